@@ -1,0 +1,1 @@
+"""The wires: FIX, SAIL and HTTP, and the hub that joins them to the engine."""

@@ -1,0 +1,127 @@
+"""Cutting a byte stream into FIX messages, and wrapping a body for the wire.
+
+Messages are Latin-1 text throughout the gateway: one character for each byte, so lengths hold
+and any byte survives the round trip.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Final
+from zlib import adler32
+
+SOH: Final = "\x01"
+MAX_MESSAGE_BYTES: Final = 1024 * 1024
+
+_START = re.compile(rb"8=FIXT?\.[0-9]\.[0-9]\x019=([0-9]{1,20})\x01")
+_PARTIAL_START = re.compile(rb"8=FIXT?\.?[0-9]?\.?[0-9]?(\x01(9(=[0-9]{0,20})?)?)?")
+_TRAILER = re.compile(rb"\x0110=[0-9]{1,3}\x01")
+_TRAILERS: Final = [b"\x0110=%03d\x01" % total for total in range(256)]
+_BEGIN: Final = b"8=FIX"
+_TRAILER_BYTES: Final = 7
+# Adler-32 sums bytes modulo 65521, which this many bytes cannot reach.
+_PIECE: Final = 256
+_ASCII_PIECE: Final = 512
+
+
+@dataclass(frozen=True, slots=True)
+class Garbled:
+    """Bytes that are not a message. After a fatal one the stream cannot be trusted."""
+
+    reason: str
+    sample: bytes
+    fatal: bool = False
+
+
+def checksum(data: bytes) -> int:
+    """The byte sum modulo 256, taken in C: ten times the speed of `sum`."""
+    if len(data) <= _PIECE:
+        return adler32(data, 0) & 255
+    piece = _ASCII_PIECE if data.isascii() else _PIECE
+    total = 0
+    for start in range(0, len(data), piece):
+        total += adler32(data[start : start + piece], 0)
+    return total & 255
+
+
+def frame(begin_string: str, content: str) -> bytes:
+    """Wrap the fields from MsgType(35) to the end of the body."""
+    data = f"8={begin_string}\x019={len(content)}\x01{content}".encode("latin-1", "replace")
+    return b"%b10=%03d\x01" % (data, checksum(data))
+
+
+def _name_mistake(data: bytes) -> str:
+    if re.match(rb"[A-Z]{3,7} \S+ HTTP/", data):
+        return "an HTTP request on the FIX port; the control API has a port of its own"
+    if data.startswith(b"\x16\x03"):
+        return "a TLS handshake on a plain FIX port; set `tls` in the venue file or turn TLS off"
+    if stand_in := re.match(rb"8=FIXT?\.\d\.\d(\||\^A|\\x01|\\001|<SOH>|[ ;,])", data):
+        return f"fields are separated by {stand_in[1].decode()!r}; FIX needs the byte SOH (0x01)"
+    return "a message must start with BeginString(8) and BodyLength(9)"
+
+
+class Framer:
+    """Bytes in, whole messages out, with length and checksum verified."""
+
+    __slots__ = ("_needed", "_pending")
+
+    def __init__(self) -> None:
+        self._pending = bytearray()
+        self._needed = 0
+
+    def feed(self, data: bytes) -> list[bytes | Garbled]:
+        if self._pending:
+            self._pending += data
+            if len(self._pending) < self._needed:
+                return []
+            data = bytes(self._pending)
+            self._pending.clear()
+        self._needed = 0
+        found: list[bytes | Garbled] = []
+        position, size = 0, len(data)
+        while position < size:
+            start = _START.match(data, position)
+            if start is None:
+                resume = self._skip_noise(data, position, found)
+                if resume == position:
+                    break
+                position = resume
+                continue
+            length = int(start[1])
+            if length > MAX_MESSAGE_BYTES:
+                reason = f"BodyLength(9) is {length}; the message size limit is {MAX_MESSAGE_BYTES} bytes"
+                found.append(Garbled(reason, data[position : position + 200], fatal=True))
+                return found
+            body_end = start.end() + length
+            end = body_end + _TRAILER_BYTES
+            if data[body_end - 1 : end] == _TRAILERS[checksum(data[position:body_end])]:
+                found.append(data[position:end])
+                position = end
+                continue
+            trailer = _TRAILER.search(data, body_end - 1)
+            if trailer is None and size - position <= 2 * MAX_MESSAGE_BYTES:
+                self._needed = body_end - position
+                break
+            end = size if trailer is None else trailer.end()
+            if trailer is not None and trailer.start() == body_end - 1:
+                reason = f"CheckSum(10) is wrong; it should be {checksum(data[position:body_end]):03}"
+            else:
+                reason = f"BodyLength(9) is {length}, but CheckSum(10) does not follow that many bytes"
+            found.append(Garbled(reason, data[position:end][:200]))
+            position = end
+        self._pending += data[position:]
+        return found
+
+    @staticmethod
+    def _skip_noise(data: bytes, position: int, found: list[bytes | Garbled]) -> int:
+        """Where a message might next begin; `position` itself if its start is still arriving."""
+        if _PARTIAL_START.fullmatch(data, position) or _BEGIN.startswith(data[position : position + 6]):
+            return position
+        resume = data.find(_BEGIN, position + 1)
+        if resume < 0:
+            partial = next((size for size in (4, 3, 2, 1) if data.endswith(_BEGIN[:size])), 0)
+            resume = len(data) - partial
+        noise = data[position : min(resume, position + 200)]
+        # People who paste messages into a terminal send a line break after each.
+        if noise.strip():
+            found.append(Garbled(_name_mistake(noise), noise))
+        return resume

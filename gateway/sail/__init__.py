@@ -1,0 +1,1 @@
+"""SAIL, the native protocol of the Montréal Exchange."""

@@ -1,0 +1,1 @@
+"""Market maker protection: counters, the window that clears them, and resuming."""

@@ -1,0 +1,1 @@
+"""An options exchange that market makers test against."""
