@@ -1,0 +1,97 @@
+"""Choosing the instruments of a run, by asking the venue where the user names none."""
+
+from dataclasses import replace
+from typing import Final, NamedTuple
+
+from quotepit.gateway.fix import tags
+from quotepit.load.fix_codec import FixCodec
+from quotepit.load.fix_templates import FixTemplate
+from quotepit.load.link import Link, close_links
+from quotepit.load.plan import Plan, Wire
+from quotepit.load.series import DEFAULT_SERIES, Series, checked, from_file, from_pattern
+from quotepit.load.tally import Tally
+from quotepit.load.wires import make_traffic
+
+FIX_PATTERN: Final = "LOAD{n}"
+SAIL_PATTERN: Final = "{n:04}"
+_LIST_SECONDS: Final = 30.0
+_LOGOUT_SECONDS: Final = 2.0
+_REQUEST_ID: Final = "instruments"
+_SECURITY_GROUP: Final = 1151
+
+
+class Choice(NamedTuple):
+    series: list[Series]
+    origin: str
+
+
+def choose_series(plan: Plan) -> Choice:
+    if plan.symbols_file is not None:
+        return Choice(from_file(plan, plan.symbols_file), f"from {plan.symbols_file}")
+    if plan.symbols is not None or plan.wire is Wire.SAIL:
+        pattern = plan.symbols or SAIL_PATTERN
+        return Choice(from_pattern(plan, pattern), f"named {pattern}")
+    # Acknowledged whatever the run's own level is, so that a trial quote gets its verdict.
+    plan = replace(plan, response_level=2, order_share=0, trade_share=0)
+    codec = _Inquirer(plan, plan.session_name(0))
+    link = Link(plan, codec)
+    try:
+        codec.ask()
+        link.wait_until(lambda: codec.heard_all, Tally(), _LIST_SECONDS)
+        listed = list(codec.listed)
+        if len(listed) >= (plan.series or 1):
+            return Choice(checked(plan, listed[: plan.series or DEFAULT_SERIES]), "listed by the venue")
+        invented = from_pattern(plan, FIX_PATTERN)
+        if not listed:
+            return Choice(invented, f"named {FIX_PATTERN}, as the venue listed none")
+        if _takes_quote(plan, link, invented[-1]):
+            return Choice(invented, f"named {FIX_PATTERN}, which the venue lists on demand")
+        return Choice(checked(plan, listed), f"all that the venue lists, of the {plan.series:,} asked for")
+    finally:
+        close_links([link], _LOGOUT_SECONDS)
+
+
+def _takes_quote(plan: Plan, link: Link[FixTemplate], series: Series) -> bool:
+    tally = Tally()
+    link.send(make_traffic(plan, [series]).stream(0), [0], tally)
+    return link.wait_until(lambda: not link.pending, tally, plan.timeout) and not tally.counts.rejected
+
+
+class _Inquirer(FixCodec):
+    def __init__(self, plan: Plan, name: str) -> None:
+        super().__init__(plan, name)
+        self.listed: dict[Series, None] = {}
+        self.heard_all = False
+
+    def ask(self) -> None:
+        request = (tags.SecurityReqID, _REQUEST_ID)
+        if self._plan.wire in (Wire.FIX42, Wire.CME):
+            self.send("c", [request, (tags.SecurityRequestType, 3)])
+        else:
+            self.send("x", [request, (tags.SecurityListRequestType, 4)])
+        # Its Heartbeat marks the end of the list, even where the request is ignored.
+        self.send("1", [(tags.TestReqID, _REQUEST_ID)])
+
+    def read_unusual(self, message: list[tuple[int, str]], tally: Tally) -> list[bytes]:
+        fields = dict(message)
+        msg_type = fields.get(tags.MsgType)
+        if msg_type in ("y", "d"):
+            self._take_instruments(message)
+        elif msg_type == "0" and fields.get(tags.TestReqID) == _REQUEST_ID:
+            self.heard_all = True
+        return super().read_unusual(message, tally)
+
+    def _take_instruments(self, message: list[tuple[int, str]]) -> None:
+        instruments: list[dict[int, str]] = []
+        for tag, value in message:
+            if tag == tags.Symbol:
+                instruments.append({})
+            if instruments:
+                instruments[-1].setdefault(tag, value)
+        for fields in instruments:
+            symbol = fields[tags.Symbol]
+            group = fields.get(_SECURITY_GROUP) or fields.get(tags.UnderlyingSymbol) or self._plan.group
+            if self._plan.wire is Wire.CME and fields.get(tags.SecurityDesc, symbol) != symbol:
+                group, symbol = symbol, fields[tags.SecurityDesc]
+            if symbol != "[N/A]":
+                self.listed[Series(group, symbol)] = None

@@ -1,0 +1,107 @@
+"""A finished run as JSON data, and as the rows that the terminal and the HTML report both show."""
+
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from quotepit.load.results import Results
+from quotepit.load.tally import printable
+from quotepit.load.verdict import Check, advice, generator_bottleneck
+
+
+class Section(NamedTuple):
+    title: str
+    rows: list[tuple[str, str]]
+
+
+def format_latency(microseconds: float) -> str:
+    if microseconds < 1000:
+        return f"{microseconds:.0f} µs"
+    if microseconds < 999_500:
+        return f"{microseconds / 1e3:.3g} ms"
+    return f"{microseconds / 1e6:.4g} s"
+
+
+def _format_number(number: float | None) -> str:
+    if number is None:
+        return "none"
+    return f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"
+
+
+def describe(results: Results) -> str:
+    plan = results.plan
+    host, port = plan.address
+    sessions = "1 session" if plan.sessions == 1 else f"{plan.sessions:,} sessions"
+    pace = (
+        f"flat out with a window of {plan.session_window:,}"
+        if plan.rate is None
+        else f"{_format_number(plan.rate)} messages a second"
+    )
+    return printable(
+        f"{plan.wire} to {host}:{port}, {sessions}, {pace};"
+        f" {results.series_count:,} series ({results.series_origin})"
+    )
+
+
+def sections(results: Results, checks: list[Check]) -> list[Section]:
+    counts = results.counts
+    throughput = [
+        ("quote entries a second", results.per_second(counts.entries)),
+        ("messages a second", results.per_second(counts.answered)),
+        ("orders a second", results.per_second(counts.orders)),
+        ("seconds", results.seconds),
+    ]
+    messages = [
+        ("sent", counts.sent),
+        ("answered", counts.answered),
+        ("rejected", counts.rejected),
+        ("missing replies", counts.missing),
+        ("never sent", counts.unsent),
+        ("fills", counts.fills),
+        ("pull notices", counts.pulls),
+    ]
+    cpu_row = ("generator's CPU", f"{results.cpu_share:.0%}")
+    return [
+        Section("Throughput", [*((name, _format_number(value)) for name, value in throughput), cpu_row]),
+        Section("Latency", [(name, format_latency(value)) for name, value in results.latency_us().items()]),
+        Section("Messages", [(name, f"{value:,}") for name, value in messages]),
+        Section("Thresholds", [_check_row(check) for check in checks]),
+    ]
+
+
+def _check_row(check: Check) -> tuple[str, str]:
+    bound = "at least" if check.is_minimum else "at most"
+    verdict = "ok" if check.passed else "FAILED"
+    return f"{check.name}: {bound} {_format_number(check.limit)}", f"{_format_number(check.value)} {verdict}"
+
+
+def remarks(results: Results) -> list[str]:
+    rejections = [f"Rejected {n:,} times: {printable(why.text)}" for why, n in results.reasons.most_common(5)]
+    losses = [f"Session lost: {lost}" for lost in results.lost_sessions[:5]]
+    return rejections + losses + advice(results)
+
+
+def as_json(results: Results, checks: list[Check]) -> dict[str, Any]:
+    plan, counts = results.plan, results.counts
+    settings = asdict(plan) | {"port": plan.address[1], "window": plan.session_window}
+    del settings["password"]
+    return {
+        "passed": all(check.passed for check in checks),
+        "interrupted": results.interrupted,
+        "plan": settings | {"series": results.series_count},
+        "seconds": results.seconds,
+        "messages_per_second": results.per_second(counts.answered),
+        "entries_per_second": results.per_second(counts.entries),
+        "orders_per_second": results.per_second(counts.orders),
+        "counts": asdict(counts),
+        "latency_us": results.latency_us(),
+        "histogram_us": results.histogram.encode().decode(),
+        "rejections": [{"text": why.text, "count": n} for why, n in results.reasons.most_common()],
+        "lost_sessions": results.lost_sessions,
+        "generator": {
+            "cpu_share": results.cpu_share,
+            "was_bottleneck": generator_bottleneck(results) is not None,
+        },
+        "thresholds": [asdict(check) for check in checks],
+        "advice": advice(results),
+        "timeline": [asdict(sample) for sample in results.timeline],
+    }

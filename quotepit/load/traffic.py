@@ -1,0 +1,128 @@
+"""The messages of a run, in no wire's terms. Each is rendered once and then sent over and over."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain, cycle
+from typing import Final, Generic, NamedTuple, Protocol, TypeVar
+
+from quotepit.engine.prices import parse_price
+from quotepit.load.plan import PRICE_LEVELS, Plan
+from quotepit.load.series import Series
+
+QUOTE_SIZE: Final = 100
+# Series differ in price, so that a venue's price cache is not flattered.
+_DISTINCT_MIDDLES: Final = 200
+_MAX_ORDER_SERIES: Final = 1000
+
+Template = TypeVar("Template", covariant=True)
+
+
+class Entry(NamedTuple):
+    entry_id: int
+    series: Series
+    bid: int
+    bid_size: int
+    offer: int
+    offer_size: int
+
+
+class Order(NamedTuple):
+    """For one contract."""
+
+    series: Series
+    is_buy: bool
+    price: int
+    immediate: bool = False
+
+
+class Renderer(Protocol[Template]):
+    def quotes(self, entries: Sequence[Entry]) -> Template: ...
+
+    def order(self, order: Order) -> Template: ...
+
+
+class Traffic(Generic[Template]):
+    """Passes over all series, each pass at new prices.
+
+    Every bid stays below its series' middle price and every offer above it, so sessions that are
+    out of step do not trade by accident. Orders meet each other at the middle.
+    """
+
+    def __init__(self, plan: Plan, series: Sequence[Series], renderer: Renderer[Template]) -> None:
+        self._plan = plan
+        self._series = series
+        self._renderer = renderer
+        self._lowest_middle = parse_price(plan.price)
+        self._tick = parse_price(plan.tick)
+        self._quotes: list[Template] = []
+        self._trading: list[Template] = []
+        self._orders: list[Template] = []
+        if plan.order_share < 1:
+            self._render_quotes()
+        if plan.order_share > 0:
+            self._render_orders()
+
+    def stream(self, session_index: int) -> Iterator[Template]:
+        """The endless messages of one session. Shares are spread evenly, so a run can be repeated."""
+        order_share, trade_share = self._plan.order_share, self._plan.trade_share
+        orders = cycle(self._orders)
+        count = len(self._quotes)
+        first = count * session_index // self._plan.sessions
+        positions = cycle(chain(range(first, count), range(first)))
+        orders_owed = trades_owed = 0.5
+        while True:
+            orders_owed += order_share
+            if orders_owed >= 1:
+                orders_owed -= 1
+                yield next(orders)
+                continue
+            trades_owed += trade_share
+            if trades_owed >= 1:
+                trades_owed -= 1
+                if self._plan.sessions == 1:
+                    yield self._quotes[position := next(positions)]
+                    yield self._trading[position]
+                else:
+                    yield self._trading[next(positions)]
+            else:
+                yield self._quotes[next(positions)]
+
+    def _render_quotes(self) -> None:
+        groups: dict[str, list[int]] = defaultdict(list)
+        for number, series in enumerate(self._series):
+            groups[series.group].append(number)
+        for level in range(0, PRICE_LEVELS, 2):
+            for numbers in groups.values():
+                size = min(self._plan.entries, len(numbers))
+                entries = [self._entry(number, level) for number in numbers]
+                # The last message is filled with the group's first series, at a level between two passes.
+                entries += [self._entry(number, level + 1) for number in numbers[: -len(numbers) % size]]
+                for start in range(0, len(entries), size):
+                    message = entries[start : start + size]
+                    self._quotes.append(self._renderer.quotes(message))
+                    if self._plan.trade_share:
+                        self._trading.append(self._render_trading(message))
+
+    def _render_trading(self, entries: list[Entry]) -> Template:
+        """Buys one contract of the first series, at the highest price that any session offers it."""
+        first = entries[0]
+        reach = self._middle(first.entry_id - 1) + PRICE_LEVELS * self._tick
+        if self._plan.sessions == 1:
+            # A new quote replaces its maker's old one, so a lone session needs an order to trade.
+            return self._renderer.order(Order(first.series, True, reach, immediate=True))
+        crossing = first._replace(bid=reach, bid_size=1, offer=reach + self._tick)
+        return self._renderer.quotes([crossing, *entries[1:]])
+
+    def _render_orders(self) -> None:
+        for number, series in enumerate(self._series[:_MAX_ORDER_SERIES]):
+            for is_buy in (False, True):
+                self._orders.append(self._renderer.order(Order(series, is_buy, self._middle(number))))
+
+    def _middle(self, number: int) -> int:
+        return self._lowest_middle + number % _DISTINCT_MIDDLES * self._tick
+
+    def _entry(self, number: int, level: int) -> Entry:
+        middle = self._middle(number)
+        bid = middle - (PRICE_LEVELS - level) * self._tick
+        offer = middle + (level + 1) * self._tick
+        return Entry(number + 1, self._series[number], bid, QUOTE_SIZE, offer, QUOTE_SIZE)
