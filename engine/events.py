@@ -1,0 +1,185 @@
+"""What the engine tells the world. An event is a value: later commands never change it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from quotepit.engine.commands import AnswerQuote, Cause, OrderType, Terms, TimeInForce
+from quotepit.engine.refusals import Refusal
+from quotepit.engine.specs import GroupState, Instrument
+from quotepit.protection.guard import Trigger
+
+OrderStatus = Literal["open", "filled", "cancelled", "expired"]
+ExecutionKind = Literal["new", "fill", "cancelled", "expired", "replaced", "status", "bust"]
+
+
+@dataclass(slots=True)
+class Event:
+    # The trader who is told, or None when everyone is.
+    owner: str | None
+
+
+class EntryRejection(NamedTuple):
+    set_index: int
+    entry_index: int
+    refusal: Refusal
+    instrument: Instrument | None
+
+
+class QuoteState(NamedTuple):
+    instrument: Instrument
+    terms: Terms
+    entry_id: str
+    bid: int
+    bid_size: int
+    offer: int
+    offer_size: int
+    bid_minimum: int
+    offer_minimum: int
+    expires_ns: int | None
+
+
+@dataclass(slots=True)
+class MassQuoteAnswered(Event):
+    # False when the response level asks for silence and only the log hears of the rejection.
+    wanted: bool
+    accepted: int
+    rejections: Sequence[EntryRejection] = ()
+    refusal: Refusal | None = None
+    after_reset: bool = False
+    # At the summary level, for each set: how many of its entries cancelled a quote.
+    cancelled_by_set: Sequence[int] | None = None
+
+
+@dataclass(slots=True)
+class QuoteAnswered(Event):
+    wanted: bool
+    state: QuoteState | None
+    refusal: Refusal | None = None
+
+
+@dataclass(slots=True)
+class CancelAnswered(Event):
+    wanted: bool
+    cancelled_by_group: Mapping[str, int]
+    refusal: Refusal | None = None
+
+
+@dataclass(slots=True)
+class QuotesRemoved(Event):
+    """Quotes, or one side of a quote, left the book without the maker asking."""
+
+    group: str
+    cause: Cause
+    count: int
+    # As they stand afterwards. Empty when the maker's rules give only counts.
+    quotes: Sequence[QuoteState]
+    trigger: Trigger | None = None
+
+
+@dataclass(slots=True)
+class Execution(Event):
+    """A change to an order, or a fill of one side of a quote."""
+
+    owner: str
+    kind: ExecutionKind
+    exec_id: int
+    order_id: int
+    client_id: str
+    instrument: Instrument
+    is_buy: bool
+    price: int | None
+    quantity: int
+    filled: int
+    leaves: int
+    notional: int
+    status: OrderStatus
+    terms: Terms
+    order_type: OrderType
+    time_in_force: TimeInForce
+    is_quote: bool
+    last_quantity: int = 0
+    last_price: int = 0
+    trade_id: int = 0
+    # None at the opening, where neither side is.
+    is_aggressor: bool | None = None
+    original_client_id: str = ""
+    cause: Cause = "requested"
+    busted_exec_id: int = 0
+
+
+@dataclass(slots=True)
+class Trade(Event):
+    trade_id: int
+    time_ns: int
+    buy: Execution
+    sell: Execution
+    busted: bool = False
+
+
+@dataclass(slots=True)
+class RequestRefused(Event):
+    """The command was refused whole, and changed nothing."""
+
+    refusal: Refusal
+    # The order that a cancel or replace named, as it stands.
+    order: Execution | None = None
+    # For the report of a new order that was refused.
+    exec_id: int = 0
+
+
+@dataclass(slots=True)
+class RequestDone(Event):
+    count: int = 0
+
+
+@dataclass(slots=True)
+class QuotesRequested(Event):
+    request_id: str
+    interests: Sequence[tuple[Instrument, bool | None, int | None]]
+    private: bool
+    expires_ns: int | None
+
+
+@dataclass(slots=True)
+class RequestDeclined(Event):
+    request_id: str
+    instruments: Sequence[Instrument]
+    refusal: Refusal
+
+
+@dataclass(slots=True)
+class QuoteOffered(Event):
+    request_id: str
+    quote_id: str
+    state: QuoteState
+    trading_side: bool | None
+    private: bool
+
+
+@dataclass(slots=True)
+class QuoteAnsweredByRequester(Event):
+    """Goes to the maker, and back to the requester as its receipt."""
+
+    request_id: str
+    quote_id: str
+    instrument: Instrument
+    answer: AnswerQuote
+    is_receipt: bool
+
+
+@dataclass(slots=True)
+class GroupStateChanged(Event):
+    group: str
+    state: GroupState | Literal["opening"]
+
+
+@dataclass(slots=True)
+class InstrumentStateChanged(Event):
+    instrument: Instrument
+    reserved: bool
+
+
+@dataclass(slots=True)
+class DayStarted(Event):
+    day_number: int

@@ -1,0 +1,224 @@
+"""Groups and instruments, and how a name on the wire finds its book."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
+from typing import Final, cast
+
+from quotepit.engine import capacity
+from quotepit.engine.book import Book
+from quotepit.engine.commands import Description, InstrumentName
+from quotepit.engine.prices import NumberError, format_price, parse_price
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks
+
+_FALLBACK_GROUP: Final = "AUTO"
+_MAX_ROOT_LENGTH: Final = 6
+
+
+@dataclass(eq=False, slots=True)
+class ProductLine:
+    """Groups that share protection counters. Most lines hold one group."""
+
+    name: str
+    groups: list["Group"] = field(default_factory=list)
+    protection: dict[str, str | int | None] = field(default_factory=dict)
+    set_by_operator: dict[str, str | int | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class OpeningHold:
+    """An opening guard that held, with its numbers. Prices are decimal text."""
+
+    guard: str
+    value: str
+    limit: str
+    symbol: str | None = None
+    opening_price: str | None = None
+
+
+class Group:
+    def __init__(self, spec: GroupSpec, line: ProductLine) -> None:
+        self.spec = spec
+        self.code = spec.code
+        self.line = line
+        self.state = spec.state
+        self.holds: list[OpeningHold] = []
+        self.books: list[Book] = []
+        self.by_security_id: dict[str, Book] = {}
+        self.by_contract: dict[tuple[str, int | None], list[Book]] = {}
+        # Prices that passed `check_price`: a set lookup is the tuned path's whole tick check.
+        self.valid_prices: set[int | None] = set()
+
+    def check_price(self, price: int) -> None:
+        if price in self.valid_prices:
+            return
+        if price <= 0 and not self.spec.negative_prices:
+            raise Refused("invalid_price", f"price {format_price(price)} must be above zero")
+        tick = self.spec.ticks.at(price)
+        if price % tick:
+            raise Refused(
+                "invalid_price",
+                f"price {format_price(price)} is off the tick; {self.code} trades in steps of "
+                f"{format_price(tick)} there",
+            )
+        if len(self.valid_prices) >= capacity.PRICES_KEPT_PER_GROUP:
+            self.valid_prices.clear()
+        self.valid_prices.add(price)
+
+
+def name_text(name: InstrumentName) -> str:
+    return name if isinstance(name, str) else " ".join(part for part in name if part)
+
+
+class Listing:
+    def __init__(self, spec: MarketSpec) -> None:
+        self.auto_list = spec.auto_list
+        self.groups: dict[str, Group] = {}
+        self.lines: dict[str, ProductLine] = {}
+        self.books: dict[str, Book] = {}
+        # None where two groups use one id, as SAIL's four characters allow.
+        self._by_security_id: dict[str, Book | None] = {}
+        # What was listed while running, in order.
+        self.added_groups: list[GroupSpec] = []
+        self.added: list[Instrument] = []
+        for group_spec in spec.groups:
+            group = self._add_group(group_spec)
+            for instrument in group_spec.instruments:
+                self._add(instrument, group)
+
+    def group(self, code: str) -> Group:
+        group = self.groups.get(code)
+        if group is None:
+            raise Refused("unknown_group", f"unknown group {code!a}; {_suggest(code, self.groups)}")
+        return group
+
+    def find(self, name: InstrumentName) -> Book | None:
+        if isinstance(name, str):
+            return self.books.get(name)
+        security_id, description, symbol, expiry, kind, strike = name
+        group = self.groups.get(symbol)
+        book = group.by_security_id.get(security_id) if group else None
+        if book is None and (group is None or description):
+            book = self._by_security_id.get(security_id)
+        if book is not None:
+            return book
+        book = self.books.get(description)
+        if book is None and group is not None and (kind or strike):
+            book = _find_contract(group, expiry, kind, strike)
+        book = book or self.books.get(symbol)
+        if book is not None and security_id and book.instrument.security_id:
+            return None  # The id belongs to no instrument, and contradicts the other names.
+        return book
+
+    def existing(self, name: InstrumentName) -> Book:
+        book = self.find(name)
+        if book is None:
+            text = name_text(name)[: 2 * capacity.MAX_SYMBOL_LENGTH]
+            listed = ", ".join(repr(symbol) for symbol in islice(self.books, 2))
+            hint = f"listed symbols look like {listed}" if listed else "no instrument is listed"
+            if not self.auto_list:
+                hint += "; start the venue with --auto-list to trade any symbol"
+            raise Refused("unknown_instrument", f"unknown instrument {text!a}: {hint}")
+        return book
+
+    def book(self, name: InstrumentName) -> Book:
+        """The instrument's book, listed first if the venue lists on demand."""
+        book = self.find(name)
+        if book is not None:
+            return book
+        if self.auto_list and (instrument := self._invent(name)).symbol not in self.books:
+            return self.list_instrument(instrument)
+        return self.existing(name)
+
+    def check_new(self, instrument: Instrument) -> None:
+        symbol = instrument.symbol
+        for text in (symbol, instrument.group, instrument.security_id or symbol):
+            if not (0 < len(text) <= capacity.MAX_SYMBOL_LENGTH and text.isascii() and text.isprintable()):
+                raise Refused(
+                    "unknown_instrument",
+                    f"a symbol, group or id is 1 to {capacity.MAX_SYMBOL_LENGTH} printable ASCII characters",
+                )
+        if symbol in self.books:
+            raise Refused("duplicate", f"{symbol!a} is listed already")
+        group = self.groups.get(instrument.group)
+        if group is not None and instrument.security_id in group.by_security_id:
+            raise Refused("duplicate", f"security id {instrument.security_id!a} is taken in {group.code}")
+
+    def check_room(self, instruments: int, groups: int) -> None:
+        if len(self.added) + instruments > capacity.MAX_ADDED_INSTRUMENTS:
+            limit = capacity.MAX_ADDED_INSTRUMENTS
+            raise Refused("capacity", f"the limit of {limit} instruments listed while running is reached")
+        if len(self.added_groups) + groups > capacity.MAX_ADDED_GROUPS:
+            limit = capacity.MAX_ADDED_GROUPS
+            raise Refused("capacity", f"the limit of {limit} groups listed while running is reached")
+
+    def list_instrument(self, instrument: Instrument, tick: int | None = None) -> Book:
+        self.check_new(instrument)
+        self.check_room(1, 0)
+        group = self.groups.get(instrument.group) or self.list_group(instrument.group, tick)
+        self.added.append(instrument)
+        return self._add(instrument, group)
+
+    def list_group(self, code: str, tick: int | None = None) -> Group:
+        self.check_room(0, 1)
+        spec = GroupSpec(code, Ticks((tick or 1,)))
+        self.added_groups.append(spec)
+        return self._add_group(spec)
+
+    def _add_group(self, spec: GroupSpec) -> Group:
+        line_name = spec.product_line or spec.code
+        line = self.lines.setdefault(line_name, ProductLine(line_name))
+        line.protection.update(spec.protection)
+        group = self.groups[spec.code] = Group(spec, line)
+        line.groups.append(group)
+        return group
+
+    def _add(self, instrument: Instrument, group: Group) -> Book:
+        book = self.books[instrument.symbol] = Book(instrument, group)
+        group.books.append(book)
+        if instrument.strike is not None or instrument.kind == "future":
+            group.by_contract.setdefault((instrument.kind, instrument.strike), []).append(book)
+        if security_id := instrument.security_id:
+            group.by_security_id[security_id] = book
+            self._by_security_id[security_id] = None if security_id in self._by_security_id else book
+        return book
+
+    def _invent(self, name: InstrumentName) -> Instrument:
+        parts: Description = ("", "", name, "", "", "") if isinstance(name, str) else name
+        security_id, description, symbol, expiry, kind, strike = parts
+        is_root = symbol in self.groups or (" " not in symbol and 0 < len(symbol) <= _MAX_ROOT_LENGTH)
+        if is_root and description not in ("", symbol):
+            group, symbol = symbol, description
+        elif is_root and (strike or kind == "future" or security_id):
+            contract = f"{expiry} {kind[:1].upper()}{strike}".strip() if kind or strike else security_id
+            group, symbol = symbol, f"{symbol} {contract}"
+        else:
+            symbol = description or symbol or security_id
+            group = symbol.split(" ")[0] if " " in symbol else _FALLBACK_GROUP
+        return Instrument(symbol, group, cast(Kind, kind or "call"), _strike(strike), expiry, security_id)
+
+
+def _strike(text: str) -> int | None:
+    try:
+        return parse_price(text) if text else None
+    except NumberError as error:
+        raise Refused("unknown_instrument", f"the strike: {error}") from None
+
+
+def _find_contract(group: Group, expiry: str, kind: str, strike: str) -> Book | None:
+    """A month matches a day within it, either way round. Two matches are no match."""
+    books = group.by_contract.get((kind, None if kind == "future" else _strike(strike)), [])
+    matches = [book for book in books if book.instrument.expiry == expiry] or [
+        book
+        for book in books
+        if book.instrument.expiry.startswith(expiry) or expiry.startswith(book.instrument.expiry)
+    ]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _suggest(wanted: str, known: Iterable[str]) -> str:
+    sample = list(islice(known, 100))
+    close = get_close_matches(wanted[:64], sample, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the venue has {', '.join(sample[:10]) or 'none'}"

@@ -1,0 +1,304 @@
+"""A Mass Quote: its message-wide rules, its entries, and the answer that its response level asks for."""
+
+from typing import Final
+
+from quotepit.engine import protecting, quoting
+from quotepit.engine.book import Book, Slot
+from quotepit.engine.capacity import MAX_QUANTITY
+from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet
+from quotepit.engine.events import EntryRejection, MassQuoteAnswered
+from quotepit.engine.listing import Group
+from quotepit.engine.market import Market
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.removal import clear
+from quotepit.engine.traders import Standing, Trader
+
+SUMMARY_LEVEL: Final = 3
+_NO_EXTRA: Final = EntryExtra()
+_NO_PRICES: Final[set[int | None]] = set()
+
+
+def is_answer_wanted(level: int, rejected: bool) -> bool:
+    return level >= 2 or (level == 1 and rejected)
+
+
+def mass_quote(market: Market, command: MassQuote) -> None:
+    trader = market.traders.get(command.trader) or market.trader(command.trader)
+    level = trader.rules.default_response_level if command.response_level is None else command.response_level
+    events = market.events
+    answer_at = len(events)
+    run = _Run(market, trader, command)
+    count = 0
+    for quote_set in command.sets:
+        count += len(quote_set.names)
+    market.entries_seen += count
+    market.stamp += 1
+    try:
+        run.check_message(count)
+    except Refused as refused:
+        wanted = is_answer_wanted(level, True) or refused.refusal.reason == "too_many_entries"
+        events.append(MassQuoteAnswered(trader.id, wanted, 0, (), refused.refusal))
+        return
+    set_index = 0
+    for quote_set in command.sets:
+        run.quote_set(set_index, quote_set)
+        set_index += 1
+    rejections = run.rejections
+    if level >= 2 or rejections:
+        wanted = level >= 1
+        answer = MassQuoteAnswered(trader.id, wanted, count - len(rejections), rejections)
+        for standing in run.groups:
+            if wanted and standing.guard.reset_unannounced:
+                answer.after_reset, standing.guard.reset_unannounced = True, False
+        if level == SUMMARY_LEVEL:
+            answer.cancelled_by_set = [run.cancelling_sets.count(index) for index in range(set_index)]
+        # The acknowledgement goes ahead of the fills that its entries caused.
+        events.insert(answer_at, answer)
+
+
+class _Run:
+    """One message on its way through the books."""
+
+    __slots__ = (
+        "cancelling_sets",
+        "command",
+        "groups",
+        "market",
+        "only_group",
+        "rejections",
+        "seen",
+        "stopped",
+        "trader",
+    )
+
+    def __init__(self, market: Market, trader: Trader, command: MassQuote) -> None:
+        self.market = market
+        self.trader = trader
+        self.command = command
+        # Each group that the message has reached, with what stops quoting there.
+        self.groups: dict[Standing, Refusal | None] = {}
+        self.rejections: list[EntryRejection] = []
+        self.cancelling_sets: list[int] = []
+        self.only_group: Group | None = None
+        self.seen: set[Book] | None = None
+        # Set once one of the message's own entries has triggered protection.
+        self.stopped: Refusal | None = None
+
+    def check_message(self, count: int) -> None:
+        command, rules = self.command, self.trader.rules
+        if count > rules.max_entries or len(command.sets) > rules.max_entries:
+            raise Refused(
+                "too_many_entries",
+                f"{count} entries in {len(command.sets)} sets; the limit is {rules.max_entries} of each",
+            )
+        if command.refusal is not None:
+            raise Refused.of(command.refusal)
+        if rules.unique_quote_ids:
+            if not self.trader.used_quote_ids.add(command.quote_id):
+                raise Refused("duplicate", f"quote id {command.quote_id!a} was used today; each must be new")
+            if len(command.sets) > 1 and len({s.terms.set_id for s in command.sets}) < len(command.sets):
+                raise Refused("duplicate", "two sets have one id; each must be unique in its message")
+        if not count:
+            if not command.reset_protection:
+                raise Refused("unsupported", "the message has no quote entries")
+            for standing in self.trader.standings.values():
+                self._enter(standing.group)
+        elif rules.one_group_per_message:
+            self._fix_group(count)
+
+    def _fix_group(self, count: int) -> None:
+        sets, slots = self.command.sets, self.trader.slots
+        names = sets[0].names if len(sets) == 1 else [name for each in sets for name in each.names]
+        first = slots.get(names[0])
+        self.only_group = (first.book if first else self.market.listing.book(names[0])).group
+        refusal = self.groups[self._enter(self.only_group)]
+        if refusal is not None and not all(_only_cancels(each) for each in sets):
+            raise Refused.of(refusal)
+        # Distinct known slots prove that no instrument repeats. Otherwise each entry is checked.
+        if self.trader.rules.one_entry_per_instrument:
+            known = set(map(slots.get, names))
+            if len(known) < count or None in known:
+                self.seen = set()
+
+    def _enter(self, group: Group) -> Standing:
+        standing = self.trader.standings.get(group.code)
+        if standing not in self.groups:
+            self.trader.check_permitted(group)
+            standing = self.market.standing(self.trader, group)
+            self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
+        assert standing is not None
+        return standing
+
+    def quote_set(self, set_index: int, entries: QuoteSet) -> None:
+        """The tuned path: a two-sided entry that changes a live quote and cannot trade.
+
+        It saves four fifths of the cost of `_entry`, and does exactly what that would. Whatever
+        it is unsure of goes there.
+        """
+        terms = entries.terms
+        if entries.extras or terms.kind != "tradeable" or self.seen is not None:
+            for index in range(len(entries.names)):
+                self._entry(set_index, entries, index)
+            return
+        find, account, stamp = self.trader.slots.get, terms.account, self.market.stamp
+        free_ids = not self.trader.rules.fixed_entry_ids
+        changed = self.market.changed_books
+        standing, valid = None, _NO_PRICES
+        index = -1
+        for entry_id, name, bid, bid_size, offer, offer_size in zip(  # noqa: B905 - `strict` is slow to pass
+            entries.entry_ids,
+            entries.names,
+            entries.bids,
+            entries.bid_sizes,
+            entries.offers,
+            entries.offer_sizes,
+        ):
+            index += 1
+            slot = find(name)
+            if slot is not None and slot.plain_for is not None:
+                if slot.plain_for is not standing:
+                    standing = slot.plain_for
+                    valid = self._prices_open_to(standing)
+                if (
+                    bid
+                    and offer
+                    and bid_size
+                    and offer_size
+                    and bid < offer
+                    and bid in valid
+                    and offer in valid
+                    and 0 < bid_size <= MAX_QUANTITY
+                    and 0 < offer_size <= MAX_QUANTITY
+                    and (free_ids or entry_id == slot.entry_id)
+                ):
+                    book = slot.book
+                    if (bid < book.offer_floor and offer > book.bid_ceiling) or _stays_inside(
+                        slot, bid, offer
+                    ):
+                        side = slot.bid
+                        if bid != side.price or bid_size > side.size or account != side.terms.account:
+                            side.stamp = stamp
+                        side.price = bid
+                        side.size = bid_size
+                        side.terms = terms
+                        side.filled = 0
+                        side = slot.offer
+                        if offer != side.price or offer_size > side.size or account != side.terms.account:
+                            side.stamp = stamp
+                        side.price = offer
+                        side.size = offer_size
+                        side.terms = terms
+                        side.filled = 0
+                        slot.terms = terms
+                        slot.entry_id = entry_id
+                        if bid > book.bid_ceiling:
+                            book.bid_ceiling = bid
+                        if offer < book.offer_floor:
+                            book.offer_floor = offer
+                        if changed is not None:
+                            changed[book] = None
+                        continue
+            self._entry(set_index, entries, index)
+            if self.stopped is not None:
+                standing = None
+
+    def _prices_open_to(self, standing: Standing) -> set[int | None]:
+        """The group's known prices, or none at all if its entries need the plain path."""
+        group = standing.group
+        if self.stopped is not None or (self.only_group is not None and group is not self.only_group):
+            return _NO_PRICES
+        if standing not in self.groups:
+            # It has a live quote, so it is permitted.
+            self.market.touch_standing(standing)
+            self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
+        return group.valid_prices if self.groups[standing] is None else _NO_PRICES
+
+    def _entry(self, set_index: int, entries: QuoteSet, index: int) -> None:
+        name = entries.names[index]
+        slot = self.trader.slots.get(name)
+        book = None
+        try:
+            book = slot.book if slot is not None else self.market.listing.book(name)
+            if self.stopped is not None:
+                raise Refused.of(self.stopped)
+            if self.only_group is not None and book.group is not self.only_group:
+                raise Refused(
+                    "other_group", f"the first entry is in {self.only_group.code}; all must be in that group"
+                )
+            if self.seen is not None:
+                if book in self.seen:
+                    raise Refused("duplicate", "a second entry for one instrument in a message")
+                self.seen.add(book)
+            standing = self._enter(book.group)
+            slot = slot or self.market.slot(standing, book, name)
+            self._book(slot, set_index, entries, index)
+        except Refused as refused:
+            refusal = self.stopped or refused.refusal
+            self.rejections.append(
+                EntryRejection(set_index, index, refusal, book.instrument if book else None)
+            )
+
+    def _book(self, slot: Slot, set_index: int, entries: QuoteSet, index: int) -> None:
+        market, rules, standing = self.market, self.trader.rules, slot.standing
+        extra = entries.extras.get(index, _NO_EXTRA) if entries.extras else _NO_EXTRA
+        if extra.refusal is not None:
+            raise Refused.of(extra.refusal)
+        entry_id, bid, offer = entries.entry_ids[index], entries.bids[index], entries.offers[index]
+        bid_size, offer_size = entries.bid_sizes[index], entries.offer_sizes[index]
+        if extra.bid_change is not None:
+            bid_size = max(0, slot.bid.size + extra.bid_change)
+        if extra.offer_change is not None:
+            offer_size = max(0, slot.offer.size + extra.offer_change)
+        closed = self.groups[standing]
+        if closed is not None and not _is_cancel(bid, bid_size, offer, offer_size):
+            raise Refused.of(closed)
+        if rules.fixed_entry_ids and slot.is_live and entry_id != slot.entry_id:
+            clear(market, slot)
+            raise Refused(
+                "duplicate",
+                f"the resting quote has entry id {slot.entry_id!a}, not {entry_id!a}, and is now cancelled",
+            )
+        group = standing.group
+        has_zero_price = (bid == 0 and bid_size != 0) or (offer == 0 and offer_size != 0)
+        if has_zero_price and rules.zero_price_cancels_resting and not group.spec.negative_prices:
+            clear(market, slot)
+            raise Refused(
+                "invalid_price", "a price of 0 needs a size of 0; the resting quote is now cancelled"
+            )
+        new_bid = quoting.side_change(slot.bid, group, bid, bid_size, self.command.default_bid_size)
+        new_offer = quoting.side_change(slot.offer, group, offer, offer_size, self.command.default_offer_size)
+        quoting.check_spread(slot, new_bid, new_offer)
+        expires_ns = extra.expires_ns
+        if not _is_cancel(bid, bid_size, offer, offer_size):
+            quoting.check_expiry(market, expires_ns)
+        if expires_ns is None and slot.is_live and (new_bid is None or new_offer is None):
+            expires_ns = slot.expires_ns  # The side that stays was promised this end.
+        quoting.write(market, slot, entries.terms, entry_id, new_bid, new_offer, expires_ns)
+        if not slot.is_live:
+            self.cancelling_sets.append(set_index)
+            return
+        quoting.match(market, slot)
+        if closed is None and standing.guard.trigger is not None:
+            self.stopped = protecting.blocked(standing.guard, group)
+
+
+def _stays_inside(slot: Slot, bid: int, offer: int) -> bool:
+    """The bounds were loose, or held the slot's own old quote. Look at the others exactly."""
+    book = slot.book
+    book.tighten(slot)
+    if bid < book.offer_floor and offer > book.bid_ceiling:
+        return True
+    # The plain path may yet reject the entry, and then the old quote stays.
+    for side in (slot.bid, slot.offer):
+        if side.size:
+            book.widen(side)
+    return False
+
+
+def _is_cancel(bid: int | None, bid_size: int | None, offer: int | None, offer_size: int | None) -> bool:
+    sides = [size for price, size in ((bid, bid_size), (offer, offer_size)) if (price, size) != (None, None)]
+    return bool(sides) and all(size == 0 for size in sides)
+
+
+def _only_cancels(entries: QuoteSet) -> bool:
+    return all(map(_is_cancel, entries.bids, entries.bid_sizes, entries.offers, entries.offer_sizes))

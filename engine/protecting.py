@@ -1,0 +1,172 @@
+"""Protection as the market sees it: counting fills, pulling quotes, and changing limits."""
+
+from quotepit.engine.book import QuoteSide
+from quotepit.engine.commands import (
+    ChooseAdvanced,
+    ChooseLimits,
+    ResetProtection,
+    SetProtection,
+    TripProtection,
+)
+from quotepit.engine.events import RequestDone
+from quotepit.engine.listing import Group
+from quotepit.engine.market import Market
+from quotepit.engine.prices import SCALE
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.removal import remove_quotes
+from quotepit.engine.traders import Standing, Trader
+from quotepit.protection.counters import QuoteFill
+from quotepit.protection.guard import Guard, Trigger
+from quotepit.protection.limits import exact
+
+
+def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
+    """Call once the side shows the fill."""
+    standing = side.slot.standing
+    market.touch_standing(standing)
+    if not standing.guard.limits.thresholds:
+        return
+    instrument = side.slot.book.instrument
+    default_delta = 1 if instrument.kind == "future" else 0
+    fill = QuoteFill(
+        market.last_trade_id,
+        quantity,
+        side.is_buy,
+        instrument.kind == "put",
+        (price * standing.group.spec.multiplier, SCALE),
+        side.size + side.filled,
+        side.filled == quantity,
+        is_new_execution,
+        default_delta if instrument.delta is None else instrument.delta,
+        instrument.vega or 0,
+    )
+    standing.guard.record(fill, market.now_ns)
+
+
+def check(market: Market, standing: Standing) -> None:
+    guard = standing.guard
+    if guard.trigger is None and (trigger := guard.reached(market.now_ns)) is not None:
+        trip(market, standing, trigger)
+
+
+def trip(market: Market, standing: Standing, trigger: Trigger) -> None:
+    standing.guard.trigger = trigger
+    remove_quotes(market, standing, standing.live, "protection", trigger)
+    for group in standing.group.line.groups:
+        linked = standing.trader.standings.get(group.code)
+        if linked is not None and linked is not standing and linked.live:
+            remove_quotes(market, linked, linked.live, "protection", trigger)
+    arm_resume(market, standing)
+
+
+def arm_resume(market: Market, standing: Standing) -> None:
+    guard = standing.guard
+    trigger, delay_ns = guard.trigger, guard.limits.resume_after_ns
+    if trigger is None or delay_ns is None:
+        market.timers.cancel(guard)
+        return
+
+    def resume_by_itself() -> None:
+        if guard.trigger is trigger:
+            _resume(market, standing)
+
+    market.timers.set(guard, trigger.time_ns + delay_ns, resume_by_itself)
+
+
+def blocked(guard: Guard, group: Group) -> Refusal:
+    assert guard.trigger is not None
+    limits = guard.limits
+    if limits.resume == "next_quote":
+        way_back = "the next quote message resumes quoting"
+    elif limits.resume == "reset":
+        way_back = "reset it to quote again"
+    else:
+        way_back = f"quoting resumes {limits.resume} s after the trigger, or on a reset"
+    return Refusal(
+        "blocked", f"protection has triggered on {group.code} ({guard.trigger.counter}); {way_back}"
+    )
+
+
+def refresh_limits(market: Market, trader: Trader) -> None:
+    for name, guard in trader.guards.items():
+        guard.set_limits(market.limits(trader, market.listing.lines[name]))
+    for standing in trader.standings.values():
+        arm_resume(market, standing)
+    market.touch_trader(trader)
+
+
+def set_protection(market: Market, command: SetProtection) -> None:
+    listing = market.listing
+    if listing.auto_list and command.group not in listing.groups:
+        listing.list_group(command.group)
+    group = listing.group(command.group)
+    line = group.line
+    if command.maker is None:
+        line.set_by_operator.update(command.settings)
+        market.touch_group(group)
+        affected = [trader for trader in market.traders.values() if line.name in trader.guards]
+    else:
+        trader = market.trader(command.maker)
+        earlier = trader.limits_from_operator.get(line.name, {})
+        trader.limits_from_operator[line.name] = {**earlier, **command.settings}
+        market.standing(trader, group)
+        affected = [trader]
+    for trader in affected:
+        refresh_limits(market, trader)
+
+
+def trip_protection(market: Market, command: TripProtection) -> None:
+    standings = [s for s in _standings(market, command.group, command.maker) if s.guard.trigger is None]
+    for standing in standings:
+        trip(market, standing, Trigger("operator", 0, 0, market.now_ns))
+    market.events.append(RequestDone(None, len(standings)))
+
+
+def reset_protection(market: Market, command: ResetProtection) -> None:
+    standings = _standings(market, command.group, command.maker)
+    for standing in standings:
+        _resume(market, standing)
+    market.events.append(RequestDone(None, len(standings)))
+
+
+def choose_limits(market: Market, command: ChooseLimits) -> None:
+    trader, group = market.trader(command.trader), market.listing.group(command.group)
+    trader.check_permitted(group)
+    settings = {} if trader.basic_protection_only else command.settings
+    for name, value in settings.items():
+        lowest, highest = group.spec.minimum.get(name), group.spec.maximum.get(name)
+        if value is not None and lowest is not None and exact(value) < exact(lowest):
+            raise Refused("out_of_bounds", f"{name} {value} is below the exchange's minimum of {lowest}")
+        if value is not None and highest is not None and exact(value) > exact(highest):
+            raise Refused("out_of_bounds", f"{name} {value} is above the exchange's maximum of {highest}")
+    trader.limits_chosen[group.line.name] = settings
+    market.standing(trader, group)
+    refresh_limits(market, trader)
+    market.events.append(RequestDone(trader.id))
+
+
+def choose_advanced(market: Market, command: ChooseAdvanced) -> None:
+    trader, group = market.trader(command.trader), market.listing.group(command.group)
+    trader.check_permitted(group)
+    if trader.basic_protection_only:
+        raise Refused("unsupported", "this connection has basic protection only; connect with protocol A4")
+    trader.advanced[group.line.name] = command.advanced
+    standing = market.standing(trader, group)
+    if standing.guard.trigger is not None:
+        _resume(market, standing)
+    refresh_limits(market, trader)
+    market.events.append(RequestDone(trader.id))
+
+
+def _resume(market: Market, standing: Standing) -> None:
+    standing.guard.reset_unannounced |= standing.guard.trigger is not None
+    standing.guard.resume()
+    market.touch_standing(standing)
+
+
+def _standings(market: Market, code: str, maker: str | None) -> list[Standing]:
+    group = market.listing.group(code)
+    if maker is not None:
+        return [market.standing(market.trader(maker), group)]
+    traders = [trader for trader in market.traders.values() if not trader.id.startswith("(")]
+    return [market.standing(trader, group) for trader in traders if group.line.name in trader.guards]

@@ -1,0 +1,134 @@
+"""Cancelling quotes: by the maker, by the operator, and on a lost connection."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from quotepit.engine import executions, protecting
+from quotepit.engine.book import Slot
+from quotepit.engine.commands import CancelQuotes, Connect, Disconnect, InstrumentName, PullQuotes
+from quotepit.engine.events import CancelAnswered, QuotesRemoved, RequestDone
+from quotepit.engine.listing import Group, name_text
+from quotepit.engine.market import Market
+from quotepit.engine.mass_quotes import is_answer_wanted
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.removal import clear, remove_quotes
+from quotepit.engine.rules import BULK_QUOTING_RULES
+from quotepit.engine.specs import Instrument
+from quotepit.engine.traders import Trader
+
+
+def security_type(instrument: Instrument) -> str:
+    return "future" if instrument.kind == "future" else "option"
+
+
+def cancel_quotes(market: Market, command: CancelQuotes) -> None:
+    """A target that is unknown is reported, and does not save the others."""
+    trader = market.trader(command.trader)
+    counts: dict[str, int] = {}
+    refusal = None
+    if command.scope == "all":
+        counts = {code: 0 for code, group in market.listing.groups.items() if trader.may_trade(group)}
+    elif not command.targets:
+        refusal = Refusal("unknown_instrument", "the cancel does not say which quotes it means")
+    for target in [""] if command.scope == "all" else command.targets:
+        try:
+            group, slots = _select(market, trader, command, target)
+        except Refused as refused:
+            refusal = refusal or refused.refusal
+            continue
+        if group is not None:
+            counts.setdefault(group.code, 0)
+        for slot in slots:
+            clear(market, slot)
+            market.touch_standing(slot.standing)
+            code = slot.standing.group.code
+            counts[code] = counts.get(code, 0) + 1
+    if refusal is not None and any(counts.values()):
+        refusal = replace(refusal, text=f"{refusal.text}; the other quotes named were cancelled")
+    level = 2 if command.response_level is None else command.response_level
+    wanted = is_answer_wanted(level, refusal is not None)
+    if wanted or refusal is not None:
+        market.events.append(CancelAnswered(trader.id, wanted, counts, refusal))
+
+
+def _select(
+    market: Market, trader: Trader, command: CancelQuotes, target: InstrumentName
+) -> tuple[Group | None, list[Slot]]:
+    listing = market.listing
+    if command.scope == "instruments":
+        book = listing.existing(target)
+        slot = trader.slots.get(book.instrument.symbol)
+        private = [
+            offer.slot for offer in market.offers.values() if offer.private and offer.slot.book is book
+        ]
+        mine = [each for each in (slot, *private) if each and each.is_live and each.standing.trader is trader]
+        return book.group, mine
+    if command.scope == "groups":
+        code = target if isinstance(target, str) else target[2]
+        named = None if code in listing.groups else listing.find(target)
+        group = named.group if named else listing.group(code)
+        standing = trader.standings.get(group.code)
+        return group, list(standing.live) if standing else []
+    text = name_text(target)
+    tests: dict[str, Callable[[Slot], bool]] = {
+        "all": lambda _: True,
+        "security_types": lambda slot: security_type(slot.book.instrument) == text,
+        "quote_id": lambda slot: slot.answers_to(text),
+        "sets": lambda slot: slot.terms.set_id == text and (not within or slot.book.group.code in within),
+        "kind": lambda slot: slot.terms.kind == text,
+    }
+    within = [code for code in command.within if code in listing.groups]
+    slots = list(filter(tests[command.scope], trader.live_slots()))
+    if not slots and command.scope == "quote_id":
+        raise Refused("unknown_quote", f"no live quote has the id {text!a}")
+    return listing.groups[within[0]] if within else None, slots
+
+
+def pull_quotes(market: Market, command: PullQuotes) -> None:
+    book = None if command.symbol is None else market.listing.existing(command.symbol)
+    group = book.group if book else None if command.group is None else market.listing.group(command.group)
+    count = 0
+    for trader in market.traders.values():
+        if command.maker not in (None, trader.id):
+            continue
+        for standing in trader.standings.values():
+            if group in (None, standing.group):
+                slots = [slot for slot in standing.live if book in (None, slot.book)]
+                count += remove_quotes(market, standing, slots, command.cause)
+    market.events.append(RequestDone(None, count))
+
+
+def enrol(market: Market, trader: Trader, session: str, bulk_quoting: bool, basic_only: bool) -> None:
+    trader.session, trader.bulk_quoting, trader.basic_protection_only = session, bulk_quoting, basic_only
+    trader.spec = market.spec.sessions.get(session, market.spec.default_trader)
+    trader.rules = BULK_QUOTING_RULES if bulk_quoting else trader.spec.rules
+    protecting.refresh_limits(market, trader)
+
+
+def connect(market: Market, command: Connect) -> None:
+    trader = market.trader(command.trader)
+    trader.connected, trader.answers_requests = True, command.answers_requests
+    enrol(market, trader, command.session, command.bulk_quoting, command.basic_protection_only)
+    for standing in trader.standings.values():
+        if count := standing.unreported_at_disconnect:
+            standing.unreported_at_disconnect = 0
+            market.events.append(QuotesRemoved(trader.id, standing.group.code, "disconnect", count, ()))
+
+
+def disconnect(market: Market, command: Disconnect) -> None:
+    trader = market.trader(command.trader)
+    trader.connected = False
+    market.touch_trader(trader)
+    setting = command.cancel or trader.spec.on_disconnect
+    if setting != "nothing":
+        for standing in trader.standings.values():
+            if trader.bulk_quoting:
+                # SAIL numbers the notice now, and the trader collects it by retransmission.
+                remove_quotes(market, standing, standing.live, "disconnect")
+            elif trader.rules.reports_disconnect_at_logon:
+                standing.unreported_at_disconnect += len(standing.live)
+            for slot in list(standing.live):
+                clear(market, slot)
+    for order in list(trader.open_orders.values()):
+        if setting == "quotes_and_orders" or order.time_in_force == "session":
+            executions.cancel(market, order, "disconnect")

@@ -1,0 +1,45 @@
+"""Why the venue says no. Each wire turns the reason into its own code."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Reason = Literal[
+    "unknown_instrument",
+    "unknown_group",
+    "other_group",
+    "not_open",
+    "not_permitted",
+    "blocked",
+    "too_many_entries",
+    "capacity",
+    "too_late",
+    "duplicate",
+    "crossed",
+    "invalid_price",
+    "invalid_size",
+    "unknown_quote",
+    "unknown_order",
+    "unknown_trade",
+    "no_makers",
+    "out_of_bounds",
+    "unsupported",
+    "injected",
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    reason: Reason
+    text: str
+    # A tester's choice of wire code, in place of the reason's own.
+    code: int | None = None
+
+
+class Refused(Exception):
+    def __init__(self, reason: Reason, text: str, code: int | None = None) -> None:
+        super().__init__(text)
+        self.refusal = Refusal(reason, text, code)
+
+    @classmethod
+    def of(cls, refusal: Refusal) -> "Refused":
+        return cls(refusal.reason, refusal.text, refusal.code)

@@ -1,0 +1,56 @@
+"""Profiles: named presets of the rules that a maker quotes under."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Final
+
+from quotepit.engine.capacity import MAX_ENTRIES
+from quotepit.protection.limits import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class QuotingRules:
+    default_response_level: int = 0
+    max_entries: int = MAX_ENTRIES
+    # The first entry fixes the group, and what stops that group rejects the whole message.
+    one_group_per_message: bool = False
+    one_entry_per_instrument: bool = False
+    # An entry under another id than the resting quote's is rejected, and the resting quote goes.
+    fixed_entry_ids: bool = False
+    zero_price_cancels_resting: bool = False
+    unique_quote_ids: bool = False
+    quotes_in_pre_open: bool = True
+    # A removal lists each quote. Otherwise it gives a count for each group.
+    reports_each_quote: bool = True
+    reports_disconnect_at_logon: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    rules: QuotingRules
+    protection: Settings = field(default_factory=dict)
+
+
+PROFILES: Final[Mapping[str, Profile]] = {
+    "standard": Profile(QuotingRules(), {"window": "fixed", "resume": "reset"}),
+    "cme": Profile(
+        QuotingRules(
+            default_response_level=2,
+            max_entries=15,
+            one_group_per_message=True,
+            one_entry_per_instrument=True,
+            fixed_entry_ids=True,
+            zero_price_cancels_resting=True,
+            unique_quote_ids=True,
+            quotes_in_pre_open=False,
+            reports_each_quote=False,
+            reports_disconnect_at_logon=True,
+        ),
+        {"window": "fixed", "interval": 1, "resume": "reset"},
+    ),
+    "mx": Profile(QuotingRules(), {"window": "gap", "resume": "next_quote"}),
+}
+
+BULK_QUOTING_RULES: Final = QuotingRules(
+    default_response_level=2, reports_each_quote=False, reports_disconnect_at_logon=True
+)

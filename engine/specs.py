@@ -1,0 +1,105 @@
+"""What a venue starts from: instruments, groups, traders and the calendar. All of it immutable."""
+
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, time, tzinfo
+from typing import Literal, NamedTuple
+
+from quotepit.engine.rules import QuotingRules
+from quotepit.protection.limits import Amount, Settings
+
+Kind = Literal["call", "put", "future"]
+GroupState = Literal["open", "pre_open", "halted", "closed"]
+OnDisconnect = Literal["quotes", "quotes_and_orders", "nothing"]
+
+
+class Instrument(NamedTuple):
+    symbol: str
+    group: str
+    kind: Kind = "call"
+    strike: int | None = None
+    # YYYYMMDD, or YYYYMM.
+    expiry: str = ""
+    security_id: str = ""
+    reference_price: int | None = None
+    delta: Amount | None = None
+    vega: Amount | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Ticks:
+    """`sizes[n]` holds from `starts[n]` up. Bands go by a price's distance from zero."""
+
+    sizes: tuple[int, ...] = (1,)
+    starts: tuple[int, ...] = (0,)
+
+    def at(self, price: int) -> int:
+        return self.sizes[bisect_right(self.starts, abs(price)) - 1]
+
+    def neighbours(self, price: int) -> set[int]:
+        """Valid prices that include the nearest below, at and above `price`."""
+        near = {(price // size + step) * size for size in self.sizes for step in (-1, 0, 1)}
+        return {candidate for candidate in near if candidate % self.at(candidate) == 0}
+
+
+@dataclass(frozen=True, slots=True)
+class OpeningLimits:
+    max_traded_instruments: int | None = None
+    max_volume: int | None = None
+    cross_constant: int | None = None
+    cross_percent: Amount | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class RestrictedLimits:
+    min_size: int = 1
+    max_size: int | None = None
+    max_spread: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class GroupSpec:
+    code: str
+    ticks: Ticks = Ticks()
+    multiplier: Amount = 1
+    pro_rata: bool = False
+    state: GroupState = "open"
+    negative_prices: bool = False
+    protection: Settings = field(default_factory=dict)
+    # Bounds on the limits that a maker may choose for itself.
+    minimum: Settings = field(default_factory=dict)
+    maximum: Settings = field(default_factory=dict)
+    product_line: str = ""
+    opening: OpeningLimits = OpeningLimits()
+    restricted: RestrictedLimits = RestrictedLimits()
+    instruments: Sequence[Instrument] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class TraderSpec:
+    rules: QuotingRules = field(default_factory=QuotingRules)
+    groups: frozenset[str] | None = None
+    on_disconnect: OnDisconnect = "quotes"
+    protection: Settings = field(default_factory=dict)
+    group_protection: Mapping[str, Settings] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    pre_open: time
+    open: time
+    close: time
+    weekdays: frozenset[int]
+
+
+@dataclass(frozen=True, slots=True)
+class MarketSpec:
+    groups: Sequence[GroupSpec] = ()
+    # The profile's window and way to resume, beneath every group's own settings.
+    protection: Settings = field(default_factory=dict)
+    default_trader: TraderSpec = field(default_factory=TraderSpec)
+    sessions: Mapping[str, TraderSpec] = field(default_factory=dict)
+    auto_list: bool = False
+    time_zone: tzinfo = UTC
+    schedule: Schedule | None = None

@@ -1,0 +1,42 @@
+"""Things that fall due on market time."""
+
+from collections.abc import Callable, Hashable
+from heapq import heapify, heappop, heappush
+from itertools import count
+from typing import Final
+
+_SLACK: Final = 1000
+
+Action = Callable[[], None]
+
+
+class Timers:
+    """At most one timer for each key. Timers that are due together run in the order they were set."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[int, int, Hashable]] = []
+        self._current: dict[Hashable, tuple[int, int, Action]] = {}
+        self._serials = count()
+        # Never later than the first timer, so that one comparison shows that nothing is due.
+        self.next_ns: int | None = None
+
+    def set(self, key: Hashable, due_ns: int, action: Action) -> None:
+        serial = next(self._serials)
+        self._current[key] = due_ns, serial, action
+        heappush(self._heap, (due_ns, serial, key))
+        if len(self._heap) > 2 * len(self._current) + _SLACK:
+            self._heap = [(due, number, name) for name, (due, number, _) in self._current.items()]
+            heapify(self._heap)
+        self.next_ns = self._heap[0][0]
+
+    def cancel(self, key: Hashable) -> None:
+        self._current.pop(key, None)
+
+    def pop_due(self, now_ns: int) -> tuple[int, Action] | None:
+        found = None
+        while found is None and self._heap and self._heap[0][0] <= now_ns:
+            due_ns, serial, key = heappop(self._heap)
+            if key in self._current and self._current[key][1] == serial:
+                found = due_ns, self._current.pop(key)[2]
+        self.next_ns = self._heap[0][0] if self._heap else None
+        return found

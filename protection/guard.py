@@ -1,0 +1,104 @@
+"""One maker's protection in one group, or in several linked groups."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Final
+
+from quotepit.protection.counters import AMOUNTS, QuoteFill
+from quotepit.protection.limits import Amount, Limits, magnitude
+
+MAX_CAUSES: Final = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Trigger:
+    counter: str
+    count: Amount
+    limit: Amount
+    time_ns: int
+    trade_ids: tuple[int, ...] = ()
+
+
+class Guard:
+    """A counter counts only while it has a limit, so protection that is off costs nothing."""
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.trigger: Trigger | None = None
+        self.reset_unannounced = False
+        self.counts: dict[str, Amount] = {}
+        # The fill that opened a fixed window, or the latest fill of a gap window.
+        self.window_mark_ns: int | None = None
+        self.rolling: deque[tuple[int, int, dict[str, Amount]]] = deque()
+        self.window_causes: deque[int] = deque(maxlen=MAX_CAUSES)
+        self.trades_causes: deque[int] = deque(maxlen=MAX_CAUSES)
+
+    def set_limits(self, limits: Limits) -> None:
+        if limits.window != self.limits.window:
+            self._clear_window()
+        self.limits = limits
+
+    def record(self, fill: QuoteFill, now_ns: int) -> None:
+        limits = self.limits
+        self.age(now_ns)
+        amounts = {name: AMOUNTS[name](fill, limits) for name in limits.thresholds}
+        for name, amount in amounts.items():
+            self.counts[name] = self.counts.get(name, 0) + amount
+        if amounts.pop("trades", 0):
+            self.trades_causes.append(fill.trade_id)
+        if limits.window == "rolling" and limits.interval_ns is not None:
+            self.rolling.append((now_ns, fill.trade_id, amounts))
+            return
+        self.window_causes.append(fill.trade_id)
+        if limits.window == "gap" or self.window_mark_ns is None:
+            self.window_mark_ns = now_ns
+
+    def age(self, now_ns: int) -> None:
+        """Drop what the window no longer holds."""
+        interval_ns = self.limits.interval_ns
+        if interval_ns is None:
+            return
+        while self.rolling and now_ns - self.rolling[0][0] >= interval_ns:
+            for name, amount in self.rolling.popleft()[2].items():
+                self.counts[name] -= amount
+        if self.window_mark_ns is not None:
+            elapsed_ns = now_ns - self.window_mark_ns
+            if elapsed_ns > interval_ns or (elapsed_ns == interval_ns and self.limits.window != "gap"):
+                self._clear_window()
+
+    def reached(self, now_ns: int) -> Trigger | None:
+        for name, limit in self.limits.thresholds.items():
+            count = magnitude(self.counts.get(name, 0))
+            if count >= limit:
+                windowed = [*self.window_causes, *(trade_id for _, trade_id, _ in self.rolling)]
+                causes = list(self.trades_causes) if name == "trades" else windowed
+                return Trigger(name, count, limit, now_ns, tuple(dict.fromkeys(causes[-MAX_CAUSES:])))
+        return None
+
+    def admit_quotes(self, with_reset: bool) -> bool:
+        """A quote message for the group begins. Says whether its quotes may be booked."""
+        if self.trigger is not None:
+            if not with_reset and self.limits.resume != "next_quote":
+                return False
+            self.resume()
+        if with_reset:
+            self.reset_unannounced = True
+        if self.trades_causes:
+            self.counts.pop("trades", None)
+            self.trades_causes.clear()
+        return True
+
+    def resume(self) -> None:
+        self.trigger = None
+        self.clear()
+
+    def clear(self) -> None:
+        self._clear_window()
+        self.counts.clear()
+        self.trades_causes.clear()
+
+    def _clear_window(self) -> None:
+        self.counts = {name: count for name, count in self.counts.items() if name == "trades"}
+        self.window_mark_ns = None
+        self.rolling.clear()
+        self.window_causes.clear()
