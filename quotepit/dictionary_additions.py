@@ -1,0 +1,147 @@
+"""What a stock dictionary lacks for CME's dialect or for a protection reset, and how to add it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Final
+from xml.etree.ElementTree import Element, SubElement
+
+from quotepit.gateway.fix import tags
+
+
+@dataclass(frozen=True, slots=True)
+class Additions:
+    """All but `values` are keyed by MsgType(35)."""
+
+    body_fields: Mapping[str, Sequence[int]]
+    quote_entry_fields: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    optional_fields: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    values: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
+
+
+_FIELD_TYPES: Final = {
+    tags.ExecTransType: "CHAR",
+    tags.CustomerOrFirm: "INT",
+    tags.QuoteSetID: "STRING",
+    tags.ManualOrderIndicator: "BOOLEAN",
+    tags.AggressorIndicator: "BOOLEAN",
+    tags.CmeSelfMatchPreventionID: "STRING",
+    tags.CmeSelfMatchPreventionInstruction: "CHAR",
+    tags.CtiCode: "CHAR",
+    tags.MMAccount: "STRING",
+    tags.NoProcessedEntries: "INT",
+    tags.MMProtectionReset: "BOOLEAN",
+    tags.CancelledSymbol: "STRING",
+    tags.UnsolicitedCancelType: "CHAR",
+}
+_ECHOED: Final = (tags.ManualOrderIndicator, tags.CmeSelfMatchPreventionID)
+_ORIGIN: Final = (*_ECHOED, tags.CustomerOrFirm, tags.CtiCode)
+_ORDER: Final = (*_ORIGIN, tags.CmeSelfMatchPreventionInstruction)
+_PROTECTION: Final = (tags.MMAccount, tags.MMProtectionReset)
+_REJECT_REASONS: Final = {"98": "MARKET_MAKER_PROTECTION", "99": "OTHER"}
+
+PROTECTION_RESET: Final = Additions(body_fields={"i": [tags.MMProtectionReset]})
+CME: Final = Additions(
+    body_fields={
+        **dict.fromkeys(("3", "9", "j", "r", "AI", "H"), _ECHOED),
+        **dict.fromkeys(("D", "F", "G"), _ORDER),
+        "8": (*_ECHOED, tags.AggressorIndicator, tags.ExecTransType),
+        "i": (*_ORDER, *_PROTECTION),
+        "Z": (*_ORIGIN, tags.QuoteSetID),
+        "b": (
+            *_ECHOED,
+            *_PROTECTION,
+            tags.NoProcessedEntries,
+            tags.CancelledSymbol,
+            tags.UnsolicitedCancelType,
+        ),
+    },
+    quote_entry_fields={"Z": [tags.QuoteSetID]},
+    optional_fields={"i": (tags.UnderlyingSymbol, tags.TotNoQuoteEntries), "Z": [tags.NoQuoteEntries]},
+    values={
+        tags.ExecType: {"1": "PARTIAL_FILL", "2": "FILL"},
+        tags.QuoteStatus: {"100": "CANCELED_FOR_QUOTE_SET"},
+        tags.QuoteCancelType: {"100": "CANCEL_FOR_QUOTE_SET"},
+        tags.QuoteRejectReason: _REJECT_REASONS,
+        tags.QuoteEntryRejectReason: _REJECT_REASONS,
+        tags.UnsolicitedCancelType: {
+            "A": "DISCONNECT",
+            "B": "MESSAGE_RATE",
+            "C": "OPERATOR_ALL_GROUPS",
+            "D": "OPERATOR_ONE_GROUP",
+            "E": "MARKET_CLOSED",
+            "F": "MARKET_MAKER_PROTECTION",
+        },
+    },
+)
+
+
+class _Editor:
+    def __init__(self, root: Element) -> None:
+        self._root = root
+        self._fields = {int(node.attrib["number"]): node for node in root.iterfind("fields/field")}
+        self._components = {node.get("name"): node for node in root.iterfind("components/component")}
+        # A field that lists no values takes any, and listing ours would forbid the rest.
+        self._open_tags = {tag for tag, node in self._fields.items() if node.find("value") is None}
+        self.changed = False
+
+    def apply(self, additions: Additions) -> None:
+        for message in self._root.iterfind("messages/message"):
+            msg_type = message.attrib["msgtype"]
+            for tag in additions.body_fields.get(msg_type, ()):
+                self._add_field(message, tag)
+            for tag in additions.quote_entry_fields.get(msg_type, ()):
+                for group in self._find(message, tags.NoQuoteEntries, in_groups=True):
+                    self._add_field(group, tag)
+            for tag in additions.optional_fields.get(msg_type, ()):
+                for node in self._find(message, tag, in_groups=True):
+                    self.changed |= node.get("required") != "N"
+                    node.set("required", "N")
+        for tag, values in additions.values.items():
+            if tag in self._fields and tag not in self._open_tags:
+                self._add_values(self._fields[tag], values)
+
+    def _members(self, parent: Element, in_groups: bool, visited: set[Element]) -> Iterator[Element]:
+        for node in parent:
+            if node.tag != "component":
+                yield node
+                if in_groups:
+                    yield from self._members(node, in_groups, visited)
+            elif (component := self._components[node.get("name")]) not in visited:
+                visited.add(component)
+                yield from self._members(component, in_groups, visited)
+
+    def _find(self, parent: Element, tag: int, in_groups: bool) -> list[Element]:
+        if tag not in self._fields:
+            return []
+        name = self._fields[tag].attrib["name"]
+        return [node for node in self._members(parent, in_groups, set()) if node.get("name") == name]
+
+    def _add_field(self, parent: Element, tag: int) -> None:
+        if not self._find(parent, tag, in_groups=False):
+            SubElement(parent, "field", name=self._define(tag).attrib["name"], required="N")
+            self.changed = True
+
+    def _define(self, tag: int) -> Element:
+        if tag not in self._fields:
+            name = tags.NAMES[tag]
+            if any(node.get("name") == name for node in self._fields.values()):
+                name += str(tag)
+            section = next(self._root.iterfind("fields"))
+            self._fields[tag] = SubElement(
+                section, "field", number=str(tag), name=name, type=_FIELD_TYPES[tag]
+            )
+        return self._fields[tag]
+
+    def _add_values(self, definition: Element, values: Mapping[str, str]) -> None:
+        listed = {node.get("enum") for node in definition}
+        for value, description in values.items():
+            if value not in listed:
+                SubElement(definition, "value", enum=value, description=description)
+                self.changed = True
+
+
+def add_to_dictionary(root: Element, additions: Additions) -> bool:
+    """Edit a dictionary that `load_dictionary` accepts, keeping what it has. True if anything changed."""
+    editor = _Editor(root)
+    editor.apply(additions)
+    return editor.changed

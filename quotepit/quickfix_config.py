@@ -1,0 +1,159 @@
+"""A ready initiator configuration, in the part of the format that QuickFIX C++ and QuickFIX/J share."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Final
+from xml.etree.ElementTree import Comment, Element, indent, tostring
+
+from quotepit.dictionary_additions import CME, PROTECTION_RESET, Additions, add_to_dictionary
+from quotepit.gateway.fix.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
+
+PROFILES: Final = ("standard", "cme", "mx")
+BEGIN_STRINGS: Final = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0SP2": FIXT}
+CONFIG_NAME: Final = "initiator.cfg"
+
+# Only a file that starts with this mark is ever replaced.
+_MARK: Final = "Written by `quotepit config quickfix`"
+_MARK_WITHIN_BYTES: Final = 200
+_STOCK_FILES: Final = {"4.2": "FIX42.xml", "4.4": "FIX44.xml", "5.0SP2": "FIXT11.xml and FIX50SP2.xml"}
+# By a file's own version: the setting that names it, and the start of its copy's name.
+_DICTIONARY_ROLES: Final = {
+    "FIX.4.2": ("DataDictionary", "FIX42"),
+    "FIX.4.4": ("DataDictionary", "FIX44"),
+    FIXT: ("TransportDataDictionary", "FIXT11"),
+    "FIX.5.0": ("AppDataDictionary", "FIX50SP2"),
+}
+_SETTING = re.compile(r"[!-~]([ -~]{0,253}[!-~])?")
+_NO_DICTIONARY: Final = """\
+# Without a dictionary QuickFIX cannot read repeating groups, such as the rejected entries of a Mass Quote
+# Acknowledgement, and it scrambles the groups of messages that it resends. To quote in earnest, write
+# this file again and name a dictionary: {stock_files}, from QuickFIX's `spec` folder.
+UseDataDictionary=N"""
+_CONFIG: Final = """\
+# {mark}, which replaces this file for as long as this line is here.
+[DEFAULT]
+ConnectionType=initiator
+SocketConnectHost={host}
+SocketConnectPort={port}
+ReconnectInterval=1
+HeartBtInt=30
+StartTime=00:00:00
+EndTime=00:00:00
+FileStorePath={folder}/store
+FileLogPath={folder}/log
+# Both sides start from 1, so either can be restarted. Set N to recover missed messages after a reconnect.
+ResetOnLogon=Y
+
+[SESSION]
+BeginString={begin_string}
+SenderCompID={sender}
+TargetCompID={target}
+"""
+
+
+class ConfigError(ValueError):
+    """The text names the cause and the fix."""
+
+
+def write_initiator_config(
+    folder: Path,
+    *,
+    profile: str,
+    version: str,
+    host: str,
+    port: int,
+    sender: str,
+    target: str,
+    dictionaries: Sequence[Path],
+    allow_reset: bool = False,
+) -> list[Path]:
+    """The files written, the configuration first. It holds absolute paths, so it works from any folder."""
+    _check_settings(profile, version, port, host=host, sender=sender, target=target)
+    additions = CME if profile == "cme" else PROTECTION_RESET if allow_reset else None
+    if additions and not dictionaries:
+        need = "the cme profile" if additions is CME else "allowing a protection reset"
+        raise ConfigError(f"{need} needs a stock dictionary to add its tags to: name {_STOCK_FILES[version]}")
+    lines = ["DefaultApplVerID=FIX.5.0SP2"] if BEGIN_STRINGS[version] == FIXT else []
+    lines.append(
+        "UseDataDictionary=Y" if dictionaries else _NO_DICTIONARY.format(stock_files=_STOCK_FILES[version])
+    )
+    copies = {}
+    for path, root in _read_dictionaries(dictionaries, version):
+        setting, stem = _DICTIONARY_ROLES[version_of(root)]
+        if additions and add_to_dictionary(root, additions):
+            path = folder / _copy_name(stem, additions)
+            copies[path] = _render_copy(root)
+        lines.append(f"{setting}={_path_setting(path)}")
+    config = _CONFIG.format(
+        mark=_MARK,
+        host=host,
+        port=port,
+        folder=_path_setting(folder),
+        begin_string=BEGIN_STRINGS[version],
+        sender=sender,
+        target=target,
+    )
+    files = {folder / CONFIG_NAME: config + "".join(f"{line}\n" for line in lines), **copies}
+    _write(folder, files, dictionaries)
+    return list(files)
+
+
+def _check_settings(profile: str, version: str, port: int, **texts: str) -> None:
+    if profile not in PROFILES:
+        raise ConfigError(f"the profile is {profile!r}; choose one of {', '.join(PROFILES)}")
+    if version not in BEGIN_STRINGS:
+        raise ConfigError(f"the FIX version is {version!r}; choose one of {', '.join(BEGIN_STRINGS)}")
+    if not 1 <= port <= 65535:
+        raise ConfigError(f"the port is {port}; give the venue's FIX port, from 1 to 65535")
+    for name, text in texts.items():
+        if not _SETTING.fullmatch(text):
+            raise ConfigError(
+                f"the {name} is {text[:40]!a}; use 1 to 255 printable ASCII characters, unpadded"
+            )
+
+
+def _read_dictionaries(paths: Sequence[Path], version: str) -> list[tuple[Path, Element]]:
+    if not paths:
+        return []
+    try:
+        begin_string = load_dictionary(paths).begin_string
+        roots = [(path, read_xml(path)) for path in paths]
+    except DictionaryError as error:
+        raise ConfigError(str(error)) from None
+    if begin_string != BEGIN_STRINGS[version]:
+        raise ConfigError(f"{paths[0]} is for {begin_string}; FIX {version} needs {_STOCK_FILES[version]}")
+    return roots
+
+
+def _copy_name(stem: str, additions: Additions) -> str:
+    return f"{stem}-cme.xml" if additions is CME else f"{stem}-reset.xml"
+
+
+def _render_copy(root: Element) -> str:
+    root.insert(0, Comment(f" {_MARK}: a copy with the venue's additions. "))
+    indent(root, " ")
+    return tostring(root, encoding="unicode") + "\n"
+
+
+def _path_setting(path: Path) -> str:
+    text = path.absolute().as_posix()
+    if not text.isprintable():
+        raise ConfigError(f"QuickFIX cannot read the path {text!a}; choose one without control characters")
+    return text
+
+
+def _write(folder: Path, files: dict[Path, str], dictionaries: Sequence[Path]) -> None:
+    try:
+        for path in filter(Path.exists, files):
+            with path.open("rb") as file:
+                is_ours = _MARK.encode() in file.read(_MARK_WITHIN_BYTES)
+            if not is_ours or any(map(path.samefile, dictionaries)):
+                raise ConfigError(
+                    f"{path} is yours and would be overwritten; move it or choose another folder"
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for path, text in files.items():
+            path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise ConfigError(f"{error.filename or folder} cannot be written: {error.strerror}") from None
