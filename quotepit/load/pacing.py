@@ -44,7 +44,7 @@ class FixedRate:
         self._interval_ns = interval_ns
         self._taken = 0
         # Messages that were due by then waited for the venue, not for the generator.
-        self._held_until_ns = 0
+        self._held_until_ns = first_ns - 1
         self._is_held = False
         self.remaining = total
 
