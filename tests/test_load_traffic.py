@@ -5,9 +5,12 @@ from decimal import Decimal
 
 import pytest
 from mock_acceptor import reply
+from quickfix_peer import STOCK_DICTIONARIES
 
+from quotepit.gateway.fix.dictionary import load_dictionary
 from quotepit.gateway.fix.framing import Framer
 from quotepit.gateway.fix.message import parse_fields
+from quotepit.gateway.fix.validation import validate
 from quotepit.gateway.sail import codec as sail
 from quotepit.gateway.sail import framing as sail_framing
 from quotepit.load.fix_codec import FixCodec
@@ -45,6 +48,19 @@ def test_messages_are_well_framed_as_sequence_numbers_grow_longer(wire):
     messages = fix_messages(120, wire=wire, order_share=0.25, sender=longest, target=longest)
     assert [dict(message)[34] for message in messages] == [str(number) for number in range(1, 121)]
     assert Counter(dict(message)[35] for message in messages) == {"i": 90, "D": 30}
+
+
+@pytest.mark.skipif(not STOCK_DICTIONARIES.is_dir(), reason="the stock FIX dictionaries are not in ../shared")
+@pytest.mark.parametrize(
+    ("wire", "files"),
+    [(Wire.FIX42, "FIX42"), (Wire.FIX44, "FIX44"), (Wire.FIX50SP2, "FIXT11 FIX50SP2")],
+)
+def test_quotes_and_orders_pass_the_stock_dictionary(wire, files):
+    dictionary = load_dictionary([STOCK_DICTIONARIES / f"{name}.xml" for name in files.split()])
+    messages = fix_messages(6, wire=wire, order_share=0.5, trade_share=0.5)
+    assert {dict(message)[35] for message in messages} == {"i", "D"}
+    for message in messages:
+        validate(dictionary, message)
 
 
 def test_every_price_moves_and_no_bid_reaches_any_offer():

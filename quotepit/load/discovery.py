@@ -38,7 +38,7 @@ def choose_series(plan: Plan) -> Choice:
     try:
         codec.ask()
         link.wait_until(lambda: codec.heard_all, Tally(), _LIST_SECONDS)
-        listed = list(codec.listed)
+        listed = codec.listed()
         if len(listed) >= (plan.series or 1):
             return Choice(checked(plan, listed[: plan.series or DEFAULT_SERIES]), "listed by the venue")
         invented = from_pattern(plan, FIX_PATTERN)
@@ -60,7 +60,7 @@ def _takes_quote(plan: Plan, link: Link[FixTemplate], series: Series) -> bool:
 class _Inquirer(FixCodec):
     def __init__(self, plan: Plan, name: str) -> None:
         super().__init__(plan, name)
-        self.listed: dict[Series, None] = {}
+        self._instruments: list[dict[int, str]] = []
         self.heard_all = False
 
     def ask(self) -> None:
@@ -81,17 +81,23 @@ class _Inquirer(FixCodec):
             self.heard_all = True
         return super().read_unusual(message, tally)
 
+    def listed(self) -> list[Series]:
+        described = [fields for fields in self._instruments if fields[tags.Symbol] != "[N/A]"]
+        # In CME's style Symbol(55) is the group, and SecurityDesc(107) the instrument.
+        symbols_repeat = len({fields[tags.Symbol] for fields in described}) < len(described)
+        is_cme_style = symbols_repeat or self._plan.wire is Wire.CME
+        series = []
+        for fields in described:
+            if is_cme_style and tags.SecurityDesc in fields:
+                series.append(Series(fields[tags.Symbol], fields[tags.SecurityDesc]))
+            else:
+                group = fields.get(_SECURITY_GROUP) or fields.get(tags.UnderlyingSymbol) or self._plan.group
+                series.append(Series(group, fields[tags.Symbol]))
+        return list(dict.fromkeys(series))
+
     def _take_instruments(self, message: list[tuple[int, str]]) -> None:
-        instruments: list[dict[int, str]] = []
+        instrument: dict[int, str] = {}
         for tag, value in message:
             if tag == tags.Symbol:
-                instruments.append({})
-            if instruments:
-                instruments[-1].setdefault(tag, value)
-        for fields in instruments:
-            symbol = fields[tags.Symbol]
-            group = fields.get(_SECURITY_GROUP) or fields.get(tags.UnderlyingSymbol) or self._plan.group
-            if self._plan.wire is Wire.CME and fields.get(tags.SecurityDesc, symbol) != symbol:
-                group, symbol = symbol, fields[tags.SecurityDesc]
-            if symbol != "[N/A]":
-                self.listed[Series(group, symbol)] = None
+                self._instruments.append(instrument := {})
+            instrument.setdefault(tag, value)

@@ -66,9 +66,10 @@ def generator_bottleneck(results: Results) -> str | None:
     """How the generator limited the run, if it did."""
     plan, counts = results.plan, results.counts
     remedy = "Use more --processes and --sessions, or a machine with idle cores."
-    if plan.rate is not None and counts.sent_late > _LATE_SHARE * counts.sent:
+    due = counts.sent + counts.unsent
+    if plan.rate is not None and counts.sent_late > _LATE_SHARE * due:
         return (
-            f"The generator was the bottleneck: it sent {counts.sent_late / counts.sent:.0%} of the messages"
+            f"The generator was the bottleneck: it sent {counts.sent_late / due:.0%} of the messages"
             f" over {LATE_NS / 1e6:g} ms late with nothing in their way, and the latencies include that."
             f" {remedy}"
         )
