@@ -152,7 +152,8 @@ class QuickFixPeer:
             shown = [f"{kind:6} {text}" for kind, text in self._lines if kind not in ("accepted", "done")]
         return "\n".join(shown).replace(SOH, "|")
 
-    def wait_logon(self, timeout=10):
+    def wait_logon(self, timeout=30):
+        """The first one also waits for QuickFIX to read its dictionaries, which takes seconds for 5.0 SP2."""
         self._wait(lambda: self._logged_on, "logon", timeout)
 
     def send(self, text):

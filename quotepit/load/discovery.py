@@ -13,7 +13,9 @@ from quotepit.load.tally import Tally
 from quotepit.load.wires import make_traffic
 
 FIX_PATTERN: Final = "LOAD{n}"
-SAIL_PATTERN: Final = "{n:04}"
+# SAIL has no request for instruments. These are the ids of the sample chain's options.
+_FIRST_SAIL_ID: Final = 1001
+_SAIL_SERIES: Final = 20
 _LIST_SECONDS: Final = 30.0
 _LOGOUT_SECONDS: Final = 2.0
 _REQUEST_ID: Final = "instruments"
@@ -28,9 +30,16 @@ class Choice(NamedTuple):
 def choose_series(plan: Plan) -> Choice:
     if plan.symbols_file is not None:
         return Choice(from_file(plan, plan.symbols_file), f"from {plan.symbols_file}")
-    if plan.symbols is not None or plan.wire is Wire.SAIL:
-        pattern = plan.symbols or SAIL_PATTERN
-        return Choice(from_pattern(plan, pattern), f"named {pattern}")
+    if plan.symbols is not None:
+        return Choice(from_pattern(plan, plan.symbols), f"named {plan.symbols}")
+    if plan.wire is Wire.SAIL:
+        ids = range(_FIRST_SAIL_ID, _FIRST_SAIL_ID + (plan.series or _SAIL_SERIES))
+        numbered = [Series(plan.group, str(number)) for number in ids]
+        return Choice(checked(plan, numbered), f"ids from {_FIRST_SAIL_ID} in group {plan.group}")
+    return _ask_venue(plan)
+
+
+def _ask_venue(plan: Plan) -> Choice:
     # Acknowledged whatever the run's own level is, so that a trial quote gets its verdict.
     plan = replace(plan, response_level=2, order_share=0, trade_share=0)
     codec = _Inquirer(plan, plan.session_name(0))

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, Final
 
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
+from quotepit.gateway.sail.errors import BUSINESS_ERRORS
 from quotepit.gateway.sail.framing import Framer, Malformed, frame
 from quotepit.load.codec import Codec, Pending
 from quotepit.load.plan import Plan
@@ -16,6 +17,12 @@ _LAST_SEQUENCE: Final = 99_999_999
 # Where the usual replies are read without decoding the rest.
 _ANSWERED_SEQUENCE: Final = slice(8, 16)
 _CLEAN_ACK_BYTES: Final = 37
+_ERROR_NAMES: Final[dict[int | None, str]] = {code: reason for reason, code in BUSINESS_ERRORS.items()}
+_CAUSES: Final = {
+    "unknown_instrument": Cause.INSTRUMENT,
+    "unknown_group": Cause.INSTRUMENT,
+    "invalid_price": Cause.PRICE,
+}
 
 
 class SailCodec(Codec[SailTemplate]):
@@ -112,7 +119,9 @@ class SailCodec(Codec[SailTemplate]):
 
     @staticmethod
     def _count_rejection(kind: str, code: int | None, text: str, tally: Tally) -> None:
-        tally.reject(Cause.OTHER, f"{kind} error {code} {text}".rstrip())
+        name = _ERROR_NAMES.get(code, "")
+        description = text or name.replace("_", " ")
+        tally.reject(_CAUSES.get(name, Cause.OTHER), f"{kind} error {code} {description}".rstrip())
 
     def _ask_for_quote_ids(self) -> None:
         for group in sorted(self._groups):

@@ -66,6 +66,6 @@ def checked(plan: Plan, listed: list[Series]) -> list[Series]:
         if plan.wire is Wire.SAIL and (len(group) > 2 or len(symbol) > 4):
             raise LoadError(
                 f"instrument {symbol!a} of group {group!a}: on SAIL a group has 2 characters and an"
-                " instrument 4. For more than 9,999 series, give several groups in --symbols-file"
+                " instrument 4. For more series than that allows, give several groups in --symbols-file"
             )
     return listed

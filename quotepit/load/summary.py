@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from quotepit.load.results import Results
-from quotepit.load.tally import printable
+from quotepit.load.tally import FURTHER_REASONS, printable
 from quotepit.load.verdict import Check, advice, generator_bottleneck
 
 
@@ -75,7 +75,10 @@ def _check_row(check: Check) -> tuple[str, str]:
 
 
 def remarks(results: Results) -> list[str]:
-    rejections = [f"Rejected {n:,} times: {printable(why.text)}" for why, n in results.reasons.most_common(5)]
+    named = [(why, times) for why, times in results.reasons.most_common() if why != FURTHER_REASONS][:3]
+    rejections = [f"{times:,} rejected: {printable(why.text)}" for why, times in named]
+    if others := results.counts.rejected - sum(times for _, times in named):
+        rejections.append(f"{others:,} rejected with other texts.")
     losses = [f"Session lost: {lost}" for lost in results.lost_sessions[:5]]
     return rejections + losses + advice(results)
 

@@ -22,7 +22,7 @@ class Reason(NamedTuple):
     text: str
 
 
-_FURTHER_REASONS: Final = Reason(Cause.OTHER, "further reasons")
+FURTHER_REASONS: Final = Reason(Cause.OTHER, "for reasons beyond those listed")
 
 
 def printable(text: str) -> str:
@@ -66,4 +66,4 @@ class Tally:
 
 def count_reason(reasons: Counter[Reason], reason: Reason, times: int) -> None:
     has_room = reason in reasons or len(reasons) < MAX_REASONS
-    reasons[reason if has_room else _FURTHER_REASONS] += times
+    reasons[reason if has_room else FURTHER_REASONS] += times

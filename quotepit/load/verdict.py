@@ -106,6 +106,15 @@ def advice(results: Results) -> list[str]:
             " or lower --trade-share.",
         ),
         (
+            counts.missing and not results.lost_sessions,
+            f"{counts.missing:,} messages had no reply within --timeout ({plan.timeout:g} s).",
+        ),
+        (
+            counts.missing and not counts.entries and plan.wire is Wire.CME,
+            "The cme shape leaves out QuoteResponseLevel(301), so only a venue with CME's rules"
+            " acknowledges it. Start the venue with `--profile cme`, or use --wire fix4.2.",
+        ),
+        (
             counts.unsent and not results.lost_sessions,
             f"{counts.unsent:,} messages were due and never sent: the run could not keep up with --rate.",
         ),

@@ -1,0 +1,39 @@
+"""The load generator against the exchange itself."""
+
+from dataclasses import replace
+
+import pytest
+
+from quotepit import Exchange
+from quotepit.load.plan import Plan, Wire
+from quotepit.load.runner import run_load
+from quotepit.load.verdict import advice
+
+
+@pytest.mark.parametrize(
+    ("profile", "wire"),
+    [("standard", Wire.FIX42), ("standard", Wire.FIX44), ("standard", Wire.FIX50SP2), ("cme", Wire.CME)],
+)
+def test_the_sample_chain_is_found_quoted_and_traded(profile, wire):
+    with Exchange(profile=profile) as exchange:
+        results = run_load(Plan(port=exchange.fix_port, wire=wire, entries=3, messages=8, order_share=0.5))
+    counts = results.counts
+    assert results.series_origin == "listed by the venue"
+    assert (counts.answered, counts.entries, counts.orders, counts.rejected) == (8, 12, 4, 0)
+
+
+def test_unknown_instruments_come_with_advice():
+    with Exchange() as exchange:
+        results = run_load(Plan(port=exchange.fix_port, symbols="NONE{n}", series=5, messages=3))
+    assert results.counts.rejected == 3
+    assert "--symbols" in advice(results)[0]
+
+
+def test_sail_quotes_trade_between_sessions_and_a_second_run_carries_on():
+    with Exchange(profile="mx") as exchange:
+        plan = Plan(port=exchange.sail_port, wire=Wire.SAIL, sessions=2, entries=20, window=1, messages=20)
+        quoting = run_load(replace(plan, trade_share=0.1)).counts
+        ordering = run_load(replace(plan, order_share=1)).counts
+    assert (quoting.answered, quoting.entries, quoting.rejected) == (20, 400, 0)
+    assert quoting.fills > 0
+    assert (ordering.orders, ordering.rejected) == (20, 0)
