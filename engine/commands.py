@@ -139,6 +139,8 @@ class NewOrder(TraderCommand):
     # As `date.toordinal` gives it.
     last_day: int | None = None
     refusal: Refusal | None = None
+    # For the operator: an order of type "quoted" that meets this maker's quote, wherever it stands.
+    against: str | None = None
 
 
 @dataclass(slots=True)

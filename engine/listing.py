@@ -94,6 +94,12 @@ class Listing:
             raise Refused("unknown_group", f"unknown group {code!a}; {_suggest(code, self.groups)}")
         return group
 
+    def group_on_demand(self, code: str) -> Group:
+        """The group, listed first if the venue lists on demand."""
+        if self.auto_list and code not in self.groups and _is_plain_name(code):
+            self.list_group(code)
+        return self.group(code)
+
     def find(self, name: InstrumentName) -> Book | None:
         if isinstance(name, str):
             return self.books.get(name)
@@ -135,7 +141,7 @@ class Listing:
     def check_new(self, instrument: Instrument) -> None:
         symbol = instrument.symbol
         for text in (symbol, instrument.group, instrument.security_id or symbol):
-            if not (0 < len(text) <= capacity.MAX_SYMBOL_LENGTH and text.isascii() and text.isprintable()):
+            if not _is_plain_name(text):
                 raise Refused(
                     "unknown_instrument",
                     f"a symbol, group or id is 1 to {capacity.MAX_SYMBOL_LENGTH} printable ASCII characters",
@@ -198,6 +204,10 @@ class Listing:
             symbol = description or symbol or security_id
             group = symbol.split(" ")[0] if " " in symbol else _FALLBACK_GROUP
         return Instrument(symbol, group, cast(Kind, kind or "call"), _strike(strike), expiry, security_id)
+
+
+def _is_plain_name(text: str) -> bool:
+    return 0 < len(text) <= capacity.MAX_SYMBOL_LENGTH and text.isascii() and text.isprintable()
 
 
 def _strike(text: str) -> int | None:

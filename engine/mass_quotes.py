@@ -296,8 +296,10 @@ def _stays_inside(slot: Slot, bid: int, offer: int) -> bool:
 
 
 def _is_cancel(bid: int | None, bid_size: int | None, offer: int | None, offer_size: int | None) -> bool:
-    sides = [size for price, size in ((bid, bid_size), (offer, offer_size)) if (price, size) != (None, None)]
-    return bool(sides) and all(size == 0 for size in sides)
+    """It cancels a side, and sets neither."""
+    if bid_size == 0:
+        return offer_size == 0 or (offer is None and offer_size is None)
+    return offer_size == 0 and bid is None and bid_size is None
 
 
 def _only_cancels(entries: QuoteSet) -> bool:

@@ -119,4 +119,4 @@ def _cancel_for_self_match(market: Market, resting: Resting) -> None:
         event = QuotesRemoved(standing.trader.id, standing.group.code, "self_match", 1, [slot.state()])
         market.events.append(event)
     else:
-        remove_quotes(market, standing, [slot], "self_match")
+        remove_quotes(market, standing, [slot], "self_match", itemized=True)

@@ -112,7 +112,14 @@ def offer(
 
 
 def side_to_hit(market: Market, trader: Trader, order: NewOrder) -> QuoteSide:
-    slot = _current_offer(market, trader, order.terms.quote_id).slot
+    if order.against is None:
+        slot = _current_offer(market, trader, order.terms.quote_id).slot
+    else:
+        symbol = market.listing.existing(order.name).instrument.symbol
+        quoted = market.traders[order.against].slots.get(symbol) if order.against in market.traders else None
+        if quoted is None:
+            raise Refused("unknown_quote", f"{order.against} has no quote on {symbol}")
+        slot = quoted
     if order.name and market.listing.find(order.name) is not slot.book:
         raise Refused("unknown_quote", f"the quote is for {slot.book.instrument.symbol}")
     side, which = (slot.offer, "offer") if order.is_buy else (slot.bid, "bid")

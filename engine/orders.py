@@ -3,14 +3,14 @@
 from functools import partial
 
 from quotepit.engine import capacity, executions, matching, negotiation
-from quotepit.engine.book import Book, Order
-from quotepit.engine.commands import CancelOrder, CancelOrders, NewOrder, ReplaceOrder, TimeInForce
+from quotepit.engine.book import Book, Order, QuoteSide
+from quotepit.engine.commands import CancelOrder, CancelOrders, NewOrder, ReplaceOrder, Terms, TimeInForce
 from quotepit.engine.events import RequestDone, RequestRefused
 from quotepit.engine.market import Market
 from quotepit.engine.quote_cancels import security_type
 from quotepit.engine.quoting import check_expiry, check_quantity
 from quotepit.engine.refusals import Refused
-from quotepit.engine.traders import Trader
+from quotepit.engine.traders import HOUSE, Trader
 
 
 def new_order(market: Market, command: NewOrder) -> None:
@@ -84,6 +84,16 @@ def new_order(market: Market, command: NewOrder) -> None:
         executions.rest(market, order)
         if time_in_force == "gtd":
             set_end(market, order, command.expires_ns, command.last_day)
+
+
+def house_hit(side: QuoteSide, quantity: int | None) -> NewOrder:
+    """The house's order for one side of one quote: all of it, or at most `quantity`."""
+    size = min(max(quantity or side.size, side.minimum), side.size)
+    order = NewOrder(
+        HOUSE, "", side.slot.book.instrument.symbol, not side.is_buy, size, None, Terms(), "quoted"
+    )
+    order.against = side.slot.standing.trader.id
+    return order
 
 
 def cancel_order(market: Market, command: CancelOrder) -> None:

@@ -79,9 +79,9 @@ def blocked(guard: Guard, group: Group) -> Refusal:
     if limits.resume == "next_quote":
         way_back = "the next quote message resumes quoting"
     elif limits.resume == "reset":
-        way_back = "reset it to quote again"
+        way_back = "quotes are rejected until it is reset"
     else:
-        way_back = f"quoting resumes {limits.resume} s after the trigger, or on a reset"
+        way_back = f"quoting resumes {limits.resume} s after the trigger"
     return Refusal(
         "blocked", f"protection has triggered on {group.code} ({guard.trigger.counter}); {way_back}"
     )
@@ -96,10 +96,7 @@ def refresh_limits(market: Market, trader: Trader) -> None:
 
 
 def set_protection(market: Market, command: SetProtection) -> None:
-    listing = market.listing
-    if listing.auto_list and command.group not in listing.groups:
-        listing.list_group(command.group)
-    group = listing.group(command.group)
+    group = market.listing.group_on_demand(command.group)
     line = group.line
     if command.maker is None:
         line.set_by_operator.update(command.settings)
@@ -130,7 +127,7 @@ def reset_protection(market: Market, command: ResetProtection) -> None:
 
 
 def choose_limits(market: Market, command: ChooseLimits) -> None:
-    trader, group = market.trader(command.trader), market.listing.group(command.group)
+    trader, group = market.trader(command.trader), market.listing.group_on_demand(command.group)
     trader.check_permitted(group)
     settings = {} if trader.basic_protection_only else command.settings
     for name, value in settings.items():
@@ -146,7 +143,7 @@ def choose_limits(market: Market, command: ChooseLimits) -> None:
 
 
 def choose_advanced(market: Market, command: ChooseAdvanced) -> None:
-    trader, group = market.trader(command.trader), market.listing.group(command.group)
+    trader, group = market.trader(command.trader), market.listing.group_on_demand(command.group)
     trader.check_permitted(group)
     if trader.basic_protection_only:
         raise Refused("unsupported", "this connection has basic protection only; connect with protocol A4")

@@ -1,6 +1,7 @@
 """Cancelling quotes: by the maker, by the operator, and on a lost connection."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from quotepit.engine import executions, protecting
@@ -51,6 +52,13 @@ def cancel_quotes(market: Market, command: CancelQuotes) -> None:
         market.events.append(CancelAnswered(trader.id, wanted, counts, refusal))
 
 
+def quotes_named(market: Market, command: CancelQuotes) -> Iterator[Slot]:
+    """The live quotes that the cancel would take."""
+    for target in [""] if command.scope == "all" else command.targets:
+        with suppress(Refused):
+            yield from _select(market, market.trader(command.trader), command, target)[1]
+
+
 def _select(
     market: Market, trader: Trader, command: CancelQuotes, target: InstrumentName
 ) -> tuple[Group | None, list[Slot]]:
@@ -94,7 +102,7 @@ def pull_quotes(market: Market, command: PullQuotes) -> None:
         for standing in trader.standings.values():
             if group in (None, standing.group):
                 slots = [slot for slot in standing.live if book in (None, slot.book)]
-                count += remove_quotes(market, standing, slots, command.cause)
+                count += remove_quotes(market, standing, slots, command.cause, itemized=book is not None)
     market.events.append(RequestDone(None, count))
 
 

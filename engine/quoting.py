@@ -105,7 +105,7 @@ def write(
 
 
 def remove_quotes_at_expiry(market: Market, slot: Slot) -> None:
-    remove_quotes(market, slot.standing, [slot], "expired")
+    remove_quotes(market, slot.standing, [slot], "expired", itemized=True)
 
 
 def _within_limits(slot: Slot) -> bool:

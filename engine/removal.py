@@ -20,7 +20,13 @@ def clear(market: Market, slot: Slot) -> None:
 
 
 def remove_quotes(
-    market: Market, standing: Standing, slots: Iterable[Slot], cause: Cause, trigger: Trigger | None = None
+    market: Market,
+    standing: Standing,
+    slots: Iterable[Slot],
+    cause: Cause,
+    trigger: Trigger | None = None,
+    *,
+    itemized: bool = False,
 ) -> int:
     """Remove quotes that the maker did not cancel, and tell it. Returns how many were live."""
     removed = list(slots)
@@ -30,8 +36,8 @@ def remove_quotes(
     market.touch_standing(standing)
     trader = standing.trader
     if removed or trigger is not None:
-        is_single = cause in ("expired", "self_match")
-        states = [slot.state() for slot in removed] if trader.rules.reports_each_quote or is_single else []
+        is_listed = trader.rules.reports_each_quote or itemized
+        states = [slot.state() for slot in removed] if is_listed else []
         market.events.append(QuotesRemoved(trader.id, standing.group.code, cause, count, states, trigger))
     return count
 

@@ -83,8 +83,8 @@ class Guard:
             self.resume()
         if with_reset:
             self.reset_unannounced = True
-        if self.trades_causes:
-            self.counts.pop("trades", None)
+        if "trades" in self.counts:
+            del self.counts["trades"]
             self.trades_causes.clear()
         return True
 

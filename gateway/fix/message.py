@@ -1,6 +1,6 @@
 """One FIX message as a list of fields, parsed the general way: by simplefix."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import Final
 
@@ -52,6 +52,17 @@ class InvalidMessage(Exception):
 
 class GarbledMessage(Exception):
     """A frame that does not split into fields. FIX wants it ignored."""
+
+
+class Message:
+    """`values` holds the first value of each tag, and leaves out tags that are empty."""
+
+    __slots__ = ("fields", "msg_type", "values")
+
+    def __init__(self, fields: Sequence[Field], values: dict[int, str] | None = None) -> None:
+        self.fields = fields
+        self.values = {tag: value for tag, value in reversed(fields) if value} if values is None else values
+        self.msg_type = self.values.get(tags.MsgType, "")
 
 
 def parse_fields(data: bytes) -> list[Field]:

@@ -1,0 +1,42 @@
+"""How much the gateway holds, and how long it waits. docs/limits.md gives the reaction at each limit."""
+
+from typing import Final
+
+SECOND_NS: Final = 10**9
+MEBIBYTE: Final = 1024 * 1024
+
+MAX_CONNECTIONS: Final = 2000
+MAX_SESSIONS: Final = 10_000
+MAX_TRADERS_PER_SESSION: Final = 100
+LOGON_TIMEOUT_NS: Final = 10 * SECOND_NS
+LOGOUT_TIMEOUT_NS: Final = 2 * SECOND_NS
+# A reconnecting client's logon can be read before the end of its old connection is.
+HANDOVER_TIMEOUT_NS: Final = SECOND_NS // 4
+MAX_ID_LENGTH: Final = 128
+
+# A connection's share of the queue: this many items, each from one read of at most this size.
+QUEUE_SHARE: Final = 2
+READ_BYTES: Final = 32 * 1024
+OPERATOR_SHARE: Final = 64
+# Beyond its share, a connection may have a timer's item, a continuation and its end waiting.
+QUEUE_CAPACITY: Final = MAX_CONNECTIONS * (QUEUE_SHARE + 3) + OPERATOR_SHARE + 1
+
+# One reply can be larger than this, so it counts only once the client has also stopped reading.
+OUTPUT_BYTES: Final = 4 * MEBIBYTE
+OUTPUT_STALL_NS: Final = 2 * SECOND_NS
+MAX_OUTPUT_BYTES: Final = 128 * MEBIBYTE
+
+HELD_MESSAGES: Final = 1000
+HELD_BYTES: Final = 8 * MEBIBYTE
+SENT_MESSAGES_KEPT: Final = 100_000
+SENT_BYTES_KEPT: Final = 32 * MEBIBYTE
+WITHHELD_MESSAGES: Final = 100_000
+LOG_MESSAGES_KEPT: Final = 10_000
+LOG_BYTES_KEPT: Final = 16 * MEBIBYTE
+WARNINGS_PER_SECOND: Final = 20
+
+MAX_SUBSCRIBED_BOOKS: Final = 200_000
+MAX_FAULTS: Final = 1000
+MAX_HTTP_BODY_BYTES: Final = 16 * MEBIBYTE
+MAX_PAGE: Final = 10_000
+MAX_CLOCK_ADVANCE_SECONDS: Final = 366 * 86_400

@@ -1,0 +1,25 @@
+"""The errors that users of the Python API catch."""
+
+
+class QuotepitError(Exception):
+    """The base of every error that quotepit raises on purpose."""
+
+
+class ConfigError(QuotepitError, ValueError):
+    """The venue cannot start as it is set up. The text names the setting and what is allowed."""
+
+
+class OperationError(QuotepitError, ValueError):
+    """The venue refused an operation, and changed nothing."""
+
+    def __init__(self, text: str, *, not_found: bool = False) -> None:
+        super().__init__(text)
+        self.not_found = not_found
+
+
+class StoreError(QuotepitError):
+    """The data folder cannot be opened or written."""
+
+
+class WaitTimeout(QuotepitError, TimeoutError):
+    """What was waited for did not happen. The text shows the nearest misses."""

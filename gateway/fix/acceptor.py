@@ -1,0 +1,265 @@
+"""One FIX connection at the venue: the logon, then each message to the tuned path or the session layer."""
+
+from __future__ import annotations
+
+import hmac
+import logging
+from functools import partial
+from typing import TYPE_CHECKING
+
+from quotepit.gateway import capacity
+from quotepit.gateway.fix import tags, values
+from quotepit.gateway.fix.framing import SOH, Framer, Garbled
+from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, RejectReason
+from quotepit.gateway.fix.outbound import reply_route
+from quotepit.gateway.fix.session import FLAT_DECODERS, FixSession, parse_message, session_key
+from quotepit.gateway.fix.session_layer import SessionLayer, clock_complaint
+from quotepit.gateway.fix.tuned import Layouts
+from quotepit.gateway.fix.validation import validate
+from quotepit.gateway.fix.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
+from quotepit.gateway.link import Link, Transport
+from quotepit.gateway.logs import log
+
+if TYPE_CHECKING:
+    from quotepit.gateway.hub import Hub
+
+DEFAULT_HEARTBEAT_SECONDS = 30
+
+
+class FixLink(Link):
+    wire = "fix"
+    session: FixSession | None
+    session_class = FixSession
+
+    def __init__(self, hub: Hub, transport: Transport, peer: str) -> None:
+        super().__init__(hub, transport, peer)
+        self._framer = Framer()
+        self._layer: SessionLayer | None = None
+        self._layouts: Layouts | None = None
+        self._logon_route = ""
+
+    def read(self, data: bytes, now_ns: int) -> None:
+        self.read_frames(self._framer.feed(data), now_ns)
+
+    def read_frames(self, frames: list[bytes | Garbled], now_ns: int) -> None:
+        steps = self.steps
+        for index, frame in enumerate(frames):
+            layer, session, layouts = self._layer, self.session, self._layouts
+            if type(frame) is bytes and layouts and layer and session and layer.state == "steady":
+                text = frame.decode("latin-1")
+                for layout in layouts.known:
+                    step = layout.read(text, frame)
+                    if step is not None and step.number == session.next_in:
+                        session.next_in += 1
+                        steps.append(step)
+                        break
+                else:
+                    self._read_generally(frame, now_ns)
+            elif self.done_reading:
+                return
+            elif isinstance(frame, Garbled):
+                self._drop_garbled(frame)
+            else:
+                self._read_generally(frame, now_ns)
+                if self.awaited_name is not None:
+                    self.retry_logon = partial(self.read_frames, frames[index:])
+                    return
+
+    def on_time(self, now_ns: int) -> None:
+        if self._layer is not None:
+            self._layer.tick(now_ns, self.last_received_ns, self.last_sent_ns)
+
+    def say_goodbye(self, reason: str) -> None:
+        if self._layer is None:
+            self.finish(reason)
+        else:
+            self._layer.log_out(reason, self.hub.clock.wall_ns())
+
+    def last_words(self, reason: str) -> None:
+        if self.session is not None and self.session.link is self:
+            self.session.send("5", f"58={reason}{SOH}", self._logon_route)
+
+    # The session layer's `Peer`.
+
+    def heard(self, data: bytes, rejection: str | None = None) -> None:
+        if rejection is not None:
+            self.reject_unread(rejection, data, "rejected")
+            return
+        self.steps.append(partial(self.hub.log_received, self.name, self.wire, data))
+        if b"\x0135=3\x01" in data[:48] and self.session is not None:
+            self.session.hint("reject", "the client sent a session Reject; the message log has it")
+
+    def deliver(self, message: Message, data: bytes, number: int) -> None:
+        assert self.session is not None
+        step = self.session.decode(message, data, number)
+        self.steps.append(step)
+        if empty := [tag for tag, value in message.fields if not value]:
+            self.session.hint("empty", f"{tags.label(empty[0])} has no value; empty fields are ignored")
+        elif self._layouts is not None and step.command is not None:
+            self._layouts.learn(message, step.command, step.route, FLAT_DECODERS.get(message.msg_type))
+
+    def send(self, msg_type: str, body: str, route: str = "") -> None:
+        assert self.session is not None
+        self.last_sent_ns = self.hub.clock.wall_ns()
+        self.steps.append(partial(self.session.send, msg_type, body, route or self._logon_route))
+
+    def resend(self, first: int, last: int) -> None:
+        assert self.session is not None
+        self.steps.append(partial(self.session.resend, first, last))
+
+    def logon_again(self, message: Message) -> None:
+        assert self.session is not None and self._layer is not None
+        self.steps.append(self.session.sent.reset)
+        self.send("A", self._logon_body(message, self._layer.heartbeat_ns // capacity.SECOND_NS, 2))
+
+    def _read_generally(self, data: bytes, now_ns: int) -> None:
+        try:
+            message = parse_message(data)
+        except GarbledMessage as error:
+            self._drop_garbled(Garbled(str(error), data[:200]))
+            return
+        if self._layer is None:
+            self._log_on(message, data, now_ns)
+        else:
+            self._layer.receive(message, data, now_ns)
+
+    def _drop_garbled(self, garbled: Garbled) -> None:
+        if self._layer is None:
+            self.refuse(garbled.reason, garbled.sample)
+            return
+        self.reject_unread(garbled.reason, garbled.sample, "garbled message dropped")
+        if garbled.fatal:
+            self._layer.log_out(garbled.reason, self.last_received_ns)
+            self.finish(garbled.reason)
+
+    def _log_on(self, logon: Message, data: bytes, now_ns: int) -> None:
+        fields = logon.values
+        version = BY_BEGIN_STRING.get(fields[tags.BeginString])
+        name, venue_id = fields.get(tags.SenderCompID, ""), fields.get(tags.TargetCompID, "")
+        reason = self._reason_to_ignore(logon, version, name, venue_id, now_ns)
+        if reason is not None or version is None:
+            self.refuse(reason or "", data)
+            return
+        key = session_key(version, name, venue_id)
+        if not self.may_claim(name, key, data, now_ns):
+            return
+        session = self.hub.sessions.get(key) or self.session_class(self.hub, name, version, venue_id)
+        assert isinstance(session, FixSession)
+        try:
+            self._logon_route = reply_route({tag: fields[tag] for tag in (50, 57, 142, 143) if tag in fields})
+            self._accept(session, logon, data, now_ns)
+        except InvalidMessage as error:
+            self.reject_unread(error.text, data, "logon refused")
+            self.steps.append(partial(self._send_refusal, session, error.text))
+            self.finish(error.text)
+
+    def _reason_to_ignore(
+        self, logon: Message, version: Version | None, name: str, venue_id: str, now_ns: int
+    ) -> str | None:
+        """FIX gives a stranger no answer."""
+        spec = self.hub.spec
+        if logon.msg_type != "A":
+            return f"the first message must be a Logon (35=A), not 35={logon.msg_type[:20]!a}"
+        if version is None:
+            return f"BeginString(8) is {logon.values[8]}; the venue speaks {', '.join(BY_BEGIN_STRING)}"
+        for tag, comp_id in ((tags.SenderCompID, name), (tags.TargetCompID, venue_id)):
+            if (
+                not (0 < len(comp_id) <= capacity.MAX_ID_LENGTH and comp_id.isprintable())
+                or comp_id[0] == "("
+            ):
+                limit = capacity.MAX_ID_LENGTH
+                return f"{tags.label(tag)} must be 1 to {limit} printable characters, the first not a bracket"
+        if not spec.admits(name):
+            return f"SenderCompID(49) {name!a} is not among the venue file's sessions"
+        if spec.comp_id not in (None, venue_id):
+            return f"TargetCompID(56) is {venue_id!a}; this venue is {spec.comp_id!a}"
+        return clock_complaint(logon, now_ns) if spec.session(name).dictionary is not None else None
+
+    def _accept(self, session: FixSession, logon: Message, data: bytes, now_ns: int) -> None:
+        fields, spec = logon.values, session.spec
+        self._check_logon(session, logon)
+        number = values.required_integer(fields, tags.MsgSeqNum)
+        heartbeat = values.integer(fields, tags.HeartBtInt)
+        heartbeat = DEFAULT_HEARTBEAT_SECONDS if heartbeat is None else heartbeat
+        resets = values.flag(fields, tags.ResetSeqNumFlag) or spec.reset_on_logon
+        expected, next_out = (1, 1) if resets else (session.next_in, session.sent.next_number)
+        if number < expected:
+            raise _refusal(
+                f"MsgSeqNum(34) too low, expecting {expected} but received {number}; to start again, "
+                "log on with 141=Y, or set reset_on_logon for the session in the venue file"
+            )
+        they_expect = (
+            values.integer(fields, tags.NextExpectedMsgSeqNum) if session.fix_version.level > 42 else None
+        )
+        # With a reset, engines differ on whether they count the Logon that is about to answer them.
+        if they_expect is not None and not 1 <= they_expect <= next_out + resets:
+            raise _refusal(f"NextExpectedMsgSeqNum(789) is {they_expect}, but the venue's next is {next_out}")
+        self.claim(session)
+        session.next_in = expected
+        check = None if spec.dictionary is None else partial(validate, spec.dictionary)
+        layer = SessionLayer(
+            self, session, session.fix_version, session.name, session.venue_id, heartbeat, check
+        )
+        self._layer = layer
+        self._layouts = Layouts(session.reader) if check is None else None
+        self.heard(data)
+        body = self._logon_body(logon, heartbeat, expected + (number == expected))
+        self.steps.append(partial(self._begin, session, body, resets, they_expect))
+        # A client that gave 789 sees the gap in our answer, and fills it unasked.
+        layer.count_logon(number, now_ns, ask_for_gap=they_expect is None)
+        if check is None and (complaint := clock_complaint(logon, now_ns)):
+            session.hint("clock", f"{complaint} at a real exchange")
+
+    def _check_logon(self, session: FixSession, logon: Message) -> None:
+        fields, spec, version = logon.values, session.spec, session.fix_version
+        if spec.password is not None:
+            given = fields.get(tags.Password) or fields.get(tags.RawData, "")
+            if not hmac.compare_digest(given.encode("latin-1"), spec.password.encode()):
+                where = "RawData(96)" if version.level == 42 else "Password(554)"
+                raise _refusal(f"the password in {where} is {'wrong' if given else 'missing'}")
+        speaker = self.hub.routes.get(session.name)
+        if speaker is not None and speaker.logged_on and speaker.name != session.name:
+            raise _refusal(f"{session.name} is trading through the SAIL session {speaker.name}")
+        if self.hub.faults.take("refuse_logon", session.name):
+            raise _refusal("the logon is refused on purpose, by a fault")
+        if spec.dictionary is not None:
+            if spec.dictionary.begin_string != version.begin_string:
+                raise _refusal(f"this session's dictionary is for {spec.dictionary.begin_string}")
+            validate(spec.dictionary, list(logon.fields))
+        if fields.get(tags.EncryptMethod, "0").strip("0"):
+            raise _refusal("EncryptMethod(98) must be 0; for encryption use TLS")
+        if version.level == 50 and fields.get(tags.DefaultApplVerID, "9") not in ("9", "FIX.5.0SP2"):
+            raise _refusal("over FIXT.1.1 the venue speaks FIX 5.0 SP2; send DefaultApplVerID(1137)=9")
+
+    def _logon_body(self, logon: Message, heartbeat: int, next_in: int) -> str:
+        assert self.session is not None
+        level = self.session.fix_version.level
+        body = f"98=0{SOH}108={heartbeat}{SOH}"
+        if logon.values.get(tags.ResetSeqNumFlag) == "Y":
+            body += f"141=Y{SOH}"
+        if level > 42 and tags.NextExpectedMsgSeqNum in logon.values:
+            body += f"789={next_in}{SOH}"
+        return f"{body}1137={FIX50SP2_APPL_VER_ID}{SOH}" if level == 50 else body
+
+    def _begin(self, session: FixSession, body: str, resets: bool, they_expect: int | None) -> None:
+        if resets:
+            session.sent.reset()
+        session.route = self._logon_route
+        logon_number = session.sent.next_number
+        session.begin(self)
+        session.send("A", body, self._logon_route)
+        if they_expect is not None and they_expect < logon_number:
+            session.resend(they_expect, logon_number)
+        log(logging.INFO, "logged on", session=session.name, version=session.version, peer=self.peer)
+        session.connect_traders()
+        self.hub.apply_lasting_faults()
+
+    def _send_refusal(self, session: FixSession, text: str) -> None:
+        """It takes a number: the client's engine counts it, and would find the next one too low."""
+        data = session.number("5", f"58={text}{SOH}", self._logon_route)
+        session.transmit(data)
+        self.write(data)
+
+
+def _refusal(text: str) -> InvalidMessage:
+    return InvalidMessage(RejectReason.OTHER, None, text)

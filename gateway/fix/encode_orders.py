@@ -1,0 +1,171 @@
+"""Execution Reports and the other replies about orders."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Final
+
+from quotepit.engine.commands import CancelOrder
+from quotepit.engine.events import Execution, RequestRefused
+from quotepit.engine.prices import NumberError, average_price, format_price, parse_price
+from quotepit.engine.refusals import Refusal
+from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.decode_orders import ORDER_TYPES, TIMES_IN_FORCE
+from quotepit.gateway.fix.decode_parts import SIDES
+from quotepit.gateway.fix.framing import SOH
+from quotepit.gateway.fix.writer import OTHER, Writer, as_named, copied, echoed, optional
+from quotepit.gateway.link import Step
+
+_EXEC_TYPES: Final = {
+    "new": "0",
+    "fill": "F",
+    "cancelled": "4",
+    "expired": "C",
+    "replaced": "5",
+    "status": "I",
+    "bust": "H",
+}
+_STATUSES: Final = {"filled": "2", "cancelled": "4", "expired": "C"}
+_FIX42_TRANS_TYPES: Final = {"bust": "1", "status": "3"}
+_ORDER_TYPE_CODES: Final = {name: code for code, name in ORDER_TYPES.items()} | {"at_opening": "1"}
+_TIME_IN_FORCE_CODES: Final = {name: code for code, name in TIMES_IN_FORCE.items()} | {"session": "0"}
+_CAUSES: Final = {
+    "unfilled": "the rest of the order could not trade at once",
+    "self_match": "cancelled to prevent a self-match",
+    "disconnect": "cancelled because the connection ended",
+    "close": "the market has closed",
+    "expired": "the order has expired",
+}
+# OrdRejReason(103), with the first version that has each.
+_ORDER_CODES: Final = {
+    "unknown_instrument": (1, 42),
+    "not_open": (2, 42),
+    "capacity": (3, 42),
+    "too_late": (4, 42),
+    "unknown_order": (5, 42),
+    "unknown_quote": (5, 42),
+    "duplicate": (6, 42),
+    "unsupported": (11, 44),
+    "invalid_size": (13, 44),
+    "invalid_price": (18, 50),
+}
+# CxlRejReason(102).
+_CANCEL_CODES: Final = {
+    "too_late": (0, 42),
+    "unknown_order": (1, 42),
+    "duplicate": (6, 44),
+    "invalid_price": (18, 50),
+}
+_UNDISCLOSED_SIDE: Final = "7"
+
+
+def _status(execution: Execution) -> str:
+    if execution.status == "open":
+        return "1" if execution.filled else "0"
+    return _STATUSES[execution.status]
+
+
+def execution_report(writer: Writer, execution: Execution, route: str | None = None, extra: str = "") -> None:
+    kind, terms, level = execution.kind, execution.terms, writer.level
+    echo, status = terms.echo, _status(execution)
+    body = f"37={execution.order_id}\x0111={execution.client_id or execution.order_id}\x01"
+    if execution.original_client_id:
+        body += f"41={execution.original_client_id}\x01"
+    if echo and level > 42:
+        body += (
+            echoed(echo, tags.QuoteMsgID, tags.QuoteRespID) if level == 50 else echoed(echo, tags.QuoteRespID)
+        )
+        body += writer.parties(echo)
+    if level == 50 and execution.trade_id:
+        body += f"880={execution.trade_id}\x01"
+    body += f"{extra}17={execution.exec_id}\x01"
+    exec_type = _EXEC_TYPES[kind]
+    if level == 42:
+        body += f"20={_FIX42_TRANS_TYPES.get(kind, '0')}\x01"
+        if kind in ("fill", "status", "bust"):
+            exec_type = status
+        elif kind == "replaced" and status == "0":
+            status = "5"
+    if execution.busted_exec_id:
+        body += f"19={execution.busted_exec_id}\x01"
+    body += f"150={exec_type}\x0139={status}\x01"
+    if echo or terms.account:
+        body += writer.account(terms.account, echo)
+    order_type = _ORDER_TYPE_CODES[execution.order_type]
+    if order_type == "K" and level == 42:
+        order_type = "2"
+    body += (
+        f"{writer.instrument(execution.instrument)}54={'1' if execution.is_buy else echo.get('54', '2')}\x01"
+        f"38={execution.quantity}\x0140={order_type}\x01"
+    )
+    if execution.price is not None:
+        body += f"44={format_price(execution.price)}\x01"
+    is_for_opening = execution.order_type == "at_opening"
+    body += f"59={'2' if is_for_opening else _TIME_IN_FORCE_CODES[execution.time_in_force]}\x01"
+    if execution.last_quantity:
+        body += f"32={execution.last_quantity}\x0131={format_price(execution.last_price)}\x01"
+        if execution.is_aggressor is not None and level > 42:
+            body += "851=2\x01" if execution.is_aggressor else "851=1\x01"
+        if writer.cme_tags or (level == 50 and execution.is_aggressor is not None):
+            body += "1057=Y\x01" if execution.is_aggressor else "1057=N\x01"
+    filled = execution.filled
+    average = (
+        format_price(average_price(execution.notional, filled)) if filled and not writer.cme_tags else "0"
+    )
+    body += f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01"
+    if execution.cause != "requested":
+        body += f"58={_CAUSES[execution.cause]}\x01"
+    if writer.cme_tags:
+        body += writer.cme_echo(echo)
+    writer.send("8", body, echo.get("route", "") if route is None else route, kind == "fill")
+
+
+def _code(writer: Writer, refusal: Refusal, codes: Mapping[str, tuple[int, int]], fix42_other: int) -> int:
+    if refusal.code is not None:
+        return refusal.code
+    code, since = codes.get(refusal.reason, (OTHER, 44))
+    return code if writer.level >= since else OTHER if writer.level > 42 else fix42_other
+
+
+def order_rejected(writer: Writer, refused: RequestRefused, step: Step, extra: str = "") -> None:
+    """For a new order, and with `exec_id` 0 for a status request that finds nothing."""
+    asked, refusal = step.message.values, refused.refusal
+    is_status = not refused.exec_id
+    body = f"37=NONE{SOH}{copied(asked, tags.ClOrdID)}{extra}17={refused.exec_id}{SOH}"
+    if writer.level == 42:
+        body += f"20={3 if is_status else 0}{SOH}"
+    body += f"150={'I' if is_status and writer.level > 42 else '8'}{SOH}39=8{SOH}"
+    body += (
+        f"103={_code(writer, refusal, _ORDER_CODES, 0)}{SOH}{copied(asked, tags.Account)}{as_named(asked)}"
+    )
+    body += f"54={asked[tags.Side] if asked.get(tags.Side) in SIDES else _UNDISCLOSED_SIDE}{SOH}"
+    with suppress(NumberError):
+        body += f"38={format_price(parse_price(asked.get(tags.OrderQty, '')))}{SOH}"
+    body += f"151=0{SOH}14=0{SOH}6=0{SOH}60={writer.now}{SOH}58={refusal.text}{SOH}"
+    writer.send("8", body + _cme_echo(writer, asked), step.route)
+
+
+def cancel_rejected(writer: Writer, refused: RequestRefused, step: Step) -> None:
+    asked, order = step.message.values, refused.order
+    original = asked.get(tags.OrigClOrdID) or (order.client_id if order else "NONE")
+    body = f"37={order.order_id if order else 'NONE'}{SOH}{copied(asked, tags.ClOrdID)}41={original}{SOH}"
+    body += f"39={_status(order) if order else 8}{SOH}60={writer.now}{SOH}"
+    body += f"434={1 if isinstance(step.command, CancelOrder) else 2}{SOH}"
+    body += f"102={_code(writer, refused.refusal, _CANCEL_CODES, 2)}{SOH}58={refused.refusal.text}{SOH}"
+    writer.send("9", body + _cme_echo(writer, asked), step.route)
+
+
+def mass_cancel_report(writer: Writer, count: int, refusal: Refusal | None, step: Step) -> None:
+    asked = step.message.values
+    scope, report_id = asked[tags.MassCancelRequestType].lstrip("0"), f"M{step.number}"
+    body = f"{copied(asked, tags.ClOrdID)}37={report_id}{SOH}"
+    body += optional(tags.MassActionReportID, report_id if writer.level == 50 else None) + f"530={scope}{SOH}"
+    if refusal is None:
+        body += f"531={scope}{SOH}533={count}{SOH}60={writer.now}{SOH}"
+    else:
+        code = {"unknown_instrument": 1, "unknown_group": 2}.get(refusal.reason, OTHER)
+        body += f"531=0{SOH}532={code}{SOH}60={writer.now}{SOH}58={refusal.text}{SOH}"
+    writer.send("r", body, step.route)
+
+
+def _cme_echo(writer: Writer, asked: Mapping[int, str]) -> str:
+    return copied(asked, tags.ManualOrderIndicator, tags.CmeSelfMatchPreventionID) if writer.cme_tags else ""

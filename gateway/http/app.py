@@ -1,0 +1,218 @@
+"""The control API: a table of routes, each made from an operation's own signature."""
+
+from __future__ import annotations
+
+import inspect
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Final, get_args, get_type_hints
+
+import fastapi
+from fastapi import FastAPI, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
+from starlette.types import ASGIApp
+
+from quotepit.gateway.calls import arguments_model, given
+from quotepit.gateway.capacity import MAX_PAGE
+from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
+from quotepit.gateway.http.guard import Guard
+from quotepit.gateway.http.metrics import render_metrics
+from quotepit.gateway.operations import Operations
+from quotepit.gateway.waits import Waits
+
+if TYPE_CHECKING:
+    from quotepit.gateway.server import Server
+
+DEFAULT_PAGE: Final = 1000
+_CONSOLE: Final = Path(__file__).parent / "console"
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    method: str
+    path: str
+    operation: str
+    # Names on the route that differ from the operation's own.
+    renamed: Mapping[str, str] = field(default_factory=dict)
+
+
+_QUERIES: Final = (
+    "status book groups instruments quotes orders trades positions protection sessions messages faults"
+)
+ROUTES: Final = (
+    *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
+    Route("POST", "/api/orders", "order"),
+    Route("DELETE", "/api/orders/{order_id}", "cancel_order"),
+    Route("POST", "/api/hit", "hit"),
+    Route("POST", "/api/sweep", "sweep"),
+    Route("POST", "/api/trades/{trade_id}/bust", "bust"),
+    Route("POST", "/api/quotes/cancel", "cancel_quotes"),
+    Route("POST", "/api/groups/{code}/state", "set_state", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/protection", "set_protection", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/protection/trip", "trip_protection", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/protection/reset", "reset_protection", {"group": "code"}),
+    Route("POST", "/api/instruments", "add_instruments"),
+    Route("POST", "/api/instruments/reopen", "reopen"),
+    Route("POST", "/api/day", "next_day"),
+    Route("POST", "/api/clock", "advance_clock", {"seconds": "advance"}),
+    Route("POST", "/api/sessions/disconnect", "disconnect"),
+    Route("POST", "/api/faults", "add_fault"),
+    Route("DELETE", "/api/faults", "remove_fault"),
+    Route("DELETE", "/api/faults/{name}", "remove_fault"),
+    Route("POST", "/api/market", "start_market"),
+    Route("DELETE", "/api/market", "stop_market"),
+    Route("POST", "/api/reset", "reset"),
+    Route("POST", "/api/wait/logon", "wait_for_logon"),
+    Route("POST", "/api/wait/quote", "wait_for_quote"),
+    Route("POST", "/api/wait/message", "wait_for_message"),
+)
+
+
+class Arguments(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+class Done(BaseModel):
+    count: int
+
+
+_PROBLEMS: Final[dict[int | str, dict[str, Any]]] = {
+    status: {"model": Problem, "description": meaning}
+    for status, meaning in {
+        400: "The body is not JSON.",
+        401: "The token is missing or wrong.",
+        404: "No such instrument, group, order, trade or session.",
+        408: "The wait timed out.",
+        409: "The venue refused, and changed nothing.",
+        422: "An argument is missing or not allowed.",
+    }.items()
+}
+
+
+def _add_route(app: FastAPI, venue: Server, route: Route) -> None:
+    is_wait = hasattr(Waits, route.operation)
+    function = getattr(Waits if is_wait else Operations, route.operation)
+    returned = get_type_hints(function)["return"]
+    returned = get_args(returned)[0] if is_wait else Done if returned is int else returned
+    own_names = {outer: own for own, outer in route.renamed.items()}
+    parameters: list[inspect.Parameter] = []
+    others: dict[str, Any] = {}
+    for own, info in arguments_model(function).model_fields.items():
+        name = route.renamed.get(own, own)
+        if f"{{{name}}}" in route.path:
+            kind = int if info.annotation is int else str
+            parameters.append(_parameter(name, Annotated[kind, fastapi.Path()]))
+        elif own == "limit":
+            others[name] = int, Field(DEFAULT_PAGE, ge=0, le=MAX_PAGE)
+        else:
+            others[name] = info.annotation, info
+    title = arguments_model(function).__name__
+    if route.method == "GET" and others:
+        parameters.append(
+            _parameter("rest", Annotated[create_model(title, __base__=Arguments, **others), Query()])
+        )
+    elif route.method == "POST" and others:
+        parameters.append(_parameter("rest", create_model(title, __base__=Arguments, **others)))
+    adapter: TypeAdapter[Any] = TypeAdapter(returned)
+
+    async def endpoint(rest: BaseModel | None = None, **in_path: Any) -> Response:
+        arguments = {
+            **({"limit": DEFAULT_PAGE} if "limit" in others else {}),
+            **(given(rest) if rest else {}),
+            **in_path,
+        }
+        result = await venue.call(
+            route.operation, {own_names.get(n, n): value for n, value in arguments.items()}
+        )
+        result = Done(count=result) if returned is Done else result
+        return _ExactJson(adapter.dump_python(result))
+
+    endpoint.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    app.add_api_route(
+        route.path,
+        endpoint,
+        methods=[route.method],
+        name=route.operation,
+        summary=route.operation,
+        description=inspect.getdoc(function),
+        response_model=returned,
+        responses=_PROBLEMS,
+    )
+
+
+def _parameter(name: str, annotation: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation)
+
+
+class _ExactJson(JSONResponse):
+    """Decimals are strings, and never have an exponent."""
+
+    def render(self, content: Any) -> bytes:
+        def plain(value: Any) -> str:
+            return f"{value:f}" if isinstance(value, Decimal) else str(value.isoformat())
+
+        return json.dumps(content, default=plain, separators=(",", ":")).encode()
+
+
+async def _venue_refused(request: Request, error: Exception) -> Response:
+    status = 503
+    if isinstance(error, OperationError):
+        status = 404 if error.not_found else 409
+    elif isinstance(error, WaitTimeout):
+        status = 408
+    return _ExactJson({"detail": str(error)}, status)
+
+
+async def _bad_arguments(request: Request, error: Exception) -> Response:
+    assert isinstance(error, RequestValidationError)
+    lines = []
+    for mistake in list(error.errors())[:10]:
+        where = ".".join(str(part) for part in mistake["loc"][1:]) or "the body"
+        if mistake["type"] == "json_invalid":
+            return _ExactJson({"detail": f"the body is not JSON: {mistake['ctx']['error']}"}, 400)
+        text = (
+            "unknown key; /openapi.json lists them"
+            if mistake["type"] == "extra_forbidden"
+            else mistake["msg"]
+        )
+        lines.append(f"{where}: {text.removeprefix('Value error, ')}")
+    return _ExactJson({"detail": "; ".join(lines)}, 422)
+
+
+def create_app(venue: Server) -> ASGIApp:
+    # The interactive documentation pages would load their scripts from the internet.
+    app = FastAPI(title="quotepit control API", version=version("quotepit"), docs_url=None, redoc_url=None)
+    app.add_exception_handler(QuotepitError, _venue_refused)
+    app.add_exception_handler(RequestValidationError, _bad_arguments)
+
+    @app.get("/healthz", responses={503: {"model": Problem}})
+    async def healthz() -> dict[str, str]:
+        """Answers once the engine task has run a command."""
+        await venue.call("status", {})
+        return {"status": "ok"}
+
+    @app.get("/metrics", response_class=fastapi.responses.PlainTextResponse)
+    async def metrics() -> Response:
+        """Prometheus metrics."""
+        return Response(render_metrics(await venue.call("status", {})), media_type=CONTENT_TYPE_LATEST)
+
+    @app.get("/", include_in_schema=False)
+    async def console() -> Response:
+        return FileResponse(_CONSOLE / "index.html")
+
+    for route in ROUTES:
+        _add_route(app, venue, route)
+    app.mount("/console", StaticFiles(directory=_CONSOLE))
+    return Guard(app, venue.options.token)

@@ -1,0 +1,82 @@
+"""Serving the control API. FastAPI takes longer to load than the rest of the venue, and most tests
+never use it, so the port listens at once and the application is built for the first caller."""
+
+from __future__ import annotations
+
+import asyncio
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Final
+
+if TYPE_CHECKING:
+    from quotepit.gateway.server import Server
+
+MAX_HTTP_CONNECTIONS: Final = 1000
+
+
+def _build(venue: Server) -> Any:
+    import uvicorn
+
+    from quotepit.gateway.http.app import create_app
+
+    class Embedded(uvicorn.Server):
+        @contextmanager
+        def capture_signals(self) -> Iterator[None]:
+            """Signals belong to the program that runs the venue."""
+            yield
+
+    config = uvicorn.Config(
+        create_app(venue),
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        limit_concurrency=MAX_HTTP_CONNECTIONS,
+        timeout_graceful_shutdown=1,
+    )
+    config.load()
+    return Embedded(config)
+
+
+class HttpListener:
+    def __init__(self, venue: Server, listening: socket.socket) -> None:
+        self._venue, self._socket = venue, listening
+        self._loop = asyncio.get_running_loop()
+        self._task: asyncio.Task[None] | None = None
+        self._uvicorn: Any = None
+        self._is_watching = False
+        try:
+            self._loop.add_reader(listening.fileno(), self.start)
+            self._is_watching = True
+        except NotImplementedError:  # Windows' default loop.
+            self.start()
+
+    def start(self) -> None:
+        self._stop_watching()
+        if self._task is None:
+            self._task = self._loop.create_task(self._serve(), name="quotepit http")
+
+    async def stop(self) -> None:
+        self._stop_watching()
+        if self._task is not None:
+            if self._uvicorn is None:
+                self._task.cancel()
+            else:
+                self._uvicorn.should_exit = True
+            await asyncio.wait([self._task])
+        self._socket.close()
+
+    def _stop_watching(self) -> None:
+        if self._is_watching:
+            self._is_watching = False
+            self._loop.remove_reader(self._socket.fileno())
+
+    async def _serve(self) -> None:
+        try:
+            self._uvicorn = await asyncio.to_thread(_build, self._venue)
+            await self._uvicorn.serve([self._socket])
+        except Exception as error:
+            self._venue.hub.report_error(error, "control API")
+            self._socket.close()

@@ -1,0 +1,215 @@
+"""One SAIL connection at the venue: TC, sequence checks, heartbeats and technical errors."""
+
+from __future__ import annotations
+
+import hmac
+import logging
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any, Final
+
+from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.link import Link, Transport
+from quotepit.gateway.logs import log
+from quotepit.gateway.sail.codec import LayoutError, decode, encode
+from quotepit.gateway.sail.errors import TechnicalError
+from quotepit.gateway.sail.framing import Framer, Malformed, frame
+from quotepit.gateway.sail.session import MAX_MESSAGE_ID, SailSession, read_request, session_key
+
+if TYPE_CHECKING:
+    from quotepit.gateway.hub import Hub
+
+_SESSION_TYPES: Final = frozenset({"TC", "TA", "TI", "TD"})
+# Where fields of TC and TA start, counted from 1.
+_PROTOCOL_AT, _USER_AT, _PASSWORD_AT, _SESSION_AT, _FIRST_INSTRUCTION_AT = 3, 5, 13, 21, 13
+_INSTRUCTION_WIDTH: Final = 10
+
+
+def without_password(body: str) -> str:
+    return body[: _PASSWORD_AT - 1] + "*" * 8 + body[_SESSION_AT - 1 :] if body.startswith("TC") else body
+
+
+class SailLink(Link):
+    wire = "sail"
+    session: SailSession | None
+
+    def __init__(self, hub: Hub, transport: Transport, peer: str) -> None:
+        super().__init__(hub, transport, peer)
+        self._framer = Framer()
+        self._misses_allowed = self._unanswered = 0
+        self._heartbeat_due_ns: int | None = None
+
+    def read(self, data: bytes, now_ns: int) -> None:
+        self._unanswered = 0
+        self.read_bodies(self._framer.feed(data), now_ns)
+
+    def read_bodies(self, bodies: list[str | Malformed], now_ns: int) -> None:
+        for index, body in enumerate(bodies):
+            if self.done_reading:
+                return
+            if isinstance(body, Malformed):
+                error = TechnicalError.FRAME_TOO_LONG if body.too_long else TechnicalError.MALFORMED_FRAME
+                self._fail(error, body.position, body.reason, body.sample, fatal=True)
+                return
+            try:
+                self._read_body(body, now_ns)
+            except LayoutError as fault:
+                error = TechnicalError.UNKNOWN_TYPE if fault.unknown_type else TechnicalError.BAD_FIELD
+                self._fail(error, fault.position, fault.text, body, fatal=self.session is None)
+            if self.awaited_name is not None:
+                self.retry_logon = partial(self.read_bodies, bodies[index:])
+                return
+
+    def on_time(self, now_ns: int) -> None:
+        session = self.session
+        if session is None or self._heartbeat_due_ns is None or now_ns < self._heartbeat_due_ns:
+            return
+        self._heartbeat_due_ns = now_ns + session.spec.heartbeat_seconds * SECOND_NS
+        if self.deafened:
+            self._unanswered = 0
+        if 0 < self._misses_allowed < self._unanswered:
+            text = f"{self._unanswered} heartbeats went unanswered; TC allowed {self._misses_allowed}"
+            self._fail(TechnicalError.MISSED_HEARTBEATS, 0, text, "", fatal=True)
+            return
+        self._unanswered += 1
+        self._reply("TH", lambda: self._heartbeat(session))
+
+    def say_goodbye(self, reason: str) -> None:
+        self.steps.append(partial(self.last_words, reason))
+        self.finish(reason)
+
+    def last_words(self, reason: str) -> None:
+        if self.session is not None and self.session.link is self:
+            self.session.end_of_transmission(self.session.session_id)
+
+    def _read_body(self, body: str, now_ns: int) -> None:
+        session = self.session
+        if session is not None and body[:2] not in _SESSION_TYPES:
+            step = read_request(body)
+            if step.number == session.next_in:
+                session.next_in += 1
+                self.steps.append(step)
+                return
+            reason = f"user sequence id {step.number} received, {session.next_in} expected"
+            self.reject_unread(reason, step.data, "rejected")
+            numbers = {"received_sequence": step.number, "expected_sequence": session.next_in}
+            self._reply("TO", lambda: {**numbers, "time": int(session.local_time())})
+            self.finish(reason)
+        elif session is None and not body.startswith("TC"):
+            self._fail(TechnicalError.NOT_CONNECTED, 1, "the first message must be TC", body, fatal=True)
+        elif session is None:
+            self._connect(decode(body), body, now_ns)
+        else:
+            self._read_session_message(session, decode(body), body)
+
+    def _read_session_message(self, session: SailSession, message: Mapping[str, Any], body: str) -> None:
+        if message["type"] == "TC":
+            self._fail(TechnicalError.ALREADY_CONNECTED, 1, "this connection has sent its TC already", body)
+            return
+        for index, entry in enumerate(message.get("entries", ())):
+            if entry["cancel_type"] != "Q" or entry["active"] not in ("Y", "N"):
+                position = _FIRST_INSTRUCTION_AT + index * _INSTRUCTION_WIDTH + (entry["cancel_type"] == "Q")
+                raise LayoutError(position, "an instruction is a trader id, Q, and then Y or N")
+        self._heard(body)
+        if message["type"] == "TA":
+            for entry in message["entries"]:
+                self.steps.append(partial(session.instruct, entry["trader"], entry["active"] == "Y"))
+            self._reply("TM", partial(self._state, session))
+        elif message["type"] == "TD":
+            self._reply("TL", partial(self._state, session))
+            self.finish("the client disconnected with TD")
+
+    def _connect(self, message: Mapping[str, Any], body: str, now_ns: int) -> None:
+        user = message["user"]
+        if (fault := self._connection_fault(message)) is not None:
+            self._fail(*fault, body, fatal=True)
+            return
+        if not self.may_claim(user, session_key(user), without_password(body).encode("latin-1"), now_ns):
+            return
+        session = self.hub.sessions.get(session_key(user)) or SailSession(self.hub, user)
+        assert isinstance(session, SailSession)
+        self.claim(session)
+        self._misses_allowed = message["missed_heartbeats"] or 0
+        self._heartbeat_due_ns = now_ns + session.spec.heartbeat_seconds * SECOND_NS
+        self._heard(body)
+        self.steps.append(partial(self._begin, session, message))
+
+    def refuse(self, reason: str, sample: bytes = b"") -> None:
+        """SAIL has no rule of silence, so the client is told."""
+        self._fail(TechnicalError.CONNECTION_REFUSED, 0, reason, sample.decode("latin-1"), fatal=True)
+
+    def _connection_fault(self, message: Mapping[str, Any]) -> tuple[TechnicalError, int, str] | None:
+        spec, user = self.hub.spec, message["user"]
+        password, session_id = spec.session(user).password, f"{self.hub.market.day_number % 10_000:04}"
+        if message["protocol"] not in ("A0", "A4"):
+            return TechnicalError.UNKNOWN_PROTOCOL, _PROTOCOL_AT, "the protocol must be A0 or A4"
+        if not user or not user.isprintable() or not spec.admits(user) or spec.session(user).is_drop_copy:
+            return TechnicalError.BAD_USER_OR_PASSWORD, _USER_AT, f"user {user!a} may not connect"
+        if password is not None and not hmac.compare_digest(
+            message["password"].encode("latin-1"), password.encode()
+        ):
+            return TechnicalError.BAD_USER_OR_PASSWORD, _PASSWORD_AT, "the password is wrong"
+        if message["session"] not in ("", session_id):
+            return TechnicalError.WRONG_SESSION_ID, _SESSION_AT, f"the session id is {session_id}, or blank"
+        if self.hub.faults.take("refuse_logon", user):
+            return TechnicalError.CONNECTION_REFUSED, 0, "the connection is refused on purpose, by a fault"
+        return None
+
+    def _begin(self, session: SailSession, message: Mapping[str, Any]) -> None:
+        session.version = message["protocol"]
+        session.wanted = frozenset(entry["message_type"] for entry in message["entries"])
+        session.begin(self)
+        session.send("TK", encode("TK", **self._state(session)))
+        if message["message_id"] is not None:
+            session.retransmit(self, message["message_id"])
+        log(
+            logging.INFO, "logged on", session=session.name, version=f"SAIL {session.version}", peer=self.peer
+        )
+        session.connect_traders()
+        self.hub.apply_lasting_faults()
+
+    def _heard(self, body: str) -> None:
+        data = without_password(body).encode("latin-1")
+        self.steps.append(partial(self.hub.log_received, self.name, self.wire, data))
+
+    def _reply(self, kind: str, fields: Callable[[], Mapping[str, Any]]) -> None:
+        """Its fields are read when its turn comes, after the messages ahead of it."""
+
+        def send() -> None:
+            body = encode(kind, **fields())
+            if self.session is not None:
+                self.session.send(kind, body)
+            else:
+                self.hub.messages.add((self.hub.wall_ns, self.name, self.wire, "out", frame(body)))
+                self.write(frame(body))
+
+        self.steps.append(send)
+
+    def _fail(self, error: TechnicalError, position: int, text: str, body: str, fatal: bool = False) -> None:
+        body = without_password(body)
+        self.reject_unread(text, body[:200].encode("latin-1"), "rejected")
+        sample = "".join(character if " " <= character <= "~" else "?" for character in body[:100])
+        fields = {
+            "received_type": sample[:2],
+            "last_sequence": 0 if self.session is None else self.session.next_in - 1,
+            "error_code": int(error),
+            "position": position,
+            "text": text,
+            "sample": sample,
+        }
+        self._reply("TE", lambda: fields)
+        if fatal:
+            self.finish(text)
+
+    @staticmethod
+    def _state(session: SailSession) -> dict[str, Any]:
+        return {"session": session.session_id, "last_sequence": session.committed_next_in - 1}
+
+    @staticmethod
+    def _heartbeat(session: SailSession) -> dict[str, Any]:
+        sent = session.sent.next_number - 1
+        return {
+            "next_sequence": session.committed_next_in,
+            "last_message_id": (sent - 1) % MAX_MESSAGE_ID + 1 if sent else 0,
+            "time": int(session.local_time()),
+        }

@@ -1,0 +1,169 @@
+"""SAIL orders to commands, and executions to SAIL notices."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any, Final, TypeVar
+
+from quotepit.engine.commands import (
+    CancelOrder,
+    NewOrder,
+    OrderType,
+    ReplaceOrder,
+    SelfMatch,
+    Terms,
+    TimeInForce,
+)
+from quotepit.engine.events import Execution, OrderStatus
+from quotepit.engine.prices import SCALE
+from quotepit.engine.refusals import Refused
+from quotepit.gateway.sail.bulk_quotes import instrument_name
+
+Fields = Mapping[str, Any]
+Meaning = TypeVar("Meaning")
+
+_PRICE_TYPES: Final[dict[str, OrderType]] = {"L": "limit", "M": "best_opposite", "O": "at_opening"}
+_PRICE_TYPE_LETTERS: Final = {name: letter for letter, name in _PRICE_TYPES.items()}
+_DURATIONS: Final[dict[str, TimeInForce]] = {"J": "day", "E": "ioc", "F": "gtc", "D": "gtd", "W": "session"}
+_SIDES: Final = {"B": True, "S": False}
+_ANTI_WASH: Final[dict[str, SelfMatch]] = {"": "resting", "O": "resting", "I": "incoming", "B": "both"}
+_ACCOUNT_WIDTH: Final = 12
+_EIGHT_DIGITS: Final = 10**8
+# Ids past eight digits go on in hexadecimal from here, so that they start with a letter.
+_LETTER_IDS: Final = 0xA000_0000
+_PRICE_DIGITS: Final = 9
+
+
+def letter(message: Fields, name: str, meanings: Mapping[str, Meaning]) -> Meaning:
+    if message[name] not in meanings:
+        allowed = ", ".join(each or "blank" for each in meanings)
+        raise Refused(
+            "unsupported", f"{name.replace('_', ' ')} {message[name]!a} is not supported; use {allowed}"
+        )
+    return meanings[message[name]]
+
+
+def terms_of(message: Fields, quote_id: str = "") -> Terms:
+    action = (
+        letter(message, "anti_wash_instruction", _ANTI_WASH)
+        if "anti_wash_instruction" in message
+        else "resting"
+    )
+    echo = {"clearing": message["clearing"], "owner": message["owner"]}
+    return Terms(
+        quote_id, "", message["clearing"][:_ACCOUNT_WIDTH].rstrip(), message["anti_wash_id"], action, echo
+    )
+
+
+def account_type(terms: Terms) -> str:
+    return terms.echo.get("clearing", "")[_ACCOUNT_WIDTH : _ACCOUNT_WIDTH + 1]
+
+
+def new_order(message: Fields) -> NewOrder:
+    _check_plain(message)
+    order = NewOrder(
+        message["trader"],
+        "",
+        instrument_name(message["group"], message["instrument"]),
+        letter(message, "side", _SIDES),
+        message["quantity"] or 0,
+        message["price"],
+        terms_of(message),
+        letter(message, "price_type", _PRICE_TYPES),
+        letter(message, "duration", _DURATIONS),
+    )
+    order.last_day = _last_day(message)
+    return order
+
+
+def replace_order(message: Fields) -> ReplaceOrder:
+    _check_plain(message)
+    letter(message, "price_type", {"L": None})
+    command = ReplaceOrder(message["trader"], "", "", _order_number(message["order_id"]))
+    command.name = instrument_name(message["group"], message["instrument"])
+    command.is_buy, command.price, command.terms = (
+        letter(message, "side", _SIDES),
+        message["price"],
+        terms_of(message),
+    )
+    direction = letter(message, "quantity_sign", {"=": 0, "+": 1, "-": -1})
+    if direction:
+        command.open_change = direction * (message["quantity"] or 0)
+    else:
+        command.open_quantity = message["quantity"]
+    if message["duration"]:
+        command.time_in_force, command.last_day = letter(message, "duration", _DURATIONS), _last_day(message)
+    return command
+
+
+def cancel_order(message: Fields) -> CancelOrder:
+    return CancelOrder(message["trader"], "", "", _order_number(message["order_id"]))
+
+
+def order_notice(
+    execution: Execution, final_status: OrderStatus, was_asked: bool
+) -> tuple[str, dict[str, Any]]:
+    """The message type and fields. An acknowledgement shows how its order stands after matching."""
+    terms, instrument = execution.terms, execution.instrument
+    order_id = terms.quote_id if execution.is_quote else _order_text(execution.order_id)
+    fields: dict[str, Any] = {
+        "group": instrument.group,
+        "instrument": instrument.security_id,
+        "trader": execution.owner,
+        "order_id": order_id,
+        "side": "B" if execution.is_buy else "S",
+        "clearing": terms.echo.get("clearing", ""),
+        "owner": terms.echo.get("owner", ""),
+        "original_order_id": order_id,
+    }
+    if execution.kind in ("fill", "bust"):
+        return "NT" if execution.kind == "fill" else "NX", fields | {
+            "quantity": execution.last_quantity,
+            "price": _fitted(execution.last_price),
+            "price_type": _PRICE_TYPE_LETTERS.get(execution.order_type, "L"),
+            "trade_type": "O" if execution.is_aggressor is None else "F",
+            "trade_number": execution.trade_id % _EIGHT_DIGITS,
+        }
+    fields["price"] = None if execution.price is None else _fitted(execution.price)
+    if execution.kind in ("new", "replaced"):
+        status = {"open": "", "filled": "X"}.get(final_status, "E")
+        return "KE" if execution.kind == "new" else "KM", fields | {
+            "status": status,
+            "quantity": execution.leaves,
+        }
+    status = {"requested": "A", "disconnect": "I"}.get(execution.cause, "E")
+    return "KZ" if was_asked else "NZ", fields | {
+        "status": status,
+        "quantity": execution.quantity - execution.filled,
+    }
+
+
+def _check_plain(message: Fields) -> None:
+    letter(message, "special_price_term", {"": None})
+    letter(message, "quantity_term", {"": None})
+
+
+def _last_day(message: Fields) -> int | None:
+    if message["duration"] != "D":
+        return None
+    try:
+        return date.fromisoformat(f"{message['date'] or 0:08}").toordinal()
+    except ValueError:
+        raise Refused("unsupported", "duration D needs a date, YYYYMMDD") from None
+
+
+def _order_text(number: int) -> str:
+    return f"{number:08}" if number < _EIGHT_DIGITS else f"{(number + _LETTER_IDS) & 0xFFFF_FFFF:08X}"
+
+
+def _order_number(text: str) -> int:
+    try:
+        return int(text) if text[:1].isdigit() else int(text, 16) - _LETTER_IDS
+    except ValueError:
+        raise Refused("unknown_order", f"unknown order {text!a}") from None
+
+
+def _fitted(price: int) -> int:
+    """A FIX counterparty's price can have more digits than the nine of a SAIL price."""
+    size: int = min(abs(price), (10**_PRICE_DIGITS - 1) * SCALE)
+    size = int(str(size)[:_PRICE_DIGITS].ljust(len(str(size)), "0"))
+    return size if price >= 0 else -size

@@ -1,0 +1,384 @@
+"""A SAIL user's day as the engine task sees it: requests come in, and events go out as messages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Final
+
+from quotepit.engine import commands, events
+from quotepit.engine.orders import select_orders
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.gateway import capacity
+from quotepit.gateway.link import Link, Step
+from quotepit.gateway.sail import orders
+from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries, read_pairs
+from quotepit.gateway.sail.codec import LayoutError, decode, encode
+from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
+from quotepit.gateway.sail.framing import frame
+from quotepit.gateway.sail.layouts import BULK_WIDTHS
+from quotepit.gateway.session import Session
+
+if TYPE_CHECKING:
+    from quotepit.gateway.hub import Hub
+
+REQUEST_TYPES: Final = frozenset({"BD", "RP", "GC", "GZ", "OE", "OM", "XE", *BULK_WIDTHS})
+MAX_MESSAGE_ID: Final = 999_999
+_SEQUENCE_FIELD: Final = slice(16, 24)
+_GROUP_STATES: Final = {"pre_open": "P", "opening": "O", "open": "S", "halted": "Z", "closed": "B"}
+_COUNTER_REASONS: Final = {
+    "trades": "P",
+    "volume": "T",
+    "value": "R",
+    "delta_volume": "N",
+    "delta_value": "V",
+    "operator": "M",
+}
+_CAUSE_REASONS: Final = {"disconnect": "I", "operator": "M", "operator_all": "M", "halt": "M"}
+_LIMIT_FIELDS: Final = {
+    "max_trades": "trades",
+    "min_volume": "min_trade_volume",
+    "interval": "interval",
+    "max_volume": "volume",
+    "max_value": "value",
+    "max_delta_volume": "delta_volume",
+    "max_delta_value": "delta_value",
+}
+
+
+def session_key(user: str) -> str:
+    return f"SAIL:{user}"
+
+
+def read_request(body: str) -> Step:
+    """A business message. Raises `LayoutError`."""
+    data = body.encode("latin-1")
+    if bulk := read_pairs(body):
+        return Step(data, bulk.sequence, None, bulk)
+    kind, sequence = body[:2], body[_SEQUENCE_FIELD]
+    if kind in REQUEST_TYPES:
+        message = decode(body)
+        return Step(
+            data, message["sequence"] or 0, None, merge_entries(message) if kind in BULK_WIDTHS else message
+        )
+    if not (len(sequence) == 8 and sequence.isascii() and sequence.isdigit() and kind.isalpha()):
+        raise LayoutError(1, f"unknown message type {kind!a}", unknown_type=True)
+    return Step(data, int(sequence), None, {"type": kind, "trader": ""})
+
+
+class SailSession(Session):
+    wire = "sail"
+    admin_types = frozenset({"TK", "TM", "TH", "TO", "TE", "TL", "TT"})
+
+    def __init__(self, hub: Hub, name: str) -> None:
+        super().__init__(hub, name, session_key(name))
+        self.version = "A4"
+        self.wanted: frozenset[str] = frozenset()
+        # Each trader seen today, and whether its quotes go with the connection, if TA has said.
+        self.traders: dict[str, bool | None] = {}
+        # By trader and group: the latest BD, as the terms of the quotes that follow it.
+        self.quote_data: dict[tuple[str, str], commands.Terms] = {}
+        self._connected: set[str] = set()
+        self._clock: tuple[int, str] = (-1, "")
+
+    @property
+    def session_id(self) -> str:
+        return f"{self.hub.market.day_number % 10_000:04}"
+
+    def local_time(self) -> str:
+        second = self.hub.market.now_ns // capacity.SECOND_NS
+        if second != self._clock[0]:
+            self._clock = second, f"{datetime.fromtimestamp(second, self.hub.spec.market.time_zone):%H%M%S}"
+        return self._clock[1]
+
+    def export(self) -> dict[str, Any]:
+        quote_data = [[*key, asdict(terms)] for key, terms in self.quote_data.items()]
+        return {
+            **super().export(),
+            "wanted": sorted(self.wanted),
+            "traders": self.traders,
+            "quote_data": quote_data,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        super().restore(state)
+        self.version, self.wanted, self.traders = (
+            state["version"],
+            frozenset(state["wanted"]),
+            state["traders"],
+        )
+        self.quote_data = {
+            (trader, group): commands.Terms(**terms) for trader, group, terms in state["quote_data"]
+        }
+
+    def step_for(self, data: bytes) -> Step | None:
+        return read_request(data.decode("latin-1"))
+
+    def take_routes(self) -> None:
+        self.hub.routes.update(dict.fromkeys(self.traders, self))
+
+    def connect_traders(self) -> None:
+        self._connected.clear()
+        for trader in list(self.traders):
+            if self.hub.routes.get(trader, self) is self:
+                self._connect(trader)
+
+    def disconnect_traders(self) -> None:
+        connected, self._connected = self._connected, set()
+        for trader in sorted(connected):
+            instruction = self.traders.get(trader)
+            command = commands.Disconnect(trader)
+            if instruction is False:
+                command.cancel = "nothing"
+            elif instruction and self.hub.market.trader(trader).spec.on_disconnect == "nothing":
+                command.cancel = "quotes"
+            self.hub.execute(command)
+
+    def instruct(self, trader: str, cancels_quotes: bool) -> None:
+        if trader in self.traders or len(self.traders) < capacity.MAX_TRADERS_PER_SESSION:
+            self.traders[trader] = cancels_quotes
+            self.hub.record_json("instruction", self.key, [trader, cancels_quotes])
+
+    def handle(self, step: Step) -> None:
+        message = step.message
+        try:
+            if type(message) is BulkQuote:
+                self._bulk_quote(step, message)
+                return
+            if message["type"] not in REQUEST_TYPES:
+                raise Refused("unsupported", f"message type {message['type']!a} is not supported")
+            self._check_trader(message["trader"])
+            if message["type"] == "GZ":
+                self._cancel_all(step)
+            else:
+                self._run(step, self._command(message))
+        except Refused as refused:
+            self._refuse(step, refused.refusal)
+
+    def tell(self, event: events.Event, step: Step | None) -> None:
+        if type(event) is events.MassQuoteAnswered:
+            assert step is not None
+            self._acknowledge_bulk(event, step)
+        elif isinstance(event, events.Execution):
+            self._report_execution(event, step)
+        elif isinstance(event, events.QuotesRemoved):
+            self._report_removal(event)
+        elif isinstance(event, events.GroupStateChanged):
+            if self._follows(event.group):
+                self.notify("NG", None, group=event.group, state=_GROUP_STATES[event.state])
+        elif isinstance(event, events.InstrumentStateChanged):
+            group, instrument = event.instrument.group, event.instrument.security_id
+            if self._follows(group) and 0 < len(instrument) <= 4:
+                self.notify(
+                    "NI", None, group=group, instrument=instrument, state="R" if event.reserved else "N"
+                )
+        elif isinstance(event, events.DayStarted):
+            self._end_day(event.day_number - 1)
+        elif step is not None:
+            self._tell_answer(event, step)
+
+    def notify(self, kind: str, step: Step | None, **fields: Any) -> None:
+        if kind in self.wanted:
+            # `number` fills in the time and the two ids, once the message's turn has come.
+            rest = encode(kind, sequence=0 if step is None else step.number, **fields)
+            self.send(kind, rest[8:16] + rest[24:], "", kind == "NT")
+        elif step is not None:
+            self.hint(
+                "unwanted", f"{kind} was not sent, because TC did not list it among the message types wanted"
+            )
+
+    def number(self, kind: str, body: str, route: str) -> bytes:
+        if kind in self.admin_types:
+            return frame(body)
+        count = self.sent.next_number - 1
+        data = frame(
+            f"{kind}{self.local_time()}{body[:8]}{count % MAX_MESSAGE_ID + 1:06}{count % 100:02}{body[8:]}"
+        )
+        self.sent.append(data)
+        return data
+
+    def skip_number(self) -> None:
+        self.sent.append(b"")
+
+    def duplicate(self, data: bytes) -> bytes:
+        return data
+
+    def garble(self, data: bytes) -> bytes:
+        end = data.rindex(b"\x03")
+        return data[:end] + b"?" + data[end + 1 :]
+
+    def answer_error(self, step: Step) -> None:
+        self._refuse(step, Refusal("injected", "an error inside the venue; its log has the details"))
+
+    def retransmit(self, link: Link, message_id: int) -> None:
+        latest = self.sent.next_number - 1
+        # Ids wrap, so the id means its latest use.
+        first = max(1, message_id + max(0, latest + 1 - message_id) // MAX_MESSAGE_ID * MAX_MESSAGE_ID)
+        kept = self.sent.between(first if message_id else 1, latest).values()
+        messages = [data for data in kept if data[4:6].decode() in self.wanted]
+        self.transmit_slowly(link, iter(messages), sum(map(len, messages)))
+
+    def end_of_transmission(self, session_id: str) -> None:
+        last = self.committed_next_in - 1
+        self.send("TT", encode("TT", session=session_id, last_sequence=last, time=int(self.local_time())))
+
+    def _connect(self, trader: str) -> None:
+        self.traders.setdefault(trader, None)
+        self._connected.add(trader)
+        self.hub.routes[trader] = self
+        self.hub.execute(
+            commands.Connect(trader, self.name, True, self.version == "A0", answers_requests=False)
+        )
+
+    def _check_trader(self, trader: str) -> None:
+        if trader in self._connected:
+            return
+        if not trader or trader.startswith("(") or not trader.isprintable():
+            raise Refused(
+                "not_permitted", "the trader id must be printable, not blank, and not start with a bracket"
+            )
+        other = self.hub.routes.get(trader, self)
+        if other is not self and other.logged_on:
+            raise Refused("not_permitted", f"trader {trader} is connected through session {other.name}")
+        if trader != self.name and trader in self.hub.spec.sessions:
+            raise Refused("not_permitted", f"{trader} is a session of its own in the venue file")
+        if trader not in self.traders and len(self.traders) >= capacity.MAX_TRADERS_PER_SESSION:
+            raise Refused("capacity", f"the limit is {capacity.MAX_TRADERS_PER_SESSION} traders on a session")
+        self._connect(trader)
+
+    def _run(self, step: Step, command: commands.Command) -> None:
+        step.command = command
+        Session.handle(self, step)
+
+    def _command(self, message: Mapping[str, Any]) -> commands.Command:
+        kind, trader, group = message["type"], message["trader"], message["group"]
+        if kind == "BD":
+            limits = {name: message[field] for field, name in _LIMIT_FIELDS.items() if message[field]}
+            return commands.ChooseLimits(trader, group, limits)
+        if kind == "RP":
+            advanced = orders.letter(message, "protection_type", {"A": True, "N": False})
+            return commands.ChooseAdvanced(trader, group, advanced)
+        if kind == "GC":
+            orders.letter(message, "cancel_type", {"Q": None})
+            return commands.CancelQuotes(trader, "groups", [group])
+        if kind == "OE":
+            return orders.new_order(message)
+        return orders.replace_order(message) if kind == "OM" else orders.cancel_order(message)
+
+    def _bulk_quote(self, step: Step, bulk: BulkQuote) -> None:
+        if bulk.trader not in self._connected:
+            self._check_trader(bulk.trader)
+        terms = self.quote_data.get((bulk.trader, bulk.group))
+        if terms is None:
+            raise Refused(
+                "unknown_quote", f"send BD for group {bulk.group!a} first; its KD gives the quote id"
+            )
+        if terms.quote_id != bulk.quote_id:
+            raise Refused(
+                "unknown_quote", f"the quote id for group {bulk.group} is {terms.quote_id}, as KD gave it"
+            )
+        if bulk.names:
+            self._run(step, commands.MassQuote(bulk.trader, bulk.quote_id, (bulk.quote_set(terms),)))
+        else:
+            self._acknowledge_bulk(events.MassQuoteAnswered(bulk.trader, True, 0), step)
+
+    def _cancel_all(self, step: Step) -> None:
+        message, market = step.message, self.hub.market
+        trader, group, account_types = message["trader"], message["group"], message["account_types"]
+        quotes, has_orders = orders.letter(message, "cancel_type", {"A": (1, 1), "Q": (1, 0), "O": (0, 1)})
+        wanted = commands.CancelOrders(trader, group=group or None)
+        if message["instrument"]:
+            wanted.name = instrument_name(group, message["instrument"])
+        selected = select_orders(market, wanted)
+        self.notify("KO", step, trader=trader, acknowledged_type="GZ")
+
+        def is_meant(terms: commands.Terms) -> bool:
+            return not account_types or (orders.account_type(terms) or " ") in account_types
+
+        for (owner, code), terms in list(self.quote_data.items()):
+            if quotes and owner == trader and group in ("", code) and is_meant(terms):
+                cancel = commands.CancelQuotes(trader, "groups", [code])
+                if wanted.name is not None:
+                    cancel.scope, cancel.targets = "instruments", [wanted.name]
+                self._run(step, cancel)
+        if has_orders:
+            wanted.order_ids = frozenset(order.order_id for order in selected if is_meant(order.terms))
+            self._run(step, wanted)
+
+    def _acknowledge_bulk(self, answer: events.MassQuoteAnswered, step: Step) -> None:
+        bulk = step.message
+        if answer.refusal is not None:
+            self._refuse(step, answer.refusal)
+        elif not answer.rejections and not bulk.strays and "LA" in self.wanted:
+            # The tuned form of the call below.
+            self.send("LA", f"{step.number:08}{bulk.group:2}{bulk.quote_id}000")
+        else:
+            errors = dict.fromkeys(bulk.strays, BUSINESS_ERRORS["other_group"])
+            for rejection in answer.rejections:
+                errors.update(
+                    dict.fromkeys(bulk.positions_of(rejection.entry_index), error_code(rejection.refusal))
+                )
+            if errors:
+                first = (
+                    answer.rejections[0].refusal.text if answer.rejections else "an entry names another group"
+                )
+                self.note_rejection(first)
+            entries = [{"position": position, "error_code": errors[position]} for position in sorted(errors)]
+            self.notify("LA", step, group=bulk.group, quote_id=bulk.quote_id, entries=entries)
+
+    def _tell_answer(self, event: events.Event, step: Step) -> None:
+        message = step.message
+        kind, trader, group = message["type"], message["trader"], message["group"]
+        if isinstance(event, events.RequestRefused | events.CancelAnswered) and event.refusal is not None:
+            self._refuse(step, event.refusal)
+        elif isinstance(event, events.CancelAnswered):
+            if kind == "GC":
+                self.notify("KG", step, group=group, trader=trader, cancel_type="Q")
+            for code, count in event.cancelled_by_group.items():
+                if count:
+                    instrument = message.get("instrument", "")
+                    self.notify("NP", None, group=code, instrument=instrument, trader=trader, reason="A")
+        elif kind == "RP":
+            self.notify("KO", step, trader=trader, acknowledged_type="RP")
+        elif kind == "BD":
+            earlier = self.quote_data.get((trader, group))
+            quote_id = earlier.quote_id if earlier else f"{len(self.quote_data) + 1:08}"
+            self.quote_data[trader, group] = orders.terms_of(message, quote_id)
+            self.notify("KD", step, group=group, trader=trader, quote_id=quote_id)
+
+    def _report_execution(self, execution: events.Execution, step: Step | None) -> None:
+        if len(execution.instrument.group) > 2 or len(execution.instrument.security_id) > 4:
+            return  # From the same trader id's time on FIX, on an instrument that SAIL cannot name.
+        order = self.hub.market.orders.get(execution.order_id)
+        was_asked = step is not None and isinstance(step.command, commands.CancelOrder)
+        kind, fields = orders.order_notice(execution, order.status if order else execution.status, was_asked)
+        if kind in ("NT", "NX"):
+            fields["trade_time"] = int(self.local_time())
+        self.notify(kind, step if kind[0] == "K" else None, **fields)
+
+    def _report_removal(self, event: events.QuotesRemoved) -> None:
+        if event.cause == "traded" or not self._follows(event.group):
+            return
+        reasons, cause = (
+            (_COUNTER_REASONS, event.trigger.counter) if event.trigger else (_CAUSE_REASONS, event.cause)
+        )
+        for instrument in [state.instrument.security_id for state in event.quotes] or [""]:
+            fields = {"group": event.group, "instrument": instrument, "trader": event.owner}
+            self.notify("NP", None, **fields, reason=reasons.get(cause, "S"))
+
+    def _follows(self, group: str) -> bool:
+        permitted = self.hub.spec.market.sessions.get(self.name, self.hub.spec.market.default_trader).groups
+        return len(group) <= 2 and (permitted is None or group in permitted)
+
+    def _refuse(self, step: Step, refusal: Refusal) -> None:
+        self.note_rejection(refusal.text)
+        self.notify("ER", step, error_code=error_code(refusal), text=refusal.text)
+
+    def _end_day(self, day_number: int) -> None:
+        if self.link is not None:
+            self.end_of_transmission(f"{day_number % 10_000:04}")
+            self.link.drop("the trading day has ended")
+        self.next_in = self.committed_next_in = 1
+        self.sent.reset()
+        self.hub.sessions_to_save[self] = None

@@ -1,0 +1,294 @@
+"""The venue on an event loop: sockets, the queue, the engine task and the tick."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import socket
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Final, TypeVar, cast
+
+from pydantic import BaseModel
+
+from quotepit.engine.task import EngineTask
+from quotepit.gateway import capacity
+from quotepit.gateway.calls import check_arguments, given, perform
+from quotepit.gateway.clock import Clock
+from quotepit.gateway.errors import ConfigError, QuotepitError, WaitTimeout
+from quotepit.gateway.fix.acceptor import FixLink
+from quotepit.gateway.http.listener import HttpListener
+from quotepit.gateway.hub import Hub
+from quotepit.gateway.link import Item, Link
+from quotepit.gateway.logs import Throttle, log
+from quotepit.gateway.operations import Operations
+from quotepit.gateway.sail.acceptor import SailLink
+from quotepit.gateway.venue import VenueSpec
+from quotepit.gateway.waits import Wait, Waits
+
+if TYPE_CHECKING:
+    from quotepit.gateway.store import Store
+
+Result = TypeVar("Result")
+TICK_SECONDS: Final = 0.025
+_BACKLOG: Final = 2048
+
+
+@dataclass(frozen=True, slots=True)
+class ServerOptions:
+    host: str = "127.0.0.1"
+    fix_port: int = 0
+    # None leaves the wire off.
+    sail_port: int | None = None
+    http_port: int | None = 0
+    manual_clock: bool = False
+    token: str | None = None
+    data_dir: Path | None = None
+    fsync: bool = False
+
+
+class _Connection(asyncio.BufferedProtocol):
+    """Reads into a fixed buffer, which caps the size of a queue item."""
+
+    def __init__(self, server: Server, link_class: type[Link]) -> None:
+        self._server, self._link_class = server, link_class
+        self._link: Link | None = None
+        self._buffer = memoryview(bytearray(capacity.READ_BYTES))
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        stream, hub = cast(asyncio.Transport, transport), self._server.hub
+        peer = ":".join(str(part) for part in (transport.get_extra_info("peername") or ("?",))[:2])
+        if len(hub.links) >= capacity.MAX_CONNECTIONS:
+            reason = f"the limit of {capacity.MAX_CONNECTIONS} connections is reached"
+            self._server.warnings.warn(hub.wall_ns, "connection refused", session=peer, reason=reason)
+            stream.abort()
+            return
+        # asyncio's own loop sets this only for sockets that it made.
+        with suppress(OSError):
+            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._link = self._link_class(hub, stream, peer)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        if self._link is not None:
+            self._link.data_received(self._buffer[:nbytes].tobytes())
+
+    def eof_received(self) -> bool:
+        """Stay open for the replies to what was read. TLS has no half-open state."""
+        if self._link is not None:
+            self._link.end_of_input()
+        return self._link_class is not FixLink or self._server.hub.spec.tls is None
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._link is not None:
+            self._link.connection_lost()
+
+
+class Server:
+    def __init__(self, spec: VenueSpec, options: ServerOptions) -> None:
+        self.options = options
+        self._engine_task = EngineTask(self._run_batch, capacity.QUEUE_CAPACITY)
+        self.hub = Hub(spec, Clock(options.manual_clock), self._submit)
+        self.warnings = Throttle()
+        self.ports: dict[str, int | None] = {"fix_port": None, "sail_port": None, "http_port": None}
+        self.http: HttpListener | None = None
+        self._waits = Waits(self.hub)
+        self._store: Store | None = None
+        self._listeners: list[asyncio.AbstractServer] = []
+        self._operator_share = asyncio.Semaphore(capacity.OPERATOR_SHARE)
+        self._running: asyncio.Task[None] | None = None
+        self._pending: set[asyncio.Future[Any]] = set()
+        self._timer: asyncio.TimerHandle | None = None
+        self._tick_due_ns = self._peak_depth = self._peak_lag_ns = 0
+        self._second_mark = (time.perf_counter_ns(), 0, 0)
+
+    async def start(self) -> None:
+        loop, options = asyncio.get_running_loop(), self.options
+        try:
+            if options.data_dir is not None:
+                from quotepit.gateway.store import Store
+
+                self._store = Store(options.data_dir, options.fsync)
+                self._store.recover(self.hub)
+            for name, link_class, tls in (
+                ("fix_port", FixLink, self.hub.spec.tls),
+                ("sail_port", SailLink, None),
+            ):
+                if (listening := self._bind(name)) is not None:
+                    factory = partial(_Connection, self, link_class)
+                    timeout = capacity.LOGON_TIMEOUT_NS / capacity.SECOND_NS if tls else None
+                    self._listeners.append(
+                        await loop.create_server(
+                            factory, sock=listening, ssl=tls, backlog=_BACKLOG, ssl_handshake_timeout=timeout
+                        )
+                    )
+            if (listening := self._bind("http_port")) is not None:
+                self.http = HttpListener(self, listening)
+        except BaseException:
+            await self.stop()
+            raise
+        self._running = loop.create_task(self._engine_task.run(), name="quotepit engine")
+        self._running.add_done_callback(self._engine_ended)
+        self._schedule_tick()
+
+    async def stop(self, logout: bool = False) -> None:
+        """With `logout`, sessions get a Logout and a moment to answer it."""
+        for listener in self._listeners:
+            listener.close()
+        if self.is_running:
+            with suppress(QuotepitError):
+                await self._end_sessions(logout)
+        if self._timer is not None:
+            self._timer.cancel()
+        if self._running is not None:
+            self._running.cancel()
+            await asyncio.wait([self._running])
+        if self.http is not None:
+            await self.http.stop()
+        if self._store is not None:
+            self._store.close()
+
+    @property
+    def is_running(self) -> bool:
+        return self._running is not None and not self._running.done()
+
+    async def failure(self) -> BaseException | None:
+        """Returns once the engine task has ended: with the cause, unless it was stopped."""
+        assert self._running is not None
+        await asyncio.wait([self._running])
+        return None if self._running.cancelled() else self._running.exception()
+
+    async def call(self, name: str, arguments: Mapping[str, Any] | BaseModel) -> Any:
+        """Carry out an operation or a wait. It returns after the commit."""
+        function = getattr(Waits, name, None) or getattr(Operations, name)
+        checked = arguments if isinstance(arguments, BaseModel) else check_arguments(function, arguments)
+        if hasattr(Waits, name):
+            return await self.wait(function(self._waits, **given(checked)))
+        return await self.in_engine_task(partial(perform, self.hub, name, checked))
+
+    async def in_engine_task(self, work: Callable[[], Result]) -> Result:
+        async with self._operator_share:
+            future = self._new_future()
+
+            def run() -> None:
+                try:
+                    settle = partial(future.set_result, work())
+                except Exception as error:
+                    if not isinstance(error, QuotepitError):
+                        self.hub.report_error(error, "operator")
+                    settle = partial(future.set_exception, error)
+                self.hub.after_commit.append(lambda: None if future.done() else settle())
+
+            self._submit((None, [run], None))
+            return cast(Result, await future)
+
+    async def wait(self, wait: Wait[Result]) -> Result:
+        future = self._new_future()
+
+        def look() -> None:
+            if not future.done() and (found := wait.look()) is not None:
+                future.set_result(found)
+
+        # Between batches, all that can be seen is committed.
+        look()
+        self.hub.waiters.append(look)
+        try:
+            return cast(Result, await asyncio.wait_for(future, wait.timeout))
+        except TimeoutError:
+            raise WaitTimeout(wait.complaint()) from None
+        finally:
+            self.hub.waiters.remove(look)
+
+    def _new_future(self) -> asyncio.Future[Any]:
+        if not self.is_running:
+            raise QuotepitError("the venue is not running")
+        future = asyncio.get_running_loop().create_future()
+        self._pending.add(future)
+        future.add_done_callback(self._pending.discard)
+        return future
+
+    def _submit(self, item: Item) -> None:
+        self._engine_task.queue.put_nowait(item)
+
+    def _run_batch(self, items: list[Item]) -> None:
+        started_ns, load = time.perf_counter_ns(), self.hub.load
+        self.hub.run_batch(items)
+        load.engine_ns += time.perf_counter_ns() - started_ns
+        if len(items) > self._peak_depth:
+            self._peak_depth = len(items)
+
+    def _engine_ended(self, task: asyncio.Task[None]) -> None:
+        """Never leave a venue that accepts connections and does nothing."""
+        error = None if task.cancelled() else task.exception()
+        if isinstance(error, Exception) and not isinstance(error, QuotepitError):
+            self.hub.report_error(error, "engine task")
+        elif error is not None:
+            self.hub.errors.append(str(error))
+            log(logging.ERROR, "the venue has stopped", reason=str(error))
+        if self._timer is not None:
+            self._timer.cancel()
+        for listener in self._listeners:
+            listener.close()
+        for link in list(self.hub.links):
+            link.transport.abort()
+        for future in list(self._pending):
+            if not future.done():
+                future.set_exception(QuotepitError(f"the venue has stopped{f': {error}' if error else ''}"))
+
+    async def _end_sessions(self, logout: bool) -> None:
+        hub = self.hub
+
+        def end_all() -> None:
+            hub.faults.active.clear()
+            hub.apply_lasting_faults()
+            for link in list(hub.links):
+                if logout:
+                    link.log_out("the venue is shutting down")
+                else:
+                    link.drop("the venue has stopped")
+
+        await self.in_engine_task(end_all)
+        if logout:
+            patience = capacity.LOGOUT_TIMEOUT_NS / capacity.SECOND_NS + 0.5
+            await self.wait(Wait("end of all sessions", patience, lambda: not hub.links or None, list))
+
+    def _schedule_tick(self) -> None:
+        self._tick_due_ns = time.perf_counter_ns() + int(TICK_SECONDS * capacity.SECOND_NS)
+        self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._tick)
+
+    def _tick(self) -> None:
+        now_ns, load, entries = time.perf_counter_ns(), self.hub.load, self.hub.market.entries_seen
+        self._peak_lag_ns = max(self._peak_lag_ns, now_ns - self._tick_due_ns)
+        since_ns, entries_then, engine_ns_then = self._second_mark
+        if now_ns - since_ns >= capacity.SECOND_NS:
+            load.entries_per_second = (
+                max(0, entries - entries_then) * capacity.SECOND_NS // (now_ns - since_ns)
+            )
+            load.engine_share = round((load.engine_ns - engine_ns_then) / (now_ns - since_ns), 3)
+            load.queue_depth, load.loop_lag_ns = self._peak_depth, self._peak_lag_ns
+            self._second_mark, self._peak_depth, self._peak_lag_ns = (now_ns, entries, load.engine_ns), 0, 0
+        self._schedule_tick()
+        self._submit((None, [self.hub.tick], None))
+
+    def _bind(self, name: str) -> socket.socket | None:
+        host, port = self.options.host, getattr(self.options, name)
+        if port is None:
+            return None
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            listening = socket.create_server((host, port), family=family, backlog=_BACKLOG)
+        except (OSError, OverflowError, UnicodeError, TypeError) as error:
+            cause = str(getattr(error, "strerror", None) or error).split(" (while")[0]
+            flag = "--" + name.replace("_", "-")
+            raise ConfigError(
+                f"cannot listen on {host}:{port}: {cause}; change {flag} (0 picks a free port) or --host"
+            ) from None
+        listening.setblocking(False)
+        self.ports[name] = listening.getsockname()[1]
+        return listening

@@ -1,0 +1,191 @@
+"""What FIX and SAIL sessions share: they outlive connections, number what they send, and obey faults."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from quotepit.engine.commands import CancelQuotes
+from quotepit.engine.events import Event
+from quotepit.gateway import capacity
+from quotepit.gateway.link import Link, Step
+from quotepit.gateway.logs import Throttle
+from quotepit.gateway.sent import SentMessages
+
+if TYPE_CHECKING:
+    from quotepit.gateway.hub import Hub
+
+
+class Session(ABC):
+    wire: str
+    version: str
+    # Types that belong to the session layer, which no fault withholds.
+    admin_types: frozenset[str]
+
+    def __init__(self, hub: Hub, name: str, key: str) -> None:
+        self.hub = hub
+        self.name = name
+        self.key = key
+        self.spec = hub.spec.session(name)
+        self.sent = SentMessages()
+        # `next_in` runs ahead with the reading. `committed_next_in` moves with the effects.
+        self.next_in = self.committed_next_in = 1
+        # The connection that reads, and the one that is written to. They differ for a moment
+        # when a client reconnects.
+        self.reading_link: Link | None = None
+        self.link: Link | None = None
+        self.logged_on = False
+        self.logons = self.last_logon_ns = 0
+        self._warnings = Throttle()
+        self._hints: set[str] = set()
+        self._withheld: list[tuple[str, Any, str, bool]] = []
+        hub.sessions[key] = self
+
+    @abstractmethod
+    def tell(self, event: Event, step: Step | None) -> None:
+        """Report an event. `step` is this session's message that caused it, if any."""
+
+    @abstractmethod
+    def step_for(self, data: bytes) -> Step | None:
+        """A recorded application message, read again."""
+
+    @abstractmethod
+    def answer_error(self, step: Step) -> None:
+        """Say that the venue failed while handling this message."""
+
+    @abstractmethod
+    def number(self, kind: str, body: Any, route: str) -> bytes:
+        """Give a message its sequence number, keep it, and return its bytes."""
+
+    @abstractmethod
+    def skip_number(self) -> None: ...
+
+    @abstractmethod
+    def duplicate(self, data: bytes) -> bytes: ...
+
+    @abstractmethod
+    def garble(self, data: bytes) -> bytes: ...
+
+    @abstractmethod
+    def take_routes(self) -> None:
+        """Have the events of this session's traders sent here, connected or not."""
+
+    @abstractmethod
+    def connect_traders(self) -> None: ...
+
+    @abstractmethod
+    def disconnect_traders(self) -> None: ...
+
+    def export(self) -> dict[str, Any]:
+        return {
+            "wire": self.wire,
+            "name": self.name,
+            "version": self.version,
+            "next_in": self.committed_next_in,
+            "next_out": self.sent.next_number,
+            "last_logon_ns": self.last_logon_ns,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.next_in = self.committed_next_in = state["next_in"]
+        self.sent = SentMessages(state["next_out"])
+        self.last_logon_ns = state["last_logon_ns"]
+
+    def begin(self, link: Link | None) -> None:
+        self.link, self.logged_on = link, True
+        self.logons += 1
+        self.last_logon_ns = self.hub.wall_ns
+        self.hub.sessions_to_save[self] = None
+        self.hub.record_json("logon", self.key, self.export())
+
+    def end(self) -> None:
+        link, self.link, self.logged_on = self.link, None, False
+        self.hub.record("logout", self.key, b"")
+        if link is not None:
+            self.hub.end_connection_faults(link)
+        self.disconnect_traders()
+
+    def rewind_input(self) -> None:
+        self.next_in = self.committed_next_in
+
+    def handle(self, step: Step) -> None:
+        hub, command = self.hub, step.command
+        if command is not None:
+            if hub.faults.active:
+                hub.faults.spoil(command, self.name)
+                if isinstance(command, CancelQuotes):
+                    hub.fill_before_cancel(command, self.name)
+            hub.execute(command, self, step)
+
+    def send(self, kind: str, body: Any, route: str = "", is_fill: bool = False) -> None:
+        if self.hub.faults.active:
+            self._send_with_faults(kind, body, route, is_fill)
+        elif data := self.number(kind, body, route):
+            self.transmit(data)
+
+    def transmit(self, data: bytes) -> None:
+        hub, link = self.hub, self.link
+        hub.sessions_to_save[self] = None
+        hub.messages.add((hub.wall_ns, self.name, self.wire, "out", data))
+        if link is None or link.abandoned:
+            return
+        link.last_sent_ns = hub.wall_ns
+        if link.silenced:
+            return
+        if hub.faults.active and (delay := hub.faults.take("delay", self.name)):
+            due_ns = hub.wall_ns + int((delay.seconds or 0) * capacity.SECOND_NS)
+            link.write_later(iter([data]), len(data), due_ns)
+        else:
+            link.write(data)
+
+    def transmit_slowly(self, link: Link, messages: Iterator[bytes], size: int) -> None:
+        """Old messages, which take their turn with the socket's room."""
+
+        def logged() -> Iterator[bytes]:
+            for data in messages:
+                self.hub.messages.add((self.hub.wall_ns, self.name, self.wire, "out", data))
+                yield data
+
+        if not link.silenced:
+            link.write_later(logged(), size)
+
+    def note_rejection(self, text: str) -> None:
+        hub = self.hub
+        hub.rejections += 1
+        hub.messages.rejections.setdefault(hub.current_message, text)
+        self._warnings.warn(hub.wall_ns, "rejected", session=self.name, reason=text)
+
+    def hint(self, topic: str, text: str) -> None:
+        """Said once for a session, where silence would look like a dead server."""
+        if topic not in self._hints:
+            self._hints.add(topic)
+            Throttle().warn(self.hub.wall_ns, "hint", session=self.name, text=text)
+
+    def release_withheld(self) -> None:
+        if self._withheld and self.hub.faults.find("withhold", self.name) is None:
+            withheld, self._withheld = self._withheld, []
+            for message in withheld:
+                self.send(*message)
+
+    def _send_with_faults(self, kind: str, body: Any, route: str, is_fill: bool) -> None:
+        faults, name, link = self.hub.faults, self.name, self.link
+        is_application = kind not in self.admin_types
+        withhold = faults.find("withhold", name) if is_application else None
+        if withhold is not None and len(self._withheld) < (
+            1 if withhold.once else capacity.WITHHELD_MESSAGES
+        ):
+            self._withheld.append((kind, body, route, is_fill))
+            return
+        is_heard = link is not None and not link.abandoned and is_application
+        if link is not None and is_heard and is_fill and faults.take("drop_connection", name):
+            link.drop("dropped on purpose, with a fill undelivered")
+            is_heard = False
+        if is_heard and faults.take("skip_sequence", name):
+            self.skip_number()
+        data = self.number(kind, body, route)
+        if not data:
+            return
+        self.transmit(self.garble(data) if is_heard and faults.take("garble", name) else data)
+        if is_heard and is_fill and faults.take("duplicate_fill", name):
+            self.transmit(self.duplicate(data))

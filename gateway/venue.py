@@ -1,0 +1,49 @@
+"""What the gateway is set up with, already checked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from ssl import SSLContext
+from typing import TYPE_CHECKING, Literal
+
+from quotepit.engine.specs import MarketSpec
+
+if TYPE_CHECKING:
+    from quotepit.gateway.fix.dictionary import Dictionary
+
+StatusQuoteId = Literal["message", "joined", "entry"]
+
+
+@dataclass(frozen=True, slots=True)
+class SessionSpec:
+    profile: str = "standard"
+    password: str | None = None
+    reset_on_logon: bool = False
+    dictionary: Dictionary | None = None
+    timestamp_decimals: int = 3
+    status_quote_id: StatusQuoteId = "message"
+    # Messages a second, over three seconds.
+    reject_rate: int | None = None
+    logout_rate: int | None = None
+    is_drop_copy: bool = False
+    # Whose executions a drop copy gets. None means everyone's.
+    copies_of: frozenset[str] | None = None
+    heartbeat_seconds: int = 30
+
+
+@dataclass(frozen=True, slots=True)
+class VenueSpec:
+    market: MarketSpec
+    profile: str = "standard"
+    comp_id: str | None = None
+    default_session: SessionSpec = SessionSpec()
+    # Empty when anyone may log on.
+    sessions: Mapping[str, SessionSpec] = field(default_factory=dict)
+    tls: SSLContext | None = None
+
+    def session(self, name: str) -> SessionSpec:
+        return self.sessions.get(name, self.default_session)
+
+    def admits(self, name: str) -> bool:
+        return not self.sessions or name in self.sessions

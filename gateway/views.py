@@ -1,0 +1,218 @@
+"""What the operations return. Prices are exact decimals, which JSON carries as strings."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+from typing import Literal
+
+Side = Literal["buy", "sell"]
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    price: Decimal
+    quantity: int
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class Book:
+    symbol: str
+    state: str
+    bids: list[Level]
+    offers: list[Level]
+    opening_price: Decimal | None
+    opening_volume: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Instrument:
+    symbol: str
+    group: str
+    kind: str
+    strike: Decimal | None
+    expiry: str | None
+    security_id: str | None
+    reference_price: Decimal | None
+    delta: Decimal | None
+    vega: Decimal | None
+    state: str
+    bid: Level | None
+    offer: Level | None
+    last_price: Decimal | None
+
+
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """An opening guard that held. For `quote_cross`, `value` is how far a quote was through the price."""
+
+    guard: str
+    value: Decimal
+    limit: Decimal
+    symbol: str | None
+    opening_price: Decimal | None
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    code: str
+    state: str
+    tick: Decimal
+    multiplier: Decimal
+    matching: str
+    instruments: int
+    holds: list[Hold]
+
+
+@dataclass(frozen=True, slots=True)
+class Quote:
+    maker: str
+    symbol: str
+    group: str
+    quote_id: str
+    entry_id: str
+    bid: Decimal | None
+    bid_size: int
+    offer: Decimal | None
+    offer_size: int
+    tradeable: bool
+    account: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Trade:
+    trade_id: int
+    time: datetime
+    symbol: str
+    price: Decimal
+    quantity: int
+    buyer: str
+    seller: str
+    aggressor: Side | None
+    busted: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    order_id: int
+    trader: str
+    client_id: str | None
+    symbol: str
+    side: Side
+    price: Decimal | None
+    quantity: int
+    filled: int
+    open: int
+    status: str
+
+
+@dataclass(frozen=True, slots=True)
+class PlacedOrder(Order):
+    fills: list[Trade]
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    trader: str
+    symbol: str
+    quantity: int
+
+
+@dataclass(frozen=True, slots=True)
+class Counter:
+    count: Decimal
+    limit: Decimal
+
+
+@dataclass(frozen=True, slots=True)
+class Protection:
+    """With no maker, the limits that a maker new to the group would get."""
+
+    maker: str | None
+    group: str
+    counters: dict[str, Counter]
+    window: str
+    interval: Decimal | None
+    resume: str
+    triggered: bool
+    triggered_by: str | None
+    live_quotes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    name: str
+    wire: str
+    version: str
+    logged_on: bool
+    peer: str | None
+    next_in: int
+    next_out: int
+    logons: int
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    # A SAIL field has a name and no tag.
+    tag: int | None
+    name: str | None
+    value: str
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    """Index it by tag or by field name: `message[117]`, `message["QuoteID"]`."""
+
+    number: int
+    time: datetime
+    session: str
+    wire: str
+    direction: Literal["in", "out"]
+    type: str
+    name: str | None
+    text: str
+    fields: list[Field]
+    rejection: str | None
+
+    def get_all(self, key: int | str) -> list[str]:
+        return [field.value for field in self.fields if key in (field.tag, field.name, str(field.tag))]
+
+    def get(self, key: int | str) -> str | None:
+        return next(iter(self.get_all(key)), None)
+
+    def __getitem__(self, key: int | str) -> str:
+        value = self.get(key)
+        if value is None:
+            raise KeyError(f"{key} is not in {self.text}")
+        return value
+
+    def __contains__(self, key: int | str) -> bool:
+        return self.get(key) is not None
+
+    def __str__(self) -> str:
+        note = f"  <- {self.rejection}" if self.rejection else ""
+        arrow = "-->" if self.direction == "in" else "<--"
+        return f"{self.time:%H:%M:%S.%f} {self.session} {arrow} {self.text}{note}"
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    profile: str
+    time: datetime
+    manual_clock: bool
+    day: int
+    living_market: bool
+    sessions: int
+    instruments: int
+    resting_orders: int
+    quote_entries: int
+    trades: int
+    triggers: int
+    rejections: int
+    messages: int
+    errors: int
+    queue_depth: int
+    loop_lag_seconds: float
+    engine_seconds: float
+    engine_share: float
+    entries_per_second: int
