@@ -7,6 +7,7 @@ from typing import Final
 from xml.etree.ElementTree import Comment, Element, indent, tostring
 
 from quotepit.dictionary_additions import CME, PROTECTION_RESET, Additions, add_to_dictionary
+from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
 
 PROFILES: Final = ("standard", "cme", "mx")
@@ -50,10 +51,6 @@ BeginString={begin_string}
 SenderCompID={sender}
 TargetCompID={target}
 """
-
-
-class ConfigError(ValueError):
-    """The text names the cause and the fix."""
 
 
 def write_initiator_config(

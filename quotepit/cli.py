@@ -1,0 +1,157 @@
+"""The command line. Each command imports what it needs when it runs, so that `serve` starts quickly."""
+
+import gc
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Final
+
+import typer
+
+from quotepit.gateway.errors import ConfigError, QuotepitError
+from quotepit.load.command import load
+
+DEFAULT_SAIL_PORT: Final = 9879
+
+app = typer.Typer(
+    help="An options exchange that market makers test against.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+config_app = typer.Typer(help="Write configuration for a client.", no_args_is_help=True)
+
+
+class Profile(StrEnum):
+    standard = "standard"
+    cme = "cme"
+    mx = "mx"
+
+
+def _flag(name: str, meaning: str, **more: Any) -> Any:
+    return typer.Option(
+        f"--{name}", envvar=f"QUOTEPIT_{name.upper().replace('-', '_')}", help=meaning, **more
+    )
+
+
+def _port(name: str, meaning: str) -> Any:
+    return _flag(name, f"{meaning} 0 picks a free port.", min=0, max=65535)
+
+
+ProfileFlag = Annotated[Profile | None, _flag("profile", "Whose rules to follow. Wins over the venue file.")]
+ConfigFlag = Annotated[Path | None, _flag("config", "The venue file. Without one, a sample chain is listed.")]
+AutoListFlag = Annotated[bool, _flag("auto-list", "List instruments as they are first named.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"quotepit {version('quotepit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def serve(
+    profile: ProfileFlag = None,
+    config: ConfigFlag = None,
+    auto_list: AutoListFlag = False,
+    host: Annotated[str, _flag("host", "The address to listen on.")] = "127.0.0.1",
+    fix_port: Annotated[int, _port("fix-port", "For FIX 4.2, 4.4 and 5.0 SP2.")] = 9878,
+    sail_port: Annotated[int | None, _port("sail-port", "Turns SAIL on; under mx it is on, at 9879.")] = None,
+    http_port: Annotated[int, _port("http-port", "For the console and the control API.")] = 9880,
+    ready_file: Annotated[
+        Path | None, _flag("ready-file", "Write the ports here, as JSON, once listening.")
+    ] = None,
+    data_dir: Annotated[
+        Path | None, _flag("data-dir", "Keep the state in this folder, across restarts.")
+    ] = None,
+    fsync: Annotated[bool, _flag("fsync", "With --data-dir: survive a power cut too, more slowly.")] = False,
+    manual_clock: Annotated[
+        bool, _flag("manual-clock", "Market time moves only when it is told to.")
+    ] = False,
+    token: Annotated[str | None, _flag("token", "The bearer token that the control API asks for.")] = None,
+    groups: Annotated[str, _flag("groups", "Serve only these groups of the venue file: ES,NQ.")] = "",
+) -> None:
+    """Run the exchange."""
+    # Until the venue is up: everything made on the way is kept, so collecting would only delay it.
+    gc.disable()
+    from quotepit.gateway.server import ServerOptions
+    from quotepit.serve import serve as run
+    from quotepit.venue_file import load_venue
+
+    if fsync and data_dir is None:
+        raise ConfigError("--fsync needs --data-dir")
+    if token == "":
+        raise ConfigError("--token is empty; give a secret, or leave the flag out")
+    codes = [code.strip() for code in groups.split(",") if code.strip()]
+    spec = load_venue(config, profile and profile.value, auto_list, codes)
+    sail_port = DEFAULT_SAIL_PORT if sail_port is None and spec.profile == "mx" else sail_port
+    run(
+        spec,
+        ServerOptions(host, fix_port, sail_port, http_port, manual_clock, token, data_dir, fsync),
+        ready_file,
+    )
+
+
+app.command()(load)
+app.add_typer(config_app, name="config")
+
+
+@config_app.command()
+def quickfix(
+    profile: Annotated[Profile, typer.Option(help="The venue's profile.")] = Profile.standard,
+    fix_version: Annotated[
+        str | None, typer.Option(help="4.2, 4.4 or 5.0SP2. By default 4.4; for cme, 4.2.")
+    ] = None,
+    dictionary: Annotated[
+        list[Path] | None, typer.Option(help="A stock QuickFIX dictionary; two for 5.0SP2.")
+    ] = None,
+    allow_reset: Annotated[
+        bool, typer.Option(help="Add 9773, which resets protection, to the dictionary.")
+    ] = False,
+    host: Annotated[str, typer.Option(help="Where the venue listens.")] = "127.0.0.1",
+    fix_port: Annotated[int, typer.Option(help="The venue's FIX port.", min=1, max=65535)] = 9878,
+    sender: Annotated[str, typer.Option(help="The client's CompID.")] = "MM1",
+    target: Annotated[str, typer.Option(help="The venue's CompID.")] = "QUOTEPIT",
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path(),
+) -> None:
+    """Write a QuickFIX initiator configuration, and for cme a dictionary with CME's tags."""
+    from quotepit.gateway.fix.versions import version_named
+    from quotepit.quickfix_config import write_initiator_config
+
+    try:
+        version = version_named(fix_version or ("4.2" if profile is Profile.cme else "4.4"))
+    except ValueError as error:
+        raise ConfigError(f"--fix-version: {error}") from None
+    written = write_initiator_config(
+        out,
+        profile=profile.value,
+        version=version.name,
+        host=host,
+        port=fix_port,
+        sender=sender,
+        target=target,
+        dictionaries=dictionary or [],
+        allow_reset=allow_reset,
+    )
+    for path in written:
+        print(f"wrote {path}")
+
+
+def main() -> None:
+    """Exit code 2 means that the command could not run as it was set up; 1, that it failed later."""
+    try:
+        app(prog_name="quotepit")
+    except QuotepitError as error:
+        print(f"quotepit: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, ConfigError) else 1)

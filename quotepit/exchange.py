@@ -1,0 +1,273 @@
+"""The venue inside a Python program: `AsyncExchange` on the caller's loop, `Exchange` in a thread."""
+
+import inspect
+from collections.abc import Callable, Coroutine
+from contextlib import closing
+from functools import wraps
+from os import PathLike
+from pathlib import Path
+from typing import Any, Final, Self, TypeVar, overload
+
+from quotepit.event_loop import LoopThread
+from quotepit.gateway.errors import QuotepitError
+from quotepit.gateway.message_views import message_view
+from quotepit.gateway.operations import Operations
+from quotepit.gateway.server import Server, ServerOptions
+from quotepit.gateway.waits import Wait, Waits
+from quotepit.venue_file import Config, load_venue
+
+Result = TypeVar("Result")
+TRANSCRIPT_MESSAGES: Final = 200
+
+
+class _Setup:
+    def __init__(
+        self,
+        profile: str | None = None,
+        config: Config | None = None,
+        *,
+        auto_list: bool = False,
+        manual_clock: bool = False,
+        host: str = "127.0.0.1",
+        fix_port: int = 0,
+        sail_port: int | None = None,
+        http_port: int | None = 0,
+        token: str | None = None,
+        data_dir: str | PathLike[str] | None = None,
+        fsync: bool = False,
+    ) -> None:
+        """`config` is a venue file, or its contents as a mapping. Port 0 picks a free port.
+
+        SAIL is on under the `mx` profile, or when `sail_port` is given.
+        """
+        self._spec = load_venue(config, profile, auto_list)
+        sail_port = 0 if sail_port is None and self._spec.profile == "mx" else sail_port
+        folder = None if data_dir is None else Path(data_dir)
+        self._options = ServerOptions(
+            host, fix_port, sail_port, http_port, manual_clock, token, folder, fsync
+        )
+        self._started: Server | None = None
+        self.host = host
+
+    @property
+    def fix_port(self) -> int:
+        port = self._server.ports["fix_port"]
+        assert port is not None
+        return port
+
+    @property
+    def sail_port(self) -> int | None:
+        return self._server.ports["sail_port"]
+
+    @property
+    def http_port(self) -> int | None:
+        return self._server.ports["http_port"]
+
+    @property
+    def errors(self) -> list[str]:
+        """The tracebacks of errors inside the venue. Each is a fault of quotepit's."""
+        return list(self._server.hub.errors)
+
+    @property
+    def _server(self) -> Server:
+        if self._started is None:
+            raise QuotepitError("the venue has not started; use it in a `with` block, or call start()")
+        return self._started
+
+    async def _start(self) -> None:
+        if self._started is not None and self._started.is_running:
+            raise QuotepitError("the venue is running already")
+        server = Server(self._spec, self._options)
+        await server.start()
+        self._started = server
+
+    def _transcript(self, last: int) -> str:
+        log = self._server.hub.messages
+        entries = log.since(log.last_number - last)
+        lines = [str(message_view(number, entry, log.rejections.get(number))) for number, entry in entries]
+        left_out = len(log.entries) - len(entries)
+        return "\n".join([f"({left_out} earlier messages left out)", *lines] if left_out else lines)
+
+
+def _named_arguments(
+    function: Callable[..., Any], arguments: tuple[Any, ...], named: dict[str, Any]
+) -> dict[str, Any]:
+    bound = inspect.signature(function).bind(None, *arguments, **named).arguments
+    del bound["self"]
+    settings = bound.pop("settings", {})
+    return {**bound, **settings}
+
+
+@overload
+def _awaitable(function: Callable[..., Wait[Result]]) -> Callable[..., Coroutine[Any, Any, Result]]: ...
+@overload
+def _awaitable(function: Callable[..., Result]) -> Callable[..., Coroutine[Any, Any, Result]]: ...
+def _awaitable(function: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(function)
+    async def method(self: "AsyncExchange", *arguments: Any, **named: Any) -> Any:
+        __tracebackhide__ = True
+        try:
+            return await self._server.call(function.__name__, _named_arguments(function, arguments, named))
+        except QuotepitError as error:
+            raise error.with_traceback(None) from None
+
+    return method
+
+
+@overload
+def _blocking(function: Callable[..., Wait[Result]]) -> Callable[..., Result]: ...
+@overload
+def _blocking(function: Callable[..., Result]) -> Callable[..., Result]: ...
+def _blocking(function: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(function)
+    def method(self: "Exchange", *arguments: Any, **named: Any) -> Any:
+        __tracebackhide__ = True
+        checked = _named_arguments(function, arguments, named)
+        try:
+            return self._run(self._server.call(function.__name__, checked))
+        except QuotepitError as error:
+            raise error.with_traceback(None) from None
+
+    return method
+
+
+class AsyncExchange(_Setup):
+    """Runs on the caller's loop, so its clients must not block. Every operation is awaited."""
+
+    async def start(self) -> None:
+        await self._start()
+
+    async def stop(self) -> None:
+        if self._started is not None:
+            await self._started.stop()
+
+    async def __aenter__(self) -> Self:
+        await self.start()
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        await self.stop()
+
+    def transcript(self, last: int = TRANSCRIPT_MESSAGES) -> str:
+        """The latest messages, one on each line. It also works once the venue has stopped."""
+        return self._transcript(last)
+
+    order = _awaitable(Operations.order)
+    buy = _awaitable(Operations.buy)
+    sell = _awaitable(Operations.sell)
+    cancel_order = _awaitable(Operations.cancel_order)
+    hit = _awaitable(Operations.hit)
+    sweep = _awaitable(Operations.sweep)
+    bust = _awaitable(Operations.bust)
+    cancel_quotes = _awaitable(Operations.cancel_quotes)
+    set_protection = _awaitable(Operations.set_protection)
+    trip_protection = _awaitable(Operations.trip_protection)
+    reset_protection = _awaitable(Operations.reset_protection)
+    set_state = _awaitable(Operations.set_state)
+    reopen = _awaitable(Operations.reopen)
+    next_day = _awaitable(Operations.next_day)
+    add_instruments = _awaitable(Operations.add_instruments)
+    advance_clock = _awaitable(Operations.advance_clock)
+    disconnect = _awaitable(Operations.disconnect)
+    add_fault = _awaitable(Operations.add_fault)
+    remove_fault = _awaitable(Operations.remove_fault)
+    start_market = _awaitable(Operations.start_market)
+    stop_market = _awaitable(Operations.stop_market)
+    reset = _awaitable(Operations.reset)
+    book = _awaitable(Operations.book)
+    groups = _awaitable(Operations.groups)
+    instruments = _awaitable(Operations.instruments)
+    quotes = _awaitable(Operations.quotes)
+    orders = _awaitable(Operations.orders)
+    trades = _awaitable(Operations.trades)
+    positions = _awaitable(Operations.positions)
+    protection = _awaitable(Operations.protection)
+    sessions = _awaitable(Operations.sessions)
+    messages = _awaitable(Operations.messages)
+    faults = _awaitable(Operations.faults)
+    status = _awaitable(Operations.status)
+    wait_for_logon = _awaitable(Waits.wait_for_logon)
+    wait_for_quote = _awaitable(Waits.wait_for_quote)
+    wait_for_message = _awaitable(Waits.wait_for_message)
+
+
+class Exchange(_Setup):
+    """Runs in a thread of its own. An operation returns once the engine has carried it out."""
+
+    _thread: LoopThread | None = None
+
+    def start(self) -> None:
+        if self._thread is not None:
+            raise QuotepitError("the venue is running already")
+        self._thread = LoopThread("quotepit")
+        try:
+            self._thread.run(self._start())
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self) -> None:
+        thread, self._thread = self._thread, None
+        if thread is not None:
+            with closing(thread):
+                if self._started is not None:
+                    thread.run(self._started.stop())
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def transcript(self, last: int = TRANSCRIPT_MESSAGES) -> str:
+        """The latest messages, one on each line. It also works once the venue has stopped."""
+
+        async def between_batches() -> str:
+            return self._transcript(last)
+
+        return self._transcript(last) if self._thread is None else self._run(between_batches())
+
+    def _run(self, coroutine: Coroutine[Any, Any, Result]) -> Result:
+        if self._thread is None:
+            coroutine.close()
+            raise QuotepitError("the venue is not running")
+        return self._thread.run(coroutine)
+
+    order = _blocking(Operations.order)
+    buy = _blocking(Operations.buy)
+    sell = _blocking(Operations.sell)
+    cancel_order = _blocking(Operations.cancel_order)
+    hit = _blocking(Operations.hit)
+    sweep = _blocking(Operations.sweep)
+    bust = _blocking(Operations.bust)
+    cancel_quotes = _blocking(Operations.cancel_quotes)
+    set_protection = _blocking(Operations.set_protection)
+    trip_protection = _blocking(Operations.trip_protection)
+    reset_protection = _blocking(Operations.reset_protection)
+    set_state = _blocking(Operations.set_state)
+    reopen = _blocking(Operations.reopen)
+    next_day = _blocking(Operations.next_day)
+    add_instruments = _blocking(Operations.add_instruments)
+    advance_clock = _blocking(Operations.advance_clock)
+    disconnect = _blocking(Operations.disconnect)
+    add_fault = _blocking(Operations.add_fault)
+    remove_fault = _blocking(Operations.remove_fault)
+    start_market = _blocking(Operations.start_market)
+    stop_market = _blocking(Operations.stop_market)
+    reset = _blocking(Operations.reset)
+    book = _blocking(Operations.book)
+    groups = _blocking(Operations.groups)
+    instruments = _blocking(Operations.instruments)
+    quotes = _blocking(Operations.quotes)
+    orders = _blocking(Operations.orders)
+    trades = _blocking(Operations.trades)
+    positions = _blocking(Operations.positions)
+    protection = _blocking(Operations.protection)
+    sessions = _blocking(Operations.sessions)
+    messages = _blocking(Operations.messages)
+    faults = _blocking(Operations.faults)
+    status = _blocking(Operations.status)
+    wait_for_logon = _blocking(Waits.wait_for_logon)
+    wait_for_quote = _blocking(Waits.wait_for_quote)
+    wait_for_message = _blocking(Waits.wait_for_message)

@@ -1,0 +1,101 @@
+"""`quotepit serve`: the venue as a process."""
+
+import asyncio
+import gc
+import json
+import logging
+import os
+import signal
+from contextlib import suppress
+from pathlib import Path
+from typing import Final
+
+from quotepit.event_loop import new_event_loop
+from quotepit.gateway.capacity import MAX_CONNECTIONS
+from quotepit.gateway.errors import ConfigError, QuotepitError
+from quotepit.gateway.logs import log, log_to_stderr
+from quotepit.gateway.server import Server, ServerOptions
+from quotepit.gateway.venue import VenueSpec
+
+# Reference counting frees a message's objects, so frequent collections only walk the books.
+_COLLECTION_THRESHOLDS: Final = (20_000, 10, 100)
+_SPARE_FILES: Final = 1200
+
+
+def serve(spec: VenueSpec, options: ServerOptions, ready_file: Path | None) -> None:
+    log_to_stderr()
+    _allow_open_files()
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        runner.run(_serve(spec, options, ready_file))
+
+
+async def _serve(spec: VenueSpec, options: ServerOptions, ready_file: Path | None) -> None:
+    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        with suppress(NotImplementedError):
+            loop.add_signal_handler(number, stopping.set)
+    server = Server(spec, options)
+    await server.start()
+    gc.freeze()
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
+    gc.enable()
+    failure = asyncio.ensure_future(server.failure())
+    try:
+        if ready_file is not None:
+            _write_whole(ready_file, json.dumps(server.ports))
+        _announce(server)
+        await asyncio.wait(
+            [failure, asyncio.ensure_future(stopping.wait())], return_when=asyncio.FIRST_COMPLETED
+        )
+    finally:
+        await server.stop(logout=True)
+        if ready_file is not None:
+            with suppress(OSError):
+                ready_file.unlink()
+    if (error := await failure) is not None:
+        raise (
+            error if isinstance(error, QuotepitError) else QuotepitError(f"the engine task failed: {error!r}")
+        )
+    log(logging.INFO, "stopped")
+
+
+def _announce(server: Server) -> None:
+    spec, options, ports = server.hub.spec, server.options, server.ports
+    listing = server.hub.market.listing
+    log(
+        logging.INFO,
+        "listening",
+        profile=spec.profile,
+        fix=f"{options.host}:{ports['fix_port']}",
+        **({"sail": f"{options.host}:{ports['sail_port']}"} if ports["sail_port"] else {}),
+        console=f"http://{options.host}:{ports['http_port']}/",
+        logon="listed sessions" if spec.sessions else "any CompID",
+        instruments=len(listing.books),
+        example=next(iter(listing.books), None),
+    )
+    if (
+        options.token is None
+        and options.host not in ("localhost", "::1")
+        and not options.host.startswith("127.")
+    ):
+        log(logging.WARNING, "anyone who reaches the HTTP port can drive the venue; set --token to guard it")
+
+
+def _write_whole(path: Path, text: str) -> None:
+    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        unfinished.write_text(text)
+        unfinished.replace(path)
+    except OSError as error:
+        unfinished.unlink(missing_ok=True)
+        raise ConfigError(f"--ready-file: cannot write {path}: {error.strerror}") from None
+
+
+def _allow_open_files() -> None:
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = MAX_CONNECTIONS + _SPARE_FILES
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard))

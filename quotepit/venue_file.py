@@ -1,0 +1,306 @@
+"""From a venue file, or the same settings as a mapping, to the specification that the venue runs on."""
+
+import ssl
+import tomllib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, tzinfo
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+from typing import Any, Final, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import ValidationError
+
+from quotepit.engine.prices import to_price
+from quotepit.engine.rules import PROFILES
+from quotepit.engine.specs import (
+    GroupSpec,
+    Instrument,
+    MarketSpec,
+    OpeningLimits,
+    RestrictedLimits,
+    Schedule,
+    Ticks,
+    TraderSpec,
+)
+from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.fix.dictionary import Dictionary, DictionaryError, load_dictionary
+from quotepit.gateway.settings import InstrumentSettings, amount_of, explain, price_of
+from quotepit.gateway.text_files import UnreadableFile, read_text
+from quotepit.gateway.venue import SessionSpec, VenueSpec
+from quotepit.protection.limits import exact
+from quotepit.sample_chain import sample_group
+from quotepit.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
+
+MAX_VENUE_FILE_BYTES: Final = 64 * 1024 * 1024
+Config = str | PathLike[str] | Mapping[str, Any]
+
+
+def load_venue(
+    config: Config | None = None,
+    profile: str | None = None,
+    auto_list: bool = False,
+    only_groups: Sequence[str] = (),
+) -> VenueSpec:
+    """`profile` and `auto_list` win over the file. Paths in a file are relative to that file."""
+    path = None if config is None or isinstance(config, Mapping) else Path(config)
+    try:
+        settings = dict(config) if isinstance(config, Mapping) else {} if path is None else _read_toml(path)
+        settings |= {"profile": profile} if profile is not None else {}
+        settings |= {"auto_list": True} if auto_list else {}
+        try:
+            file = VenueFile.model_validate(settings)
+        except ValidationError as error:
+            raise ConfigError(explain(error, VenueFile)) from None
+        return _Builder(file, path.parent if path else Path()).build(only_groups)
+    except ConfigError as error:
+        if path is None:
+            raise
+        raise ConfigError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        text = read_text(path, MAX_VENUE_FILE_BYTES).replace("\r\n", "\n").replace("\r", "\n")
+        return tomllib.loads(text, parse_float=Decimal)
+    except UnreadableFile as error:
+        raise ConfigError(str(error)) from None
+    except (ValueError, RecursionError) as error:
+        advice = (
+            "; it has typographic quotes, and TOML needs plain ones"
+            if set("\u201c\u201d") & set(text)
+            else ""
+        )
+        raise ConfigError(f"is not valid TOML: {error}{advice}") from None
+
+
+def _check_unique(values: Iterable[str], what: str) -> None:
+    if repeated := [value for value, count in Counter(values).items() if count > 1]:
+        raise ConfigError(f"{what} {repeated[0]!r} appears twice; each must be unique")
+
+
+class _Builder:
+    def __init__(self, file: VenueFile, folder: Path) -> None:
+        self._file, self._folder = file, folder
+        self._dictionaries: dict[tuple[str, ...], Dictionary] = {}
+
+    def build(self, only_groups: Sequence[str]) -> VenueSpec:
+        file = self._file
+        _check_unique((group.code for group in file.group), "group: code")
+        _check_unique((session.comp_id for session in file.session), "session: comp_id")
+        groups = self._groups()
+        codes = [group.code for group in groups]
+        defaults = file.session_defaults or SessionOptions()
+        sessions = [_with_defaults(session, defaults) for session in file.session]
+        self._check_codes("session_defaults.group_protection", defaults.group_protection, codes)
+        for number, session in enumerate(sessions, 1):
+            self._check_codes(f"session[{number}].groups", session.groups or (), codes)
+            self._check_codes(f"session[{number}].group_protection", session.group_protection, codes)
+        market = MarketSpec(
+            _segment(groups, only_groups),
+            PROFILES[file.profile].protection,
+            self._trader(defaults),
+            {session.comp_id: self._trader(session) for session in sessions},
+            file.auto_list,
+            self._time_zone(),
+            self._schedule(),
+        )
+        listed = {session.comp_id: self._session(session) for session in sessions}
+        return VenueSpec(market, file.profile, file.comp_id, self._session(defaults), listed, self._tls())
+
+    def _groups(self) -> list[GroupSpec]:
+        from_csv = self._read_chain()
+        groups = [_group(settings, from_csv.pop(settings.code, [])) for settings in self._file.group]
+        # A group that only the chain file names takes any price.
+        groups += [GroupSpec(code, instruments=instruments) for code, instruments in from_csv.items()]
+        _check_unique((each.symbol for group in groups for each in group.instruments), "instruments: symbol")
+        for group in groups:
+            ids = (each.security_id for each in group.instruments if each.security_id)
+            _check_unique(ids, f"group {group.code}: security_id")
+            _check_protection(group, groups)
+        return groups or [sample_group()]
+
+    def _read_chain(self) -> dict[str, list[Instrument]]:
+        if self._file.instruments is None:
+            return {}
+        from quotepit.chain_csv import ChainError, read_chain
+
+        path, codes = self._folder / self._file.instruments, [group.code for group in self._file.group]
+        by_group: dict[str, list[Instrument]] = {}
+        try:
+            rows = read_chain(path)
+        except ChainError as error:
+            raise ConfigError(f"instruments: {error}") from None
+        if not rows:
+            raise ConfigError(f"instruments: {path} has a header and no instruments")
+        for line, values in rows:
+            code = values.pop("group", codes[0] if len(codes) == 1 else None)
+            if code is None or (codes and code not in codes):
+                problem = "has no group" if code is None else f"has the unknown group {code!r}"
+                allowed = f"one of {', '.join(codes)}" if codes else "a code"
+                raise ConfigError(
+                    f"instruments: {path}, line {line}, {problem}; the group column takes {allowed}"
+                )
+            try:
+                by_group.setdefault(code, []).append(
+                    InstrumentSettings.model_validate(values).instrument(code)
+                )
+            except ValidationError as error:
+                raise ConfigError(
+                    f"instruments: {path}, line {line}: {explain(error, InstrumentSettings)}"
+                ) from None
+        return by_group
+
+    def _check_codes(self, where: str, named: Iterable[str], codes: Sequence[str]) -> None:
+        for code in named:
+            if code not in codes and not self._file.auto_list:
+                raise ConfigError(f"{where}: unknown group {code!r}; allowed: {', '.join(codes)}")
+
+    def _trader(self, options: SessionOptions) -> TraderSpec:
+        rules = PROFILES[options.profile or self._file.profile].rules
+        groups = options.groups if isinstance(options, SessionSettings) else None
+        return TraderSpec(
+            replace(rules, max_entries=options.max_entries or rules.max_entries),
+            None if groups is None else frozenset(groups),
+            options.cancel_on_disconnect,
+            options.protection.layer() if options.protection else {},
+            {code: settings.layer() for code, settings in options.group_protection.items()},
+        )
+
+    def _session(self, options: SessionOptions) -> SessionSpec:
+        spec = SessionSpec(
+            profile=options.profile or self._file.profile,
+            reset_on_logon=options.reset_on_logon,
+            dictionary=self._dictionary(options.dictionary) if options.dictionary else None,
+            timestamp_decimals=options.timestamp_decimals,
+            status_quote_id=options.status_quote_id,
+            reject_rate=options.rate_limit.reject if options.rate_limit else None,
+            logout_rate=options.rate_limit.logout if options.rate_limit else None,
+            heartbeat_seconds=options.sail_heartbeat,
+        )
+        if not isinstance(options, SessionSettings):
+            return spec
+        copies_of = None if options.copies_of is None else frozenset(options.copies_of)
+        return replace(spec, password=options.password, is_drop_copy=options.drop_copy, copies_of=copies_of)
+
+    def _dictionary(self, names: list[str]) -> Dictionary:
+        if tuple(names) not in self._dictionaries:
+            try:
+                self._dictionaries[tuple(names)] = load_dictionary([self._folder / name for name in names])
+            except DictionaryError as error:
+                raise ConfigError(f"dictionary: {error}") from None
+        return self._dictionaries[tuple(names)]
+
+    def _time_zone(self) -> tzinfo:
+        name = self._file.time_zone
+        try:
+            return UTC if name is None else ZoneInfo(name)
+        except (LookupError, ValueError, OSError):
+            raise ConfigError(
+                f'time_zone: unknown zone {name!r}; use a name such as "America/Montreal"'
+            ) from None
+
+    def _schedule(self) -> Schedule | None:
+        settings = self._file.schedule
+        if settings is None:
+            return None
+        weekdays = frozenset(get_args(Weekday).index(day) for day in settings.days)
+        return Schedule(settings.pre_open, settings.open, settings.close, weekdays)
+
+    def _tls(self) -> ssl.SSLContext | None:
+        settings = self._file.tls
+        if settings is None:
+            return None
+        for key, name in settings.model_dump(exclude_none=True).items():
+            if not (self._folder / name).is_file():
+                raise ConfigError(f"tls.{key}: there is no file {self._folder / name}")
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        try:
+            key_file = None if settings.key is None else self._folder / settings.key
+            context.load_cert_chain(self._folder / settings.certificate, key_file, password="")
+            if settings.client_ca is not None:
+                context.load_verify_locations(self._folder / settings.client_ca)
+                context.verify_mode = ssl.CERT_REQUIRED
+        except OSError as error:
+            raise ConfigError(
+                f"tls: needs a PEM certificate and its key, with no passphrase ({error})"
+            ) from None
+        return context
+
+
+def _with_defaults(session: SessionSettings, defaults: SessionOptions) -> SessionSettings:
+    inherited = defaults.model_fields_set - session.model_fields_set
+    return session.model_copy(update={name: getattr(defaults, name) for name in inherited})
+
+
+def _group(settings: GroupSettings, from_csv: list[Instrument]) -> GroupSpec:
+    instruments = [each.instrument(settings.code) for each in settings.instruments] + from_csv
+    if settings.chain is not None:
+        instruments += settings.chain.instruments(settings.code, [each.security_id for each in instruments])
+    sizes = (to_price(settings.tick), *(to_price(band.tick) for band in settings.tick_bands))
+    spec = GroupSpec(
+        settings.code,
+        Ticks(sizes, (0, *(to_price(band.from_price) for band in settings.tick_bands))),
+        amount_of(settings.multiplier) or 1,
+        settings.matching == "pro_rata",
+        settings.state,
+        settings.negative_prices,
+        settings.protection.layer() if settings.protection else {},
+        settings.minimum.layer() if settings.minimum else {},
+        settings.maximum.layer() if settings.maximum else {},
+        settings.product_line or "",
+        instruments=instruments,
+    )
+    if opening := settings.opening:
+        cross = price_of(opening.cross_constant), amount_of(opening.cross_percent)
+        spec = replace(
+            spec, opening=OpeningLimits(opening.max_traded_instruments, opening.max_volume, *cross)
+        )
+    if limits := settings.restricted:
+        spec = replace(
+            spec, restricted=RestrictedLimits(limits.min_size, limits.max_size, price_of(limits.max_spread))
+        )
+    return spec
+
+
+def _linked(group: GroupSpec, groups: Sequence[GroupSpec]) -> list[GroupSpec]:
+    line = group.product_line or group.code
+    return [other for other in groups if (other.product_line or other.code) == line]
+
+
+def _check_protection(group: GroupSpec, groups: Sequence[GroupSpec]) -> None:
+    where = f"group {group.code}"
+    for other in _linked(group, groups) if group.product_line else ():
+        for key in group.protection.keys() & other.protection.keys():
+            if group.protection[key] != other.protection[key]:
+                raise ConfigError(
+                    f"{where}: protection.{key} differs from {other.code}'s, which shares its counters"
+                )
+    for key in ("delta", "vega"):
+        has_none = group.instruments and all(getattr(each, key) is None for each in group.instruments)
+        if (
+            group.protection.get(key) is not None
+            and has_none
+            and any(i.kind != "future" for i in group.instruments)
+        ):
+            raise ConfigError(f"{where}: protection.{key} could never trigger; give the instruments a {key}")
+    for key, lowest in group.minimum.items():
+        highest = group.maximum.get(key)
+        if lowest is not None and highest is not None and exact(lowest) > exact(highest):
+            raise ConfigError(f"{where}: minimum.{key} is above maximum.{key}")
+
+
+def _segment(groups: list[GroupSpec], codes: Sequence[str]) -> list[GroupSpec]:
+    known = [group.code for group in groups]
+    if unknown := [code for code in codes if code not in known]:
+        raise ConfigError(f"--groups: unknown group {unknown[0]!r}; allowed: {', '.join(known)}")
+    chosen = [group for group in groups if not codes or group.code in codes]
+    for group in chosen if codes else ():
+        if apart := [other.code for other in _linked(group, groups) if other.code not in codes]:
+            raise ConfigError(
+                f"--groups: {group.code} shares protection with {apart[0]}; serve them together"
+            )
+    return chosen

@@ -1,0 +1,142 @@
+"""The keys of the venue file."""
+
+from datetime import time
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from quotepit.engine.capacity import MAX_ENTRIES
+from quotepit.engine.specs import GroupState, OnDisconnect
+from quotepit.gateway.settings import (
+    ChainSettings,
+    Count,
+    InstrumentSettings,
+    LimitSettings,
+    Model,
+    Name,
+    NotNegative,
+    Positive,
+    ProtectionSettings,
+)
+from quotepit.gateway.venue import StatusQuoteId
+
+ProfileName = Literal["standard", "cme", "mx"]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+Paths = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class TickBand(Model):
+    from_price: Positive
+    tick: Positive
+
+
+class OpeningSettings(Model):
+    max_traded_instruments: Annotated[int, Field(ge=0)] | None = None
+    max_volume: Annotated[int, Field(ge=0)] | None = None
+    cross_constant: NotNegative | None = None
+    cross_percent: NotNegative | None = None
+
+
+class RestrictedSettings(Model):
+    min_size: Count = 1
+    max_size: Count | None = None
+    max_spread: Positive | None = None
+
+
+class GroupSettings(Model):
+    code: Name
+    tick: Positive
+    tick_bands: list[TickBand] = Field(default_factory=list)
+    multiplier: Positive | None = None
+    matching: Literal["fifo", "pro_rata"] = "fifo"
+    state: GroupState = "open"
+    negative_prices: bool = False
+    instruments: list[InstrumentSettings] = Field(default_factory=list)
+    chain: ChainSettings | None = None
+    protection: ProtectionSettings | None = None
+    minimum: LimitSettings | None = None
+    maximum: LimitSettings | None = None
+    product_line: Name | None = None
+    opening: OpeningSettings | None = None
+    restricted: RestrictedSettings | None = None
+
+    @field_validator("tick_bands")
+    @classmethod
+    def _check_bands(cls, bands: list[TickBand]) -> list[TickBand]:
+        if any(lower.from_price >= upper.from_price for lower, upper in pairwise(bands)):
+            raise ValueError("each band's from_price must be above that of the band before it")
+        if any(band.from_price % band.tick for band in bands):
+            raise ValueError("a band's from_price must be a multiple of its tick")
+        return bands
+
+
+class RateSettings(Model):
+    reject: Count | None = None
+    logout: Count | None = None
+
+
+class SessionOptions(Model):
+    """What `[session_defaults]` sets for every session, and a `[[session]]` for itself."""
+
+    profile: ProfileName | None = None
+    reset_on_logon: bool = False
+    dictionary: Paths | None = None
+    cancel_on_disconnect: OnDisconnect = "quotes"
+    max_entries: Annotated[int, Field(ge=1, le=MAX_ENTRIES)] | None = None
+    status_quote_id: StatusQuoteId = "message"
+    timestamp_decimals: Literal[0, 3, 6, 9] = 3
+    rate_limit: RateSettings | None = None
+    sail_heartbeat: Annotated[int, Field(ge=1, le=3600)] = 30
+    protection: ProtectionSettings | None = None
+    group_protection: dict[str, ProtectionSettings] = Field(default_factory=dict)
+
+
+class SessionSettings(SessionOptions):
+    comp_id: Name
+    password: Annotated[str, Field(min_length=1)] | None = None
+    groups: list[Name] | None = None
+    drop_copy: bool = False
+    copies_of: list[Name] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.comp_id.startswith("("):
+            raise ValueError("comp_id may not start with a bracket: those names are the venue's own")
+        if self.copies_of is not None and not self.drop_copy:
+            raise ValueError("copies_of needs drop_copy = true")
+        return self
+
+
+class ScheduleSettings(Model):
+    pre_open: time
+    open: time
+    close: time
+    days: list[Weekday] = Field(default=["mon", "tue", "wed", "thu", "fri"], min_length=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(moment.tzinfo is not None for moment in (self.pre_open, self.open, self.close)):
+            raise ValueError('write local times, as in "09:30", and give the zone in time_zone')
+        if not self.pre_open < self.open < self.close:
+            raise ValueError("pre_open, open and close must follow each other within one day")
+        return self
+
+
+class TlsSettings(Model):
+    certificate: str
+    key: str | None = None
+    client_ca: str | None = None
+
+
+class VenueFile(Model):
+    profile: ProfileName = "standard"
+    comp_id: Name | None = None
+    auto_list: bool = False
+    instruments: str | None = None
+    time_zone: str | None = None
+    schedule: ScheduleSettings | None = None
+    tls: TlsSettings | None = None
+    group: list[GroupSettings] = Field(default_factory=list)
+    session_defaults: SessionOptions | None = None
+    session: list[SessionSettings] = Field(default_factory=list)
