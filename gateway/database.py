@@ -1,11 +1,12 @@
 """The data folder's SQLite file: its format, its lock, and how its failures are worded."""
 
+import json
 import sqlite3
 import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 from quotepit.gateway.errors import StoreError
 
@@ -17,7 +18,8 @@ BEGIN;
 CREATE TABLE state (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
 CREATE TABLE sent (session TEXT, first INTEGER, last INTEGER, messages BLOB NOT NULL);
 CREATE INDEX sent_by_number ON sent (session, last);
-CREATE TABLE recording (position INTEGER PRIMARY KEY, records BLOB NOT NULL);
+CREATE TABLE recording (position INTEGER PRIMARY KEY, wall_ns INTEGER, records BLOB NOT NULL);
+CREATE TABLE venue (position INTEGER PRIMARY KEY, settings BLOB NOT NULL);
 PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
@@ -37,6 +39,13 @@ def unpack(blob: bytes) -> Iterator[bytes]:
     for size in struct.unpack_from(f"<{count}I", blob, 4):
         yield blob[position : position + size]
         position += size
+
+
+def read_state(database: sqlite3.Connection, kind: str) -> list[Any]:
+    # As one document, which parses several times faster than a row at a time.
+    rows = database.execute("SELECT value FROM state WHERE kind = ? ORDER BY key", [kind])
+    values: list[Any] = json.loads(f"[{','.join([value for (value,) in rows])}]")
+    return values
 
 
 @contextmanager

@@ -5,23 +5,21 @@ The tables hold the current state itself, so recovery reads what exists and repl
 
 import json
 import sqlite3
-from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
 from quotepit.engine import records
-from quotepit.engine.commands import Disconnect
 from quotepit.engine.refusals import Refused
-from quotepit.engine.schedule import arm_schedule
 from quotepit.gateway import capacity
-from quotepit.gateway.database import failures, lock, open_for_writing, pack, unpack
+from quotepit.gateway.database import failures, lock, open_for_writing, pack, read_state, unpack
 from quotepit.gateway.errors import StoreError
-from quotepit.gateway.hub import Hub
-from quotepit.gateway.living_market import LivingMarket
-from quotepit.gateway.recording import encode_records, restore_session
+from quotepit.gateway.hub import Hub, Record
+from quotepit.gateway.recording import encode_records, ids_at_start
+from quotepit.gateway.recovery import restore_hub, resume
 from quotepit.gateway.session import Session
+from quotepit.gateway.stored_venue import encode_venue
 
 RECORDING_BYTES_KEPT: Final = 256 * capacity.MEBIBYTE
 _PRUNE_EVERY_MESSAGES: Final = 1024
@@ -47,33 +45,25 @@ class Store:
 
     def recover(self, hub: Hub) -> None:
         """Into a hub that has done nothing yet. Nothing is written unless all of the data fits."""
-        market, started_ns = hub.market, hub.market.now_ns
+        read = partial(read_state, self._database)
         with failures(self._folder):
-            self._venue = next(self._read("venue"), {})
-            if self._venue.get("profile", hub.spec.profile) != hub.spec.profile:
-                raise self._misfit(f"it was written under the profile {self._venue['profile']!r}")
             try:
-                records.restore(market, self._read)
-                states = sorted(self._read("session"), key=lambda state: state["last_logon_ns"])
-                sessions = [restore_session(hub, state) for state in states]
+                self._venue = next(iter(read("venue")), {})
+                if self._venue.get("profile", hub.spec.profile) != hub.spec.profile:
+                    raise self._misfit(f"it was written under the profile {self._venue['profile']!r}")
+                restore_hub(hub, read)
+                stopped_ns = next((counters["now_ns"] for counters in read("market")), None)
             except Refused as refused:
                 raise self._misfit(refused.refusal.text) from None
             except (LookupError, TypeError, ValueError) as error:
                 raise StoreError(
                     f"{self._folder}: a stored record is damaged ({error!r}); use another folder"
                 ) from None
-        if hub.clock.manual_ns is not None:
-            hub.clock.manual_ns = market.now_ns
-        else:
-            # A manual clock may have run ahead of the wall.
-            market.now_ns = min(market.now_ns, started_ns)
-        arm_schedule(market)
-        for session in sessions:
+        for session in hub.sessions.values():
             session.sent.load_saved = partial(self._load_sent, session.key)
-            session.take_routes()
-        self._recorder = records.Recorder(market, already_stored=True)
+        self._recorder = records.Recorder(hub.market, already_stored=True)
         hub.store, hub.recording = self, []
-        hub.run_batch([(None, [partial(self._resume, hub)], None)])
+        hub.run_batch([(None, [partial(self._resume, hub, stopped_ns)], None)])
 
     def commit(self, hub: Hub) -> None:
         if self._recorder is None or self._recorder.market is not hub.market:
@@ -95,6 +85,7 @@ class Store:
             if was_reset:
                 database.execute("DELETE FROM state")
                 database.execute("DELETE FROM recording")
+                database.execute("DELETE FROM venue")
                 database.execute(
                     "DELETE FROM sent WHERE session NOT IN (SELECT value FROM json_each(?))",
                     [_encode(list(hub.sessions))],
@@ -107,18 +98,16 @@ class Store:
             for session in sessions:
                 self._save_sent(session)
             if hub.recording:
-                self._save_recording(encode_records(hub.recording))
+                self._save_recording(hub, hub.recording)
                 hub.recording.clear()
             database.execute("COMMIT")
 
-    def _resume(self, hub: Hub) -> None:
-        hub.record("restart" if self._venue else "start", "", b"")
-        for trader in list(hub.market.traders.values()):
-            hub.market.touch_trader(trader)
-            if trader.connected:
-                hub.execute(Disconnect(trader.id))
-        if settings := self._venue.get("living_market"):
-            hub.living_market = LivingMarket(hub, **settings)
+    def _resume(self, hub: Hub, stopped_ns: int | None) -> None:
+        if stopped_ns is None:
+            hub.record("start", "", b"")
+        else:
+            hub.record_json("restart", "", {"stopped_ns": stopped_ns})
+        resume(hub, self._venue.get("living_market"))
 
     def _save_sent(self, session: Session) -> None:
         sent, key = session.sent, session.key
@@ -134,14 +123,30 @@ class Store:
             oldest_kept = sent.next_number - capacity.SENT_MESSAGES_KEPT
             self._database.execute("DELETE FROM sent WHERE session = ? AND last < ?", [key, oldest_kept])
 
-    def _save_recording(self, blob: bytes) -> None:
+    def _save_recording(self, hub: Hub, recording: list[Record]) -> None:
         """A row's key is the number of bytes recorded up to its end, so pruning needs no sum."""
+        database, (time_ns, kind, _, _) = self._database, recording[0]
+        if kind == "start":
+            recording[0] = time_ns, kind, "", _encode(ids_at_start(hub.market)).encode()
+        if kind in ("start", "restart"):
+            self._save_settings(encode_venue(hub.spec))
+        blob = encode_records(recording)
         before, self._position = self._position, self._position + len(blob)
-        self._database.execute("INSERT INTO recording VALUES (?, ?)", [self._position, blob])
+        wall_ns = None if hub.clock.manual_ns is None else hub.wall_ns
+        database.execute("INSERT INTO recording VALUES (?, ?, ?)", [self._position, wall_ns, blob])
         if before // capacity.MEBIBYTE != self._position // capacity.MEBIBYTE:
-            self._database.execute(
-                "DELETE FROM recording WHERE position < ?", [self._position - RECORDING_BYTES_KEPT]
+            oldest_kept = [self._position - RECORDING_BYTES_KEPT]
+            database.execute("DELETE FROM recording WHERE position < ?", oldest_kept)
+            database.execute(
+                "DELETE FROM venue WHERE position < (SELECT max(position) FROM venue WHERE position < ?)",
+                oldest_kept,
             )
+
+    def _save_settings(self, settings: bytes) -> None:
+        """They hold for all that is recorded from here on."""
+        latest = self._database.execute("SELECT settings FROM venue ORDER BY position DESC").fetchone()
+        if latest != (settings,):
+            self._database.execute("INSERT OR REPLACE INTO venue VALUES (?, ?)", [self._position, settings])
 
     def _load_sent(self, key: str, first: int, last: int) -> dict[int, bytes]:
         query = (
@@ -151,11 +156,6 @@ class Store:
             rows = self._database.execute(query, [key, first, last]).fetchall()
         numbered = (pair for start, blob in rows for pair in enumerate(unpack(blob), start))
         return {number: message for number, message in numbered if first <= number <= last}
-
-    def _read(self, kind: str) -> Iterator[Any]:
-        # As one document, which parses several times faster than a row at a time.
-        rows = self._database.execute("SELECT value FROM state WHERE kind = ? ORDER BY key", [kind])
-        yield from json.loads(f"[{','.join([value for (value,) in rows])}]")
 
     def _misfit(self, cause: str) -> StoreError:
         return StoreError(

@@ -44,11 +44,13 @@ def load_venue(
     profile: str | None = None,
     auto_list: bool = False,
     only_groups: Sequence[str] = (),
+    default_profile: str = "standard",
 ) -> VenueSpec:
     """`profile` and `auto_list` win over the file. Paths in a file are relative to that file."""
     path = None if config is None or isinstance(config, Mapping) else Path(config)
     try:
         settings = dict(config) if isinstance(config, Mapping) else {} if path is None else _read_toml(path)
+        settings.setdefault("profile", default_profile)
         settings |= {"profile": profile} if profile is not None else {}
         settings |= {"auto_list": True} if auto_list else {}
         try:
