@@ -1,0 +1,6 @@
+#!/usr/bin/env bash
+# Set up on first use, then run the tests. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+bash scripts/venv.sh dev
+PATH="$PWD/.venv/bin:$PATH" exec python -m pytest -n 2 "$@"
