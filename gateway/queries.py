@@ -1,6 +1,7 @@
 """The operations that look."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from itertools import islice
 from typing import Annotated, Literal, TypeVar
@@ -16,8 +17,10 @@ from quotepit.engine.traders import Standing, Trader
 from quotepit.gateway import views
 from quotepit.gateway.amounts import format_amount
 from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.chain_rows import ChainRow, chain_rows
 from quotepit.gateway.faults import Fault
 from quotepit.gateway.hub import Hub
+from quotepit.gateway.message_log import Entry
 from quotepit.gateway.message_views import message_type, message_view, to_datetime
 from quotepit.gateway.session import Session
 from quotepit.protection.guard import Guard
@@ -146,6 +149,28 @@ def instrument_view(book: Book) -> views.Instrument:
     )
 
 
+def _chain_row_view(row: ChainRow) -> views.ChainRow:
+    shown = {place: instrument_view(book) for place, book in row.items()}
+    first = next(iter(shown.values()))
+    return views.ChainRow(
+        first.group, first.expiry, first.strike, shown.get("call"), shown.get("put"), shown.get("other")
+    )
+
+
+def _is_quoted(book: Book) -> bool:
+    return bool(book.slots) and any(slot.is_live for slot in book.slots)
+
+
+def _message_start(number: int, entry: Entry, rejection: str | None, max_bytes: int | None) -> views.Message:
+    time_ns, session, wire, direction, data = entry
+    if max_bytes is None or len(data) <= max_bytes:
+        return message_view(number, entry, rejection)
+    # FIX that ends with a whole field can still be decoded.
+    end = data.rfind(b"\x01", 0, max_bytes) + 1 if wire == "fix" else 0
+    start = time_ns, session, wire, direction, data[: end or max_bytes]
+    return replace(message_view(number, start, rejection), cut=True)
+
+
 class Queries:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
@@ -176,8 +201,26 @@ class Queries:
         if search:
             books = (book for book in books if wanted in book.instrument.symbol.upper())
         if quoted:
-            books = (book for book in books if book.slots and any(slot.is_live for slot in book.slots))
+            books = (book for book in books if _is_quoted(book))
         return [instrument_view(book) for book in _page(books, offset, limit)]
+
+    def chain(
+        self,
+        group: str | None = None,
+        search: str = "",
+        quoted: bool = False,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.ChainRow]:
+        """Calls and puts side by side, by expiry and strike. A row shows if either passes the filters."""
+        listing, wanted = self._hub.market.listing, search.upper()
+        groups = listing.groups.values() if group is None else [listing.group(group)]
+        rows = (row for each in groups for row in chain_rows(each))
+        if search:
+            rows = (row for row in rows if any(wanted in b.instrument.symbol.upper() for b in row.values()))
+        if quoted:
+            rows = (row for row in rows if any(map(_is_quoted, row.values())))
+        return [_chain_row_view(row) for row in _page(rows, offset, limit)]
 
     def quotes(
         self,
@@ -276,8 +319,12 @@ class Queries:
         newest_first: bool = False,
         offset: Index = 0,
         limit: Index | None = None,
+        max_bytes: Annotated[int, Field(ge=100)] | None = None,
     ) -> list[views.Message]:
-        """The message log. `in` is towards the venue, and `after` is a message's number."""
+        """The message log. `in` is towards the venue, and `after` is a message's number.
+
+        With `max_bytes`, only so much of each message is decoded, which keeps a look at huge ones cheap.
+        """
         log = self._hub.messages
         entries = (
             (number, entry)
@@ -288,7 +335,8 @@ class Queries:
             and (not rejected or number in log.rejections)
             and (type is None or type == message_type(entry))
         )
-        return [message_view(n, entry, log.rejections.get(n)) for n, entry in _page(entries, offset, limit)]
+        page = _page(entries, offset, limit)
+        return [_message_start(n, entry, log.rejections.get(n), max_bytes) for n, entry in page]
 
     def faults(self) -> list[Fault]:
         """The faults that are waiting or in force."""

@@ -43,6 +43,18 @@ class Instrument:
 
 
 @dataclass(frozen=True, slots=True)
+class ChainRow:
+    """A strike's call and put. A future, or an option without a strike, is `other` in a row of its own."""
+
+    group: str
+    expiry: str | None
+    strike: Decimal | None
+    call: Instrument | None
+    put: Instrument | None
+    other: Instrument | None
+
+
+@dataclass(frozen=True, slots=True)
 class Hold:
     """An opening guard that held. For `quote_cross`, `value` is how far a quote was through the price."""
 
@@ -173,6 +185,8 @@ class Message:
     text: str
     fields: list[Field]
     rejection: str | None
+    # Whether `text` and `fields` hold only the message's beginning.
+    cut: bool = False
 
     def get_all(self, key: int | str) -> list[str]:
         return [field.value for field in self.fields if key in (field.tag, field.name, str(field.tag))]

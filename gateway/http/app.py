@@ -45,7 +45,7 @@ class Route:
 
 
 _QUERIES: Final = (
-    "status book groups instruments quotes orders trades positions protection sessions messages faults"
+    "status book groups instruments chain quotes orders trades positions protection sessions messages faults"
 )
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
@@ -86,6 +86,14 @@ class Problem(BaseModel):
 
 class Done(BaseModel):
     count: int
+
+
+class Access(BaseModel):
+    fix_port: int | None
+    sail_port: int | None
+    comp_id: str | None
+    anyone_may_log_on: bool
+    tls: bool
 
 
 _PROBLEMS: Final[dict[int | str, dict[str, Any]]] = {
@@ -166,6 +174,15 @@ class _ExactJson(JSONResponse):
         return json.dumps(content, default=plain, separators=(",", ":")).encode()
 
 
+class _ConsoleFiles(StaticFiles):
+    def file_response(self, full_path: Any, *arguments: Any, **named: Any) -> Response:
+        response = super().file_response(full_path, *arguments, **named)
+        # Windows' registry can call a script plain text, which a browser will not load as a module.
+        if Path(full_path).suffix == ".js":
+            response.headers["content-type"] = "text/javascript; charset=utf-8"
+        return response
+
+
 async def _venue_refused(request: Request, error: Exception) -> Response:
     status = 503
     if isinstance(error, OperationError):
@@ -208,11 +225,23 @@ def create_app(venue: Server) -> ASGIApp:
         """Prometheus metrics."""
         return Response(render_metrics(await venue.call("status", {})), media_type=CONTENT_TYPE_LATEST)
 
+    @app.get("/api/access")
+    async def access() -> Access:
+        """What a client needs to connect. Without a `comp_id`, the venue answers to any TargetCompID."""
+        spec = venue.hub.spec
+        return Access(
+            fix_port=venue.ports["fix_port"],
+            sail_port=venue.ports["sail_port"],
+            comp_id=spec.comp_id,
+            anyone_may_log_on=not spec.sessions,
+            tls=spec.tls is not None,
+        )
+
     @app.get("/", include_in_schema=False)
     async def console() -> Response:
         return FileResponse(_CONSOLE / "index.html")
 
     for route in ROUTES:
         _add_route(app, venue, route)
-    app.mount("/console", StaticFiles(directory=_CONSOLE))
+    app.mount("/console", _ConsoleFiles(directory=_CONSOLE))
     return Guard(app, venue.options.token)
