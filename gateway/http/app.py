@@ -149,7 +149,8 @@ def _add_route(app: FastAPI, venue: Server, route: Route) -> None:
 
     endpoint.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     app.add_api_route(
-        route.path,
+        # A group's code or a fault's name may hold a slash.
+        route.path.replace("{code}", "{code:path}").replace("{name}", "{name:path}"),
         endpoint,
         methods=[route.method],
         name=route.operation,

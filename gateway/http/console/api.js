@@ -1,0 +1,38 @@
+// Calls to the control API.
+
+const TIMEOUT_MS = 10_000;
+const TOKEN_KEY = "quotepit-token";
+
+export class Unreachable extends Error {}
+
+export class Refused extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+export const setToken = (token) => sessionStorage.setItem(TOKEN_KEY, token);
+export const post = (path, body = {}) => call("POST", path, JSON.stringify(body));
+export const remove = (path) => call("DELETE", path);
+
+export function get(path, query = {}) {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== "");
+  return call("GET", `${path}?${new URLSearchParams(given)}`);
+}
+
+async function call(method, path, body) {
+  const token = sessionStorage.getItem(TOKEN_KEY);
+  // A header carries bytes, and the venue compares them with its token in UTF-8.
+  const headers = token ? { authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` } : {};
+  let response, text;
+  try {
+    response = await fetch(`api/${path}`, { method, headers, body, signal: AbortSignal.timeout(TIMEOUT_MS) });
+    text = await response.text();
+  } catch {
+    throw new Unreachable("The venue does not answer.");
+  }
+  if (response.ok) return JSON.parse(text);
+  const isJson = response.headers.get("content-type") === "application/json";
+  throw new Refused(response.status, isJson ? JSON.parse(text).detail : `HTTP ${response.status}`);
+}

@@ -1,0 +1,75 @@
+// The option chain: calls, strike, puts.
+
+import { get } from "./api.js";
+import { byId, h, render } from "./dom.js";
+import { expiry, whole } from "./format.js";
+import { Pager } from "./pager.js";
+import { selection } from "./selection.js";
+import { badge, button, empty } from "./widgets.js";
+
+const MAX_GROUPS_OFFERED = 200;
+const COLUMNS = ["Size", "Bid", "Offer", "Size", "Last"];
+const pager = new Pager("chain", 14);
+
+export async function refreshChain() {
+  // First, because a reset can take the chosen group away.
+  await refreshGroupChoices();
+  const rows = await pager.fetch();
+  if (selection.symbol === null && rows.length) {
+    const { call, put, other } = rows.find((row) => !row.other) ?? rows[0];
+    selection.symbol = (call ?? put ?? other).symbol;
+  }
+  const nothing = pager.isFiltered ? "No instrument matches." : "No instrument is listed yet.";
+  render(byId("chain"), rows.length ? h("table", {}, head(), h("tbody", {}, rows.map(rowsFor))) : empty(nothing));
+}
+
+async function refreshGroupChoices() {
+  const groups = await get("groups", { limit: MAX_GROUPS_OFFERED });
+  const options = () => groups.map(({ code }) => h("option", { key: code, value: code }, code));
+  render(pager.form.elements.group, h("option", { value: "" }, "All groups"), options());
+  render(byId("group-codes"), options());
+}
+
+function head() {
+  const numbers = () => COLUMNS.map((name) => h("th", { scope: "col", class: "number" }, name));
+  const named = (name, alignment) => h("th", { scope: "col", class: alignment }, name);
+  return h("thead", {}, h("tr", {}, named("Calls"), numbers(), named("Strike", "strike"), numbers(), named("Puts", "number")));
+}
+
+function rowsFor(row, index, rows) {
+  const before = rows[index - 1];
+  const isFirst = before?.group !== row.group || before.expiry !== row.expiry;
+  const title = row.expiry ? `${row.group} · ${expiry(row.expiry)}` : row.group;
+  const middle = row.other?.kind === "future" ? "future" : row.strike;
+  return [
+    isFirst && h("tr", { key: title, class: "expiry" }, h("th", { colspan: 2 * COLUMNS.length + 3 }, title)),
+    h(
+      "tr",
+      { key: (row.call ?? row.put ?? row.other).symbol },
+      side(row.call ?? row.other, true),
+      h("td", { class: "strike" }, middle),
+      side(row.put, false),
+    ),
+  ];
+}
+
+function side(instrument, isLeft) {
+  if (!instrument) return h("td", { colspan: COLUMNS.length + 1 });
+  const { symbol, bid, offer, last_price, state } = instrument;
+  const isSelected = symbol === selection.symbol;
+  const onclick = () => selection.choose(symbol);
+  const cell = (tone, ...content) => h("td", { class: `${tone}${isSelected ? " selected" : ""}`, onclick }, content);
+  const name = cell(
+    isLeft ? "" : "number",
+    button(symbol, null, { class: "link", "aria-pressed": String(isSelected) }),
+    state === "reserved" && [" ", badge(state, "warn")],
+  );
+  const numbers = [
+    cell("number dim", bid && whole(bid.quantity)),
+    cell("number bid", bid?.price ?? "–"),
+    cell("number offer", offer?.price ?? "–"),
+    cell("number dim", offer && whole(offer.quantity)),
+    cell("number", last_price),
+  ];
+  return isLeft ? [name, numbers] : [numbers, name];
+}

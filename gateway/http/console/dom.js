@@ -1,0 +1,60 @@
+// Building elements, and bringing the page up to date in place. Strings only ever become text nodes.
+
+export const byId = (id) => document.getElementById(id);
+
+const isPresent = (value) => value !== null && value !== undefined && value !== false;
+const nodesOf = (children) =>
+  [children].flat(Infinity).filter(isPresent).map((child) => (child instanceof Node ? child : new Text(child)));
+
+/** `key` names an element among its siblings, so that `render` can find it again. */
+export function h(tag, attributes, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name === "key" || name === "onclick") element[name] = value;
+    else if (isPresent(value)) element.setAttribute(name, value === true ? "" : value);
+  }
+  element.append(...nodesOf(children));
+  return element;
+}
+
+/** Elements that are still wanted stay where they are, and so keep the focus. */
+export function render(parent, ...children) {
+  const wanted = identified(nodesOf(children));
+  const present = identified([...parent.childNodes]);
+  for (const [identity, node] of present) {
+    if (!wanted.has(identity)) node.remove();
+  }
+  let next = parent.firstChild;
+  for (const [identity, fresh] of wanted) {
+    const kept = present.get(identity);
+    if (kept) update(kept, fresh);
+    if (kept && kept === next) next = next.nextSibling;
+    else parent.insertBefore(kept ?? fresh, next);
+  }
+}
+
+function identified(nodes) {
+  const seen = new Map();
+  return new Map(
+    nodes.map((node) => {
+      const kind = JSON.stringify([node.nodeName, node.key]);
+      seen.set(kind, (seen.get(kind) ?? 0) + 1);
+      return [kind + seen.get(kind), node];
+    }),
+  );
+}
+
+function update(node, fresh) {
+  if (node instanceof Text) {
+    if (node.data !== fresh.data) node.data = fresh.data;
+    return;
+  }
+  for (const name of node.getAttributeNames()) {
+    if (!fresh.hasAttribute(name)) node.removeAttribute(name);
+  }
+  for (const { name, value } of fresh.attributes) {
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value);
+  }
+  node.onclick = fresh.onclick;
+  render(node, [...fresh.childNodes]);
+}

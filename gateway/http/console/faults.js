@@ -1,0 +1,59 @@
+// The faults in force, and adding one.
+
+import { get, post, remove } from "./api.js";
+import { openForm } from "./dialog.js";
+import { byId, h, render } from "./dom.js";
+import { choicesOf, sessionField } from "./fields.js";
+import { plural, whole } from "./format.js";
+import { attempt } from "./notice.js";
+import { button, buttons, dim, empty } from "./widgets.js";
+
+const KINDS = {
+  delay: "Delay replies",
+  withhold: "Withhold replies",
+  reject: "Reject a message, or one entry",
+  fill_before_cancel: "Fill a quote just ahead of its cancel",
+  skip_sequence: "Skip a sequence number",
+  duplicate_fill: "Send a fill again, as a possible duplicate",
+  garble: "Garble a message",
+  silence: "Go silent",
+  stop_reading: "Stop reading",
+  drop_connection: "Drop the connection with a fill undelivered",
+  refuse_logon: "Refuse logons",
+};
+const OPTIONS = ["seconds", "code", "entry", "quantity"];
+const SHOWN = 8;
+
+export async function refreshFaults() {
+  const faults = await get("faults");
+  const all = h("div", { class: "card" }, buttons(button(`Remove all ${whole(faults.length)}`, () => removeAt("faults"))));
+  render(byId("faults"), faults.length ? faults.slice(0, SHOWN).map(card) : empty("None. The venue behaves."), faults.length > 1 && all);
+}
+
+function card(fault) {
+  const options = OPTIONS.filter((name) => fault[name] !== null).map((name) => `${name} ${fault[name]}`);
+  const facts = [fault.name, fault.session ?? "all sessions", fault.once ? "once" : "until removed", ...options];
+  const removal = button("Remove", () => removeAt(`faults/${encodeURIComponent(fault.name)}`), { "aria-label": `Remove ${fault.name}` });
+  return h("div", { key: fault.name, class: "card" }, h("h3", { class: "warn" }, KINDS[fault.kind]), dim(facts.join(" · ")), buttons(removal));
+}
+
+const removeAt = (path) => attempt(async () => `Removed ${plural((await remove(path)).count, "fault")}.`);
+const forKind = (wanted, field) => ({ ...field, when: ({ kind }) => kind === wanted });
+
+export const addFault = () =>
+  openForm({
+    title: "Add a fault",
+    help: "Make the venue misbehave. By default an event happens once, and a condition lasts until it is removed.",
+    fields: [
+      { name: "kind", label: "Fault", choices: choicesOf(KINDS), full: true },
+      sessionField(),
+      { name: "once", label: "Lasts", choices: choicesOf({ "": "By default", true: "Once", false: "Until removed" }) },
+      forKind("delay", { name: "seconds", label: "Seconds", value: "1", required: true }),
+      forKind("reject", { name: "code", label: "Reject code", hint: "the usual one" }),
+      forKind("reject", { name: "entry", label: "Entry number", hint: "the whole message" }),
+      forKind("fill_before_cancel", { name: "quantity", label: "Quantity", hint: "in full" }),
+      { name: "name", label: "Name", hint: "made up for you" },
+    ],
+    verb: "Add",
+    submit: async (values) => `Added the fault ${(await post("faults", values)).name}.`,
+  });

@@ -1,0 +1,74 @@
+// The chosen instrument: its price levels, and each maker's quote.
+
+import { get, post } from "./api.js";
+import { openForm } from "./dialog.js";
+import { byId, h, render } from "./dom.js";
+import { fills, whole, words } from "./format.js";
+import { selection } from "./selection.js";
+import { setTicketPrice } from "./ticket.js";
+import { badge, button, cell, empty, numberCell, table } from "./widgets.js";
+
+const LEVELS = 6;
+const QUOTES = 6;
+
+export async function refreshLadder() {
+  const { symbol } = selection;
+  if (symbol === null) return show(["Depth"], empty("Choose an instrument in the chain."));
+  try {
+    const book = await get("book", { symbol, depth: LEVELS });
+    const quotes = await get("quotes", { symbol, limit: QUOTES + 1 });
+    show([symbol, book.state !== "open" && [" ", badge(words(book.state), "warn")]], opening(book), levels(book), makers(quotes));
+  } catch (error) {
+    // A reset takes added instruments away.
+    if (error.status !== 404) throw error;
+    selection.choose(null);
+  }
+}
+
+function show(title, ...content) {
+  render(byId("ladder-title"), title);
+  render(byId("ladder"), content);
+}
+
+const opening = ({ opening_price, opening_volume }) =>
+  opening_price !== null && h("p", { class: "card warn" }, `Would open at ${opening_price}, trading ${whole(opening_volume)}.`);
+
+function levels({ bids, offers }) {
+  if (!bids.length && !offers.length) return empty("The book is empty.");
+  const largest = Math.max(...[...bids, ...offers].map((level) => level.quantity));
+  const row = (side) => (level) =>
+    h(
+      "tr",
+      { key: side + level.price, class: side },
+      cell(side),
+      numberCell(button(level.price, () => setTicketPrice(level.price), { class: "link", title: "Use this price" })),
+      numberCell(whole(level.quantity)),
+      h("td", { class: "bar" }, h("progress", { max: largest, value: level.quantity, "aria-hidden": "true" })),
+    );
+  return table(["Side", ">Price", ">Size", ""], [offers.map(row("offer")).reverse(), bids.map(row("bid"))]);
+}
+
+function makers(quotes) {
+  if (!quotes.length) return null;
+  const side = (quote, name) => {
+    if (quote[name] === null) return numberCell("–", "dim");
+    const text = `${whole(quote[`${name}_size`])} @ ${quote[name]}`;
+    const label = `Hit the ${name} of ${quote.maker}, ${text}`;
+    return numberCell(button(text, () => hit(quote, name), { key: name, class: name, title: label, "aria-label": label }));
+  };
+  const row = (quote) =>
+    h("tr", { key: quote.maker }, cell(quote.maker, !quote.tradeable && " (indicative)"), side(quote, "bid"), side(quote, "offer"));
+  return [
+    table(["Maker", ">Hit bid", ">Hit offer"], quotes.slice(0, QUOTES).map(row)),
+    quotes.length > QUOTES && empty("More makers quote this instrument."),
+  ];
+}
+
+const hit = ({ maker, symbol }, side) =>
+  openForm({
+    title: "Hit a quote",
+    help: `Trade with the ${side} of ${maker} on ${symbol}, wherever it stands in the queue.`,
+    fields: [{ name: "quantity", label: "Quantity", hint: "in full" }],
+    verb: "Hit",
+    submit: async (values) => fills(await post("hit", { ...values, maker, symbol, side })),
+  });

@@ -1,0 +1,35 @@
+// The message log, newest first.
+
+import { byId, h, render } from "./dom.js";
+import { timeOfDay } from "./format.js";
+import { messageTitle, showMessage } from "./message-fields.js";
+import { Pager } from "./pager.js";
+import { button, cell, empty, table } from "./widgets.js";
+
+// A Mass Quote can hold thousands of entries, and the engine task does the decoding.
+const BYTES_DECODED = 600;
+const ENVELOPE_TAGS = new Set([8, 9, 10, 34, 35, 49, 52, 56]);
+const pager = new Pager("messages", 10);
+
+export async function refreshMessages() {
+  if (byId("messages-paused").checked && !pager.isOutdated) return;
+  const messages = await pager.fetch({ newest_first: true, max_bytes: BYTES_DECODED });
+  const nothing = empty(pager.isFiltered ? "No message matches." : "No message yet.");
+  render(byId("messages"), messages.length ? table(["Time, UTC", "Session", "Way", "Message", "Body"], messages.map(row)) : nothing);
+}
+
+const row = (message) =>
+  h(
+    "tr",
+    { key: message.number, onclick: () => showMessage(message) },
+    h("td", { class: "dim" }, timeOfDay(message.time)),
+    cell(message.session),
+    cell(message.direction === "in" ? "→ in" : "← out"),
+    cell(button(messageTitle(message), null, { class: "link" })),
+    cell(message.rejection ? h("span", { class: "bad" }, message.rejection) : h("code", { class: "dim" }, body(message))),
+  );
+
+function body({ wire, fields, text }) {
+  if (wire !== "fix" || !fields.length) return text;
+  return fields.filter(({ tag }) => !ENVELOPE_TAGS.has(tag)).map(({ tag, value }) => `${tag}=${value}`).join(" ");
+}

@@ -1,0 +1,81 @@
+// The operations that belong to no one row.
+
+import { post } from "./api.js";
+import { openForm } from "./dialog.js";
+import { byId, render } from "./dom.js";
+import { addFault } from "./faults.js";
+import { choicesOf, groupField, makerField } from "./fields.js";
+import { fills, plural } from "./format.js";
+import { addInstruments } from "./listing.js";
+import { startMarket, stopMarket } from "./living-market.js";
+import { disconnect } from "./sessions.js";
+import { button } from "./widgets.js";
+
+export function showToolbar(status) {
+  const needsClock = !status.manual_clock && "Start the venue with --manual-clock to move its time by hand.";
+  render(
+    byId("toolbar"),
+    button("Sweep…", sweep),
+    button("Cancel quotes…", cancelQuotes),
+    button("Add fault…", addFault),
+    button("Disconnect…", () => disconnect()),
+    button("Add instruments…", addInstruments),
+    button("Advance clock…", advanceClock, { disabled: Boolean(needsClock), title: needsClock }),
+    button("Next day…", nextDay),
+    status.living_market
+      ? button("Stop living market", stopMarket, { key: "market" })
+      : button("Living market…", startMarket, { key: "market" }),
+    button("Reset venue…", reset),
+  );
+}
+
+const sweep = () =>
+  openForm({
+    title: "Sweep",
+    help: "Trade with many quotes at one instant. A protection trigger ends the sweep.",
+    fields: [
+      makerField({ hint: "every client" }),
+      groupField(),
+      { name: "quantity", label: "Quantity of each", hint: "in full" },
+      { name: "count", label: "Number of quotes", hint: "all" },
+      { name: "side", label: "Side", choices: choicesOf({ offer: "Offers", bid: "Bids", both: "Both" }) },
+    ],
+    verb: "Sweep",
+    submit: async (values) => fills(await post("sweep", values)),
+  });
+
+const cancelQuotes = () =>
+  openForm({
+    title: "Cancel quotes",
+    help: "Pull quotes, as market operations would. The makers are told.",
+    fields: [makerField(), groupField(), { name: "symbol", label: "Symbol", hint: "all", full: true }],
+    verb: "Cancel quotes",
+    submit: async (values) => `Cancelled ${plural((await post("quotes/cancel", values)).count, "quote")}.`,
+  });
+
+const advanceClock = () =>
+  openForm({
+    title: "Advance the clock",
+    help: "Everything that falls due on the way happens, in order.",
+    fields: [{ name: "advance", label: "Seconds", value: "1", required: true }],
+    verb: "Advance",
+    submit: (values) => post("clock", values).then(() => `Advanced by ${values.advance} s.`),
+  });
+
+const nextDay = () =>
+  openForm({
+    title: "Next day",
+    help: "Close every group, and begin the next trading day in pre-opening.",
+    fields: [{ name: "new_week", label: "It begins a new week", type: "checkbox" }],
+    verb: "Begin the day",
+    submit: async (values) => `Day ${(await post("day", values)).day} has begun.`,
+  });
+
+const reset = () =>
+  openForm({
+    title: "Reset the venue",
+    help: "Return to the start. Quotes, orders, trades, faults and added instruments are lost.",
+    fields: [{ name: "keep_sessions", label: "Keep clients logged on, with their sequence numbers", type: "checkbox" }],
+    verb: "Reset",
+    submit: (values) => post("reset", values).then(() => "The venue is reset."),
+  });

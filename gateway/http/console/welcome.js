@@ -1,0 +1,40 @@
+// While nobody is connected: how to connect.
+
+import { get } from "./api.js";
+import { byId, h, render } from "./dom.js";
+import { begin } from "./living-market.js";
+import { attempt } from "./notice.js";
+import { button } from "./widgets.js";
+
+const code = (text) => h("code", {}, text);
+
+export async function refreshWelcome(status) {
+  const welcome = byId("welcome");
+  const isWanted = status.sessions === 0;
+  if (isWanted) render(welcome, directions(await get("access")), !status.living_market && offer());
+  welcome.hidden = !isWanted;
+}
+
+function directions(access) {
+  const address = (port) => code(`${location.hostname}:${port}`);
+  return [
+    h("h2", {}, "Nobody is connected"),
+    h(
+      "p",
+      {},
+      ["Point your quoter at ", address(access.fix_port), ` with FIX 4.2, 4.4 or 5.0 SP2${access.tls ? " over TLS" : ""}`],
+      access.sail_port && [", or at ", address(access.sail_port), " with SAIL"],
+      access.anyone_may_log_on ? ". Use any SenderCompID" : ". Use a SenderCompID that the venue file lists",
+      access.comp_id ? [", and the TargetCompID ", code(access.comp_id)] : ", and any TargetCompID",
+      [". ", code("quotepit config quickfix"), " writes a client's configuration."],
+    ),
+  ];
+}
+
+const offer = () =>
+  h(
+    "p",
+    { key: "offer" },
+    button("Start a living market", () => attempt(begin), { class: "primary" }),
+    " to watch rival makers and takers trade meanwhile.",
+  );

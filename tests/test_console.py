@@ -1,0 +1,272 @@
+"""The console in real Chromium, against a real venue."""
+
+import shutil
+from decimal import Decimal
+
+import pytest
+
+from quotepit import FixClient, QuoteEntry
+
+sync_api = pytest.importorskip("playwright.sync_api", reason="the console's tests need Playwright")
+expect = sync_api.expect
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="the console's tests need chromium on PATH")
+
+CALL, OTHER_CALL = "ES Z6 C1115", "ES Z6 C1130"
+PATIENCE_MS = 20_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    # Playwright's loop counts as running in this thread until the block ends, so no wider scope will do.
+    with sync_api.sync_playwright() as playwright:
+        expect.set_options(timeout=PATIENCE_MS)
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture(scope="module")
+def tab(browser):
+    page = browser.new_page(viewport={"width": 1500, "height": 1100})
+    page.set_default_timeout(PATIENCE_MS)
+    return page
+
+
+@pytest.fixture
+def page(tab, exchange):
+    """Also fails the test on a script error, a breach of the content policy or a request elsewhere."""
+    home, problems = f"http://{exchange.host}:{exchange.http_port}/", []
+    listeners = {
+        "pageerror": lambda error: problems.append(error),
+        "console": lambda line: "Content Security Policy" in line.text and problems.append(line.text),
+        "request": lambda request: request.url.startswith(home) or problems.append(request.url),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.goto(home)
+    yield tab
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.goto("about:blank")
+    assert problems == []
+
+
+@pytest.fixture
+def maker(exchange):
+    with FixClient(exchange.host, exchange.fix_port, "MM1") as client:
+        yield client
+
+
+def quote(maker, *symbols):
+    maker.mass_quote([QuoteEntry(symbol, "49.75", 20, "50.25", 30) for symbol in symbols])
+    maker.sync()
+
+
+def press(within, name):
+    # By the keyboard: a click first waits for several frames, which are slow without a graphics card.
+    within.get_by_role("button", name=name, exact=True).press("Enter")
+
+
+def fill_in(page, values):
+    for label, value in values.items():
+        field = page.locator("dialog[open]").get_by_label(label, exact=True)
+        if field.evaluate("field => field.tagName") == "SELECT":
+            field.select_option(value)
+        else:
+            field.fill(value)
+    page.locator("dialog[open] button.primary").press("Enter")
+
+
+def operate(page, opener, values, outcome):
+    press(page, opener)
+    fill_in(page, values)
+    expect(page.get_by_role("status")).to_have_text(outcome)
+
+
+def test_with_nobody_connected_it_says_how_and_offers_a_market(exchange, page):
+    welcome = page.get_by_role("region", name="How to connect")
+    expect(welcome).to_contain_text(f"127.0.0.1:{exchange.fix_port}")
+    press(welcome, "Start a living market")
+    expect(page.locator("#ladder")).to_contain_text("(rival 1)")
+    press(page, "Stop living market")
+    expect(page.locator("#ladder")).to_contain_text("The book is empty.")
+    with FixClient(exchange.host, exchange.fix_port):
+        expect(welcome).to_be_hidden()
+
+
+def test_quotes_show_and_trade_and_typing_is_left_alone(exchange, maker, page):
+    page.get_by_role("button", name=CALL).click()
+    ticket = page.get_by_role("form", name="House order")
+    ticket.get_by_label("Quantity").fill("1")
+    quote(maker, CALL)
+    row = page.locator("#chain tr", has_text=CALL).locator("td")
+    unquoted_put = ["", "\N{EN DASH}", "\N{EN DASH}", "", "", "ES Z6 P1115"]
+    expect(row).to_have_text([CALL, "20", "49.75", "50.25", "30", "", "1115", *unquoted_put])
+    page.keyboard.type("2")
+    expect(ticket.get_by_label("Quantity")).to_have_value("12")
+    press(ticket, "Buy")
+    expect(page.locator("#ladder tr.offer td")).to_have_text(["offer", "50.25", "18", ""])
+    operate(page, "Hit the bid of MM1, 20 @ 49.75", {"Quantity": "5"}, f"Traded 5 {CALL} at 49.75.")
+
+    page.get_by_role("tab", name="Messages").press("ArrowRight")
+    press(page.locator("#trades tr", has_text="49.75"), "Bust…")
+    fill_in(page, {})
+    expect(page.locator("#trades")).to_contain_text("busted")
+    page.get_by_role("tab", name="Trades").press("ArrowRight")
+    expect(page.locator("#positions tr", has_text="MM1").locator("td")).to_have_text(["MM1", CALL, "-12"])
+
+    ticket.get_by_label("Price").fill("50.1")
+    press(ticket, "Sell")
+    expect(page.get_by_role("status")).to_contain_text("off the tick")
+    ticket.get_by_label("Price").fill("60")
+    press(ticket, "Sell")
+    page.get_by_role("tab", name="Positions").press("ArrowRight")
+    press(page.locator("#orders"), "Cancel")
+    expect(page.locator("#orders")).to_have_text("No orders.")
+    operate(page, "Cancel quotes…", {"Maker": "MM1"}, "Cancelled 1 quote.")
+    assert exchange.quotes() == exchange.orders() == []
+
+
+def test_a_gauge_fills_trips_and_is_reset(exchange, maker, page):
+    quote(maker, CALL, OTHER_CALL)
+    card = page.get_by_role("group", name="MM1 in ES")
+    press(card, "Set limits…")
+    fill_in(page, {"Volume": "-1"})
+    expect(page.locator("dialog").get_by_role("alert")).to_contain_text("volume: Input should be greater")
+    fill_in(page, {"Volume": "40"})
+    expect(card).to_contain_text("0 / 40")
+    exchange.buy(CALL, 10)
+    expect(card.get_by_role("progressbar", name="Volume")).to_have_attribute("value", "0.25")
+    operate(page, "Sweep…", {"Quantity of each": "15"}, "Traded 30 contracts in 2 trades.")
+    expect(card).to_contain_text("tripped by volume")
+    press(card, "Reset")
+    expect(card.get_by_role("progressbar", name="Volume")).to_have_attribute("value", "0")
+    press(card, "Trip")
+    expect(card).to_contain_text("tripped by operator")
+    operate(page, "Set limits…", {"Volume": ""}, "The limits are set.")
+    assert exchange.protection("MM1")[0].counters == {}
+
+
+def test_the_log_names_fields_gives_reasons_and_shows_markup_as_text(exchange, page):
+    markup = "<img src=x>"
+    with FixClient(exchange.host, exchange.fix_port, "<b>MM</b>") as client:
+        client.mass_quote([QuoteEntry(CALL, 49, 1, 51, 1, f"E{number}") for number in range(1, 101)])
+        client.order(markup, "buy", 1, 50)
+        client.sync()
+        page.get_by_label("Show message type").fill("i")
+        expect(page.locator("#messages tbody tr")).to_have_count(1)
+        press(page, "Mass Quote (i)")
+        dialog = page.locator("dialog")
+        expect(dialog.locator("tr", has_text="NoQuoteEntries").last).to_have_text("295NoQuoteEntries100")
+        expect(dialog).not_to_contain_text("E100")
+        press(dialog, "Fetch all of it")
+        dialog.get_by_role("button", name="Show more").press("Enter")
+        expect(dialog.locator("tbody")).to_contain_text("E100")
+        page.keyboard.press("Escape")
+        page.get_by_label("Show message type").fill("D")
+        page.get_by_label("Rejected only").press("Space")
+        expect(page.locator("#messages tbody tr")).to_contain_text([f"unknown instrument '{markup}'"])
+        expect(page.get_by_role("group", name="Session <b>MM</b>")).to_contain_text("logged on")
+        assert page.locator("main img, main b").count() == 0
+
+
+GUARDED = {
+    "code": "A/B",
+    "tick": 1,
+    "state": "pre_open",
+    "instruments": [{"symbol": "ONE", "reference_price": 40}],
+    "opening": {"max_volume": 5, "cross_constant": 1},
+}
+
+
+@pytest.mark.quotepit(config={"group": [GUARDED]})
+def test_an_opening_is_held_forced_and_reopened(exchange, maker, page):
+    maker.mass_quote([QuoteEntry("ONE", 50, 10, 60, 10)])
+    maker.sync()
+    exchange.sell("ONE", 30, 40)
+    card = page.get_by_role("group", name="Group A/B")
+    press(card, "Open")
+    expect(card).to_contain_text("10 contracts would trade, and the limit is 5")
+    press(card, "Force the opening")
+    expect(card).to_contain_text("ONE is reserved: a quote is 10 through the opening price of 40")
+    press(card, "Reopen")
+    expect(card).not_to_contain_text("reserved")
+    assert [(trade.price, trade.quantity) for trade in exchange.trades()] == [(40, 10)]
+
+
+@pytest.mark.quotepit(manual_clock=True)
+def test_faults_time_sessions_and_reset(exchange, maker, page):
+    fault = {"Fault": "reject", "Entry number": "2", "Lasts": "false", "Name": "a/b"}
+    operate(page, "Add fault…", fault, "Added the fault a/b.")
+    assert [(each.kind, each.entry, each.once) for each in exchange.faults()] == [("reject", 2, False)]
+    press(page, "Remove a/b")
+    expect(page.get_by_role("status")).to_have_text("Removed 1 fault.")
+
+    before = exchange.status()
+    operate(page, "Advance clock…", {"Seconds": "1.5"}, "Advanced by 1.5 s.")
+    assert (exchange.status().time - before.time).total_seconds() == 1.5
+    operate(page, "Next day…", {}, f"Day {before.day + 1} has begun.")
+    press(page.get_by_role("group", name="Session MM1"), "Disconnect…")
+    fill_in(page, {})
+    maker.wait_closed()
+
+    one = {"Add": "one", "Group": "NQ", "Symbol": "NQ P9", "Kind": "put", "Strike": "9.5"}
+    operate(page, "Add instruments…", one, "Listed 1 instrument.")
+    assert [(each.kind, each.strike) for each in exchange.instruments("NQ")] == [("put", Decimal("9.5"))]
+    press(page, "NQ P9")
+    page.get_by_label("Show group").select_option("NQ")
+    expect(page.locator("#chain button")).to_have_text(["NQ P9"])
+    operate(page, "Reset venue…", {}, "The venue is reset.")
+    expect(page.locator("#ladder-title")).to_have_text("ES Z6 C1100")
+
+
+@pytest.mark.quotepit(config={"group": [{"code": "X", "tick": "0.25"}]})
+def test_ten_thousand_series_are_paged_and_searched(exchange, maker, page):
+    chain = {"Expiries": "2027-06-18", "First strike": "1", "Last strike": "5000", "Strike step": "1"}
+    operate(page, "Add instruments…", {"Group": "X", **chain}, "Listed 10,000 instruments.")
+    strikes = page.locator("#chain td.strike")
+    expect(strikes).to_have_text([str(strike) for strike in range(1, 15)])
+    press(page, "Next page of chain")
+    expect(strikes).to_have_text([str(strike) for strike in range(15, 29)])
+    expect(page.get_by_role("button", name="Next page of chain")).to_be_focused()
+    page.get_by_label("Search symbols").fill("p499")
+    expect(strikes).to_have_text(["499", *(str(strike) for strike in range(4990, 5000))])
+    quote(maker, "X 20270618 P4995")
+    page.get_by_label("Quoted only").press("Space")
+    expect(strikes).to_have_text(["4995"])
+
+
+@pytest.mark.quotepit(token="sésame")
+def test_the_token_is_asked_for_once_and_a_lost_venue_is_reported(exchange, page):
+    fill_in(page, {"The venue's token": "wrong"})
+    expect(page.locator("dialog")).to_contain_text("That is not the venue's token.")
+    fill_in(page, {"The venue's token": "sésame"})
+    expect(page.locator("#chain")).to_contain_text(CALL)
+    page.reload()
+    expect(page.locator("#chain")).to_contain_text(CALL)
+    exchange.stop()
+    expect(page.locator("#trouble")).to_contain_text("The venue does not answer.")
+
+
+def test_polls_wait_for_their_answer_and_for_a_visible_page(page):
+    page.clock.install()
+    page.reload()
+    expect(page.locator("#faults")).to_contain_text("None.")
+    page.evaluate("""() => {
+        window.unanswered = [];
+        window.fetch = () => new Promise((_, fail) => unanswered.push(fail));
+    }""")
+    page.wait_for_function("() => unanswered.length")
+    page.clock.run_for(5000)
+    assert page.evaluate("unanswered.length") == 1
+
+    set_hidden = """hidden => {
+        Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
+        document.dispatchEvent(new Event("visibilitychange"));
+    }"""
+    page.evaluate(set_hidden, True)
+    page.evaluate("() => unanswered.pop()()")
+    page.clock.run_for(5000)
+    assert page.evaluate("unanswered.length") == 0
+    page.evaluate(set_hidden, False)
+    assert page.evaluate("unanswered.length") == 1
