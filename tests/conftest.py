@@ -1,0 +1,54 @@
+from contextlib import ExitStack, closing
+
+import pytest
+from sail_wire import SailWire
+from wire import Wire
+
+from quotepit import Exchange
+
+pytest_plugins = ["pytester"]
+
+
+def _fix_clients(exchange, stack):
+    """Makes FIX clients, logged on unless told otherwise. Their replies must pass the stock dictionary."""
+
+    def make(name="MM1", version="4.4", logon=True, checked=None, **options):
+        checked = exchange.status().profile != "cme" if checked is None else checked
+        client = stack.enter_context(
+            closing(Wire(exchange.fix_port, name, version, checked=checked, **options))
+        )
+        return client.logon() if logon else client
+
+    return make
+
+
+@pytest.fixture
+def fix(exchange):
+    with ExitStack() as stack:
+        yield _fix_clients(exchange, stack)
+
+
+@pytest.fixture
+def open_venue():
+    """For a test that works out its own venue: returns the exchange, and a maker of FIX clients for it."""
+    opened = []
+    with ExitStack() as stack:
+
+        def make(**options):
+            opened.append(stack.enter_context(Exchange(**options)))
+            return opened[-1], _fix_clients(opened[-1], stack)
+
+        yield make
+    assert [error for exchange in opened for error in exchange.errors] == []
+
+
+@pytest.fixture
+def sail(exchange):
+    with ExitStack() as stack:
+
+        def make(user="USER0001", trader="FIRMTRD1", connect=True, **options):
+            client = stack.enter_context(closing(SailWire(exchange.sail_port, user, trader)))
+            assert not connect or client.connect(**options).startswith("TK")
+            return client
+
+        yield make

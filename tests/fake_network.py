@@ -1,0 +1,86 @@
+"""The venue's real sessions and engine, on a network and a clock that the test controls."""
+
+from quotepit.gateway.calls import check_arguments, perform
+from quotepit.gateway.clock import Clock
+from quotepit.gateway.fix.acceptor import FixLink
+from quotepit.gateway.hub import Hub
+from quotepit.gateway.operations import Operations
+from quotepit.venue_file import load_venue
+
+START_NS = 1_800_000_000 * 10**9
+
+
+class FakeSocket:
+    def __init__(self, venue, link_class):
+        self.venue = venue
+        self.received = b""
+        self.closed = self.paused = self.reported = self.not_reading = False
+        self.link = link_class(venue.hub, self, "fake")
+
+    def send(self, data, settle=True):
+        if not self.closed:
+            self.link.data_received(data)
+        if settle:
+            self.venue.settle()
+
+    def take(self):
+        data, self.received = self.received, b""
+        return data
+
+    def write(self, data):
+        self.received += data
+
+    def close(self):
+        self.closed = True
+
+    abort = close
+
+    def pause_reading(self):
+        self.paused = True
+
+    def resume_reading(self):
+        self.paused = False
+
+    def get_write_buffer_size(self):
+        return len(self.received) if self.not_reading else 0
+
+
+class FakeVenue:
+    def __init__(self, config=None, now_ns=START_NS, spec=None):
+        self.now_ns = now_ns
+        self.queue, self.sockets = [], []
+        self.hub = Hub(spec or load_venue(config), Clock(wall_ns=lambda: self.now_ns), self.queue.append)
+
+    def connect(self, link_class=FixLink):
+        self.sockets.append(FakeSocket(self, link_class))
+        return self.sockets[-1]
+
+    def settle(self):
+        while True:
+            for each in self.sockets:
+                if each.closed:
+                    each.link.connection_lost()
+            self.sockets = [each for each in self.sockets if not each.closed]
+            if not self.queue:
+                return
+            items = list(self.queue)
+            self.queue.clear()
+            self.hub.run_batch(items)
+
+    def advance(self, seconds):
+        self.now_ns += round(seconds * 10**9)
+        self.queue.append((None, [self.hub.tick], None))
+        self.settle()
+
+    def call(self, name, **arguments):
+        checked, outcome = check_arguments(getattr(Operations, name), arguments), []
+
+        def run():
+            try:
+                outcome.append(perform(self.hub, name, checked))
+            except ValueError as error:
+                outcome.append(error)
+
+        self.queue.append((None, [run], None))
+        self.settle()
+        return outcome[0]
