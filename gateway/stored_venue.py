@@ -76,27 +76,26 @@ def _names(names: list[str] | None) -> frozenset[str] | None:
 
 
 def _session(session: dict[str, Any]) -> SessionSpec:
-    return SessionSpec(**session | {"copies_of": _names(session["copies_of"])})
+    session["copies_of"] = _names(session["copies_of"])
+    return SessionSpec(**session)
 
 
 def _trader(trader: dict[str, Any]) -> TraderSpec:
-    return TraderSpec(
-        **trader | {"rules": QuotingRules(**trader["rules"]), "groups": _names(trader["groups"])}
-    )
+    trader.update(rules=QuotingRules(**trader["rules"]), groups=_names(trader["groups"]))
+    return TraderSpec(**trader)
 
 
 def _group(group: dict[str, Any]) -> GroupSpec:
     opening = group["opening"]
-    rebuilt = {
-        "ticks": Ticks(tuple(group["ticks"]["sizes"]), tuple(group["ticks"]["starts"])),
-        "multiplier": exact(group["multiplier"]),
-        "opening": OpeningLimits(**opening | {"cross_percent": _amount(opening["cross_percent"])}),
-        "restricted": RestrictedLimits(**group["restricted"]),
-        "instruments": [
-            Instrument._make([*row[:-2], *map(_amount, row[-2:])]) for row in group["instruments"]
-        ],
-    }
-    return GroupSpec(**group | rebuilt)
+    opening["cross_percent"] = _amount(opening["cross_percent"])
+    group.update(
+        ticks=Ticks(tuple(group["ticks"]["sizes"]), tuple(group["ticks"]["starts"])),
+        multiplier=exact(group["multiplier"]),
+        opening=OpeningLimits(**opening),
+        restricted=RestrictedLimits(**group["restricted"]),
+        instruments=[Instrument._make([*row[:-2], *map(_amount, row[-2:])]) for row in group["instruments"]],
+    )
+    return GroupSpec(**group)
 
 
 def _schedule(schedule: Mapping[str, Any]) -> Schedule:

@@ -1,0 +1,42 @@
+"""`quotepit replay` from its arguments to its output."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+
+from quotepit.gateway.database import FILE_NAME
+from quotepit.gateway.errors import ConfigError
+from quotepit.replay.exports import as_json, write_trades_csv
+from quotepit.replay.logged_run import replay_log
+from quotepit.replay.recorded_run import replay_recording
+from quotepit.replay.report import Report
+from quotepit.replay.terminal import show
+from quotepit.replay.venues import VenueChoice
+
+
+def replay(source: Path, choice: VenueChoice, clients: Sequence[str] = ()) -> Report:
+    folder = source.parent if source.name == FILE_NAME else source
+    if folder.is_dir():
+        if clients:
+            raise ConfigError("--client is for a FIX log; a recording knows its clients")
+        return replay_recording(folder, choice)
+    if not source.exists():
+        raise ConfigError(f"{source}: there is no such file or folder; give a FIX log, or a data folder")
+    if not source.is_file():
+        raise ConfigError(f"{source}: a log is read twice, so it must be a file; save it as one")
+    return replay_log(source, choice, clients)
+
+
+def run(
+    source: Path, choice: VenueChoice, clients: Sequence[str], trades_csv: Path | None, json: bool
+) -> None:
+    if trades_csv is not None and trades_csv.exists() and source.exists() and trades_csv.samefile(source):
+        raise ConfigError(f"--trades-csv: {trades_csv} is the source itself; name another file")
+    report = replay(source, choice, clients)
+    if trades_csv is not None:
+        write_trades_csv(report, trades_csv)
+    if json:
+        print(as_json(report))
+    else:
+        show(report, Console(highlight=False))

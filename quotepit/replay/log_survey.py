@@ -1,0 +1,143 @@
+"""A first reading of a FIX log: who the clients are, and what the venue acknowledged."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Final, NamedTuple
+
+from quotepit.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
+from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.message import Message
+from quotepit.gateway.fix.versions import ADMIN_TYPES
+
+CLIENT_TYPES: Final = frozenset({"i", "Z", "D", "F", "G", "q", "a", "H", "AF", "x", "c", "e", "g", "V", "AJ"})
+VENUE_TYPES: Final = frozenset({"8", "9", "b", "AI", "W", "X", "Y", "y", "d", "f", "h", "r"})
+QUOTE_TYPES: Final = ("i", "S", "Z")
+ACK_TYPES: Final = ("b", "AI")
+_CME_TAGS: Final = (tags.MMAccount, tags.NoProcessedEntries, tags.UnsolicitedCancelType)
+_UNNAMED_CLIENT, _UNNAMED_VENUE = "CLIENT", "VENUE"
+
+# Sender and target.
+Direction = tuple[str, str]
+
+
+class Entry(NamedTuple):
+    # Its place among the log's messages: a line can hold several.
+    place: int
+    logged: LoggedMessage
+    message: Message
+    direction: Direction
+
+
+@dataclass(slots=True)
+class Survey:
+    from_clients: set[Direction] = field(default_factory=set)
+    # The places of quote messages whose acknowledgement is in the log too.
+    acknowledged: set[int] = field(default_factory=set)
+    first_time_ns: int | None = None
+    apparent_profile: str = "standard"
+    unreadable: list[UnreadableLine] = field(default_factory=list)
+    damage: str | None = None
+    repeats: int = 0
+
+
+def read_entries(path: Path, survey: Survey) -> Iterator[Entry]:
+    """Each message once, however often it was sent. What is wrong with the file goes into the survey."""
+    seen: dict[Direction, dict[str, int]] = {}
+    place = 0
+    try:
+        for logged in read_fix_log(path):
+            if isinstance(logged, UnreadableLine):
+                survey.unreadable.append(logged)
+                continue
+            message = Message(logged.fields)
+            fields, direction = message.values, _direction(message)
+            number, numbers = fields.get(tags.MsgSeqNum, "").lstrip("0"), seen.setdefault(direction, {})
+            if message.msg_type == "A" and (number == "1" or fields.get(tags.ResetSeqNumFlag) == "Y"):
+                numbers.clear()
+            is_resent = fields.get(tags.PossDupFlag) == "Y" and number in numbers
+            if is_resent or numbers.get(number) == hash(logged.data):
+                survey.repeats += message.msg_type not in ADMIN_TYPES
+                continue
+            if number:
+                numbers[number] = hash(logged.data)
+            place += 1
+            yield Entry(place, logged, message, direction)
+    except FixLogError as error:
+        if not place:
+            raise ConfigError(str(error)) from None
+        survey.damage = str(error)
+
+
+def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
+    survey = Survey()
+    types: dict[Direction, Counter[str]] = {}
+    first_logons: dict[frozenset[str], Direction] = {}
+    unanswered: dict[tuple[Direction, str], int] = {}
+    for place, logged, message, direction in read_entries(path, survey):
+        kind, quote_id = message.msg_type, message.values.get(tags.QuoteID, "")
+        types.setdefault(direction, Counter())[kind] += 1
+        if survey.first_time_ns is None:
+            survey.first_time_ns = logged.time_ns
+        if any(tag in message.values for tag in _CME_TAGS):
+            survey.apparent_profile = "cme"
+        if kind == "A":
+            first_logons.setdefault(frozenset(direction), direction)
+        elif kind in QUOTE_TYPES:
+            unanswered[direction, quote_id] = place
+        elif kind in ACK_TYPES and (answered := unanswered.pop((reverse(direction), quote_id), None)):
+            survey.acknowledged.add(answered)
+    if not types:
+        first = (
+            f"; line {survey.unreadable[0].line}: {survey.unreadable[0].reason}" if survey.unreadable else ""
+        )
+        raise ConfigError(f"{path}: no FIX message was found; each starts with 8=FIX{first}")
+    names = sorted({name for direction in types for name in direction})
+    if strangers := [name for name in named_clients if name not in names]:
+        known = ", ".join(map(ascii, names[:20]))
+        raise ConfigError(f"--client: {strangers[0]!a} is not in {path}; its CompIDs are {known}")
+    for direction in types:
+        survey.from_clients.add(_client_side(direction, types, first_logons, named_clients, path))
+    if not any(types.get(each, Counter()).keys() - ADMIN_TYPES for each in survey.from_clients):
+        raise ConfigError(
+            f"{path}: it holds no quote or order from a client; give the log of what the client sent, "
+            "or name the client with --client"
+        )
+    return survey
+
+
+def reverse(direction: Direction) -> Direction:
+    return direction[1], direction[0]
+
+
+def _direction(message: Message) -> Direction:
+    """A message written by hand may have no CompIDs."""
+    unnamed = _UNNAMED_CLIENT, _UNNAMED_VENUE
+    sender, target = reverse(unnamed) if message.msg_type in VENUE_TYPES else unnamed
+    return message.values.get(tags.SenderCompID, sender), message.values.get(tags.TargetCompID, target)
+
+
+def _client_side(
+    one: Direction,
+    types: dict[Direction, Counter[str]],
+    first_logons: dict[frozenset[str], Direction],
+    named_clients: Sequence[str],
+    path: Path,
+) -> Direction:
+    other = reverse(one)
+
+    def evidence(direction: Direction) -> tuple[bool, int, bool, bool]:
+        """From the strongest to the weakest."""
+        sent = types.get(direction, Counter())
+        by_type = sum(sent[kind] for kind in CLIENT_TYPES) - sum(sent[kind] for kind in VENUE_TYPES)
+        logged_on_first = first_logons.get(frozenset(direction)) == direction
+        return direction[0] in named_clients, by_type, logged_on_first, sent["S"] > 0
+
+    has_business = any(types.get(each, Counter()).keys() - ADMIN_TYPES for each in (one, other))
+    if one != other and evidence(one) == evidence(other) and has_business:
+        raise ConfigError(
+            f"{path}: either {one[0]!a} or {one[1]!a} could be the client; name it with --client"
+        )
+    return max(sorted((one, other)), key=evidence)

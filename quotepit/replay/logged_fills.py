@@ -1,0 +1,119 @@
+"""The fills that a log reports, and which of them the replay has not made by itself."""
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Final
+
+from quotepit.engine import events
+from quotepit.engine.book import QuoteSide, Slot
+from quotepit.engine.commands import InstrumentName
+from quotepit.engine.refusals import Refused
+from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.fix import tags, values
+from quotepit.gateway.fix.decode_parts import SIDES, instrument_name
+from quotepit.gateway.fix.message import Message
+from quotepit.gateway.fix.session import FixSession
+from quotepit.gateway.hub import Hub
+
+# A replayed fill that the log has not reported by then never will be, unless it is resent.
+REPORT_PATIENCE_NS: Final = 5 * SECOND_NS
+_FILL_EXEC_TYPES: Final = ("1", "2", "F")
+_MULTI_LEG_REPORTING_TYPE: Final = 442
+_MAX_UNREPORTED: Final = 1000
+
+
+@dataclass(slots=True)
+class LoggedFill:
+    session: FixSession
+    name: InstrumentName
+    # For a quote, the entry's id or the quote's own.
+    client_id: str
+    is_buy: bool
+    quantity: int
+    price: int | None
+    quoted_price: int | None
+    is_resent: bool
+
+
+def is_fill(message: Message) -> bool:
+    fields = message.values
+    return (
+        message.msg_type == "8"
+        and fields.get(tags.ExecType, fields.get(tags.OrdStatus)) in _FILL_EXEC_TYPES
+        and fields.get(tags.ExecTransType, "0") == "0"
+        # The legs of a spread repeat its fill.
+        and fields.get(_MULTI_LEG_REPORTING_TYPE) != "2"
+    )
+
+
+def read_fill(message: Message, session: FixSession) -> LoggedFill:
+    """Raises `InvalidMessage` or `Refused`."""
+    fields = message.values
+    quantity = values.quantity(fields, tags.LastQty)
+    if quantity is None:
+        raise values.missing(tags.LastQty)
+    price, limit = values.price(fields, tags.LastPx), values.price(fields, tags.Price)
+    return LoggedFill(
+        session,
+        instrument_name(fields, session.reader),
+        fields.get(tags.ClOrdID) or fields.get(tags.QuoteEntryID) or fields.get(tags.QuoteID, ""),
+        values.required_choice(fields, tags.Side, SIDES),
+        quantity,
+        price,
+        price if limit is None else limit,
+        fields.get(tags.PossDupFlag) == "Y",
+    )
+
+
+def slot_of(hub: Hub, fill: LoggedFill) -> Slot | None:
+    """By instrument. Where the venue names it in another way than the maker did, by the quote's id."""
+    trader = hub.market.traders.get(fill.session.name)
+    if trader is None:
+        return None
+    with suppress(Refused):
+        if (book := hub.market.listing.find(fill.name)) is not None:
+            return trader.slots.get(book.instrument.symbol)
+    named = list({slot: None for slot in trader.slots.values() if slot.answers_to(fill.client_id)})
+    if len(named) > 1:
+        named = [slot for slot in named if side_of(slot, fill).price == fill.quoted_price]
+    return named[0] if len(named) == 1 else None
+
+
+def side_of(slot: Slot, fill: LoggedFill) -> QuoteSide:
+    return slot.bid if fill.is_buy else slot.offer
+
+
+@dataclass(slots=True)
+class _Made:
+    time_ns: int
+    price: int
+    quantity: int
+
+
+class ReplayedFills:
+    """Fills between replayed clients, until the log reports them."""
+
+    def __init__(self) -> None:
+        # By trader, side, and the order's id or the quote's symbol.
+        self._made: dict[tuple[str, bool, int | str], deque[_Made]] = {}
+
+    def observe(self, reported: list[events.Event]) -> None:
+        for trade in reported:
+            if isinstance(trade, events.Trade) and "(" not in (trade.buy.owner[0], trade.sell.owner[0]):
+                for fill in (trade.buy, trade.sell):
+                    key = fill.owner, fill.is_buy, fill.instrument.symbol if fill.is_quote else fill.order_id
+                    made = _Made(trade.time_ns, fill.last_price, fill.last_quantity)
+                    self._made.setdefault(key, deque()).append(made)
+
+    def settle(self, fill: LoggedFill, order_or_symbol: int | str, now_ns: int) -> None:
+        """Take from the fill's quantity what the replay has traded already."""
+        waiting = self._made.get((fill.session.name, fill.is_buy, order_or_symbol), deque())
+        for made in waiting:
+            is_recent = fill.is_resent or now_ns - made.time_ns <= REPORT_PATIENCE_NS
+            if is_recent and fill.price in (None, made.price):
+                share = min(made.quantity, fill.quantity)
+                made.quantity -= share
+                fill.quantity -= share
+        while waiting and (not waiting[0].quantity or len(waiting) > _MAX_UNREPORTED):
+            waiting.popleft()

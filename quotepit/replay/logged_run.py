@@ -1,0 +1,187 @@
+"""Playing the clients' side of a FIX log, with the house in place of takers that the log does not show."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Final
+
+from quotepit.engine.book import QuoteSide
+from quotepit.engine.commands import CancelOrder, ReplaceOrder
+from quotepit.engine.refusals import Refused
+from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.message import InvalidMessage
+from quotepit.gateway.fix.session import FixSession, session_key
+from quotepit.gateway.fix.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
+from quotepit.gateway.operations import Operations
+from quotepit.replay.log_survey import ACK_TYPES, Direction, Entry, Survey, read_entries, reverse, survey_log
+from quotepit.replay.logged_fills import LoggedFill, ReplayedFills, is_fill, read_fill, side_of, slot_of
+from quotepit.replay.player import Player
+from quotepit.replay.report import Report
+from quotepit.replay.venues import VenueChoice
+
+# The two sides' clocks differ a little. More than this is a log out of order.
+_MAX_STEP_BACK_NS: Final = 5 * SECOND_NS
+_UNREADABLE_SHOWN: Final = 10
+
+
+def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = ()) -> Report:
+    survey, report = survey_log(path, named_clients), Report()
+    spec = choice.for_log(survey.apparent_profile)
+    run = _Run(Player(spec, survey.first_time_ns or 0, report), survey)
+    for entry in read_entries(path, Survey()):
+        run.play(entry)
+    run.release()
+    if choice.config is None:
+        report.notes["no venue file: instruments are listed as they are named, and no limit is set"] += 1
+    if choice.profile is None and spec.profile == survey.apparent_profile == "cme":
+        report.notes["the log has CME's tags, so it was played under the profile cme"] += 1
+    if survey.repeats:
+        report.notes["messages that the log shows twice, played once"] += survey.repeats
+    if survey.first_time_ns is None:
+        report.warnings["the log has no times, so all of it falls within one protection window"] += 1
+    for line, reason in survey.unreadable[:_UNREADABLE_SHOWN]:
+        report.warnings[f"line {line} was left out: {reason}"] += 1
+    if more := survey.unreadable[_UNREADABLE_SHOWN:]:
+        report.warnings["further unreadable lines"] += len(more)
+    if survey.damage is not None:
+        report.warnings[f"the replay ends early: {survey.damage}"] += 1
+    return report
+
+
+class _Run:
+    def __init__(self, player: Player, survey: Survey) -> None:
+        self._player, self._hub, self._report, self._survey = player, player.hub, player.report, survey
+        self._replayed = self._hub.observers["replayed fills"] = ReplayedFills()
+        self._sessions: dict[Direction, FixSession] = {}
+        # Quote messages on their way to the venue. A fill that is logged ahead of
+        # their acknowledgement met the quotes as they were before them.
+        self._in_flight: deque[Entry] = deque()
+
+    def play(self, entry: Entry) -> None:
+        kind, is_from_client = entry.message.msg_type, entry.direction in self._survey.from_clients
+        client = entry.direction if is_from_client else reverse(entry.direction)
+        self._keep_time(entry)
+        if kind == "5" or (kind == "A" and is_from_client):
+            self.release()
+            if client in self._sessions:
+                self._player.log_out(self._sessions[client])
+            if kind == "A":
+                self._player.log_on(self._session(client, entry))
+        elif kind in ADMIN_TYPES:
+            return
+        elif is_from_client:
+            self._in_flight.append(entry)
+            if entry.place not in self._survey.acknowledged:
+                self.release()
+        elif is_fill(entry.message):
+            self._play_fill(entry, self._session_in_progress(client, entry))
+        elif kind in ACK_TYPES:
+            self._release_answered(client, entry.message.values.get(tags.QuoteID))
+            if entry.message.values.get(tags.UnsolicitedCancelType) == "F":
+                self._report.notes["protection notices (9775=F) in the log itself"] += 1
+
+    def release(self, count: int | None = None) -> None:
+        for _ in range(len(self._in_flight) if count is None else count):
+            entry = self._in_flight.popleft()
+            session = self._session_in_progress(entry.direction, entry)
+            if session.logged_on:
+                self._player.message(session, entry.logged.data, entry.logged.line)
+            else:
+                self._player.reject(session.name, "sent after a Logout, with no Logon", entry.logged.line)
+
+    def _release_answered(self, client: Direction, quote_id: str | None) -> None:
+        for count, entry in enumerate(self._in_flight, 1):
+            if entry.direction == client and entry.message.values.get(tags.QuoteID) == quote_id:
+                self.release(count)
+                return
+
+    def _keep_time(self, entry: Entry) -> None:
+        time_ns = entry.logged.time_ns
+        if time_ns is not None:
+            if self._player.now_ns - time_ns > _MAX_STEP_BACK_NS:
+                self._report.warnings[
+                    "messages timed over 5 s before an earlier line, played at that line's time; "
+                    "merge logs by time, in one time zone"
+                ] += 1
+            self._player.move_to(time_ns)
+
+    def _session(self, client: Direction, entry: Entry) -> FixSession:
+        name, venue_id = client
+        if name.startswith("("):
+            raise ConfigError(
+                f"line {entry.logged.line}: a CompID may not start with a bracket, as {name!a} does"
+            )
+        begin_string = entry.message.values[tags.BeginString]
+        version = BY_BEGIN_STRING.get(begin_string)
+        if version is None:
+            version = BY_NAME["4.2" if begin_string < "FIX.4.2" else "4.4"]
+            self._report.warnings[f"{begin_string} was read as {version.begin_string}"] = 1
+        known = self._hub.sessions.get(session_key(version, name, venue_id))
+        session = known if isinstance(known, FixSession) else FixSession(self._hub, name, version, venue_id)
+        self._sessions[client] = session
+        return session
+
+    def _session_in_progress(self, client: Direction, entry: Entry) -> FixSession:
+        """A log may begin after the Logon."""
+        if client not in self._sessions:
+            self._player.log_on(self._session(client, entry))
+        return self._sessions[client]
+
+    def _play_fill(self, entry: Entry, session: FixSession) -> None:
+        try:
+            fill = read_fill(entry.message, session)
+        except (InvalidMessage, Refused) as error:
+            reason = error.text if isinstance(error, InvalidMessage) else error.refusal.text
+            self._report.warnings[f"fills left out as unreadable: {reason}"] += 1
+            return
+        self._player.run()
+        order = self._hub.market.trader(session.name).orders_by_client_id.get(fill.client_id)
+        if order is None:
+            self._fill_quote(fill)
+            return
+        self._replayed.settle(fill, order.order_id, self._player.now_ns)
+        if fill.quantity > 0:
+            self._report.notes["fills of orders by traders outside the log, not shown as trades"] += 1
+            # Otherwise the order would stay, and trade again.
+            shrink = (
+                ReplaceOrder(session.name, "", order_id=order.order_id, open_change=-fill.quantity)
+                if fill.quantity < order.size
+                else CancelOrder(session.name, "", order_id=order.order_id)
+            )
+            self._player.run(partial(self._hub.execute, shrink))
+
+    def _fill_quote(self, fill: LoggedFill) -> None:
+        side = self._unsettled_side(fill)
+        # Some venues report the fills of a message before they acknowledge it.
+        while fill.quantity > 0 and self._in_flight and not _is_as_logged(side, fill):
+            self.release(1)
+            side = self._unsettled_side(fill)
+        if fill.quantity <= 0:
+            return
+        notes = self._report.notes
+        if side is None:
+            self._report.warnings["fills in the log of quotes that it does not show, left out"] += 1
+        elif not (side.size and side.firm and side.slot.book.is_trading):
+            notes["fills in the log that found no live quote in the replay, as after a trigger"] += 1
+        else:
+            notes["fills in the log that no replayed client caused, played as house hits"] += 1
+            if side.size < fill.quantity or fill.price not in (None, side.price):
+                self._report.warnings["house hits at another price or size than the log's fill"] += 1
+            symbol, hit = side.slot.book.instrument.symbol, Operations(self._hub).hit
+            self._player.run(
+                partial(hit, symbol, "bid" if fill.is_buy else "offer", fill.quantity, fill.session.name)
+            )
+
+    def _unsettled_side(self, fill: LoggedFill) -> QuoteSide | None:
+        slot = slot_of(self._hub, fill)
+        if slot is None:
+            return None
+        self._replayed.settle(fill, slot.book.instrument.symbol, self._player.now_ns)
+        return side_of(slot, fill)
+
+
+def _is_as_logged(side: QuoteSide | None, fill: LoggedFill) -> bool:
+    return side is not None and side.size >= fill.quantity and fill.quoted_price in (None, side.price)

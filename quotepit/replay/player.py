@@ -1,0 +1,81 @@
+"""A venue with no sockets, whose clock is set by what it plays."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Final
+
+from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.clock import Clock
+from quotepit.gateway.errors import QuotepitError
+from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage
+from quotepit.gateway.hub import Hub
+from quotepit.gateway.message_views import to_datetime
+from quotepit.gateway.recovery import restore_hub
+from quotepit.gateway.sail.codec import LayoutError
+from quotepit.gateway.session import Session
+from quotepit.gateway.venue import VenueSpec
+from quotepit.replay.report import Rejection, Report
+
+# The living market skips actions over a long jump. A live venue's clock makes none.
+_LIVING_STRIDE_NS: Final = SECOND_NS // 2
+
+
+class Player:
+    def __init__(
+        self,
+        spec: VenueSpec,
+        time_ns: int,
+        report: Report,
+        earlier_state: Callable[[str], Iterable[Any]] | None = None,
+    ) -> None:
+        self.report = report
+        self._wall_ns = time_ns
+        self.hub = Hub(spec, Clock(wall_ns=lambda: self._wall_ns), lambda item: None)
+        if earlier_state is not None:
+            restore_hub(self.hub, earlier_state)
+        self.hub.clock.manual_ns = time_ns
+        self.hub.observers["report"] = report
+        report.profile = spec.profile
+
+    @property
+    def now_ns(self) -> int:
+        return self.hub.clock.market_ns()
+
+    def move_to(self, time_ns: int, wall_ns: int | None = None) -> None:
+        """Time never goes back. What falls due on the way happens with the next action."""
+        while self.hub.living_market is not None and time_ns - self.now_ns > _LIVING_STRIDE_NS:
+            self.hub.clock.manual_ns = self.now_ns + _LIVING_STRIDE_NS
+            self.run()
+        self.hub.clock.manual_ns = max(self.now_ns, time_ns)
+        self._wall_ns = self.now_ns if wall_ns is None else wall_ns
+
+    def run(self, *actions: Callable[[], Any]) -> None:
+        self.hub.run_batch([(None, list(actions), None)])
+        if self.hub.errors:
+            raise QuotepitError(f"an error inside the venue stopped the replay:\n{self.hub.errors[0]}")
+
+    def log_on(self, session: Session) -> None:
+        self.report.clients[session.name] = None
+        self.run(partial(session.begin, None), session.connect_traders)
+
+    def log_out(self, session: Session) -> None:
+        if session.logged_on:
+            self.run(session.end)
+
+    def message(self, session: Session, data: bytes, line: int | None = None) -> None:
+        self.report.messages += 1
+        self.run(partial(self._handle, session, data, line))
+
+    def reject(self, who: str, reason: str, line: int | None = None) -> None:
+        self.report.rejections.append(Rejection(to_datetime(self.now_ns), who, line, reason))
+
+    def _handle(self, session: Session, data: bytes, line: int | None) -> None:
+        try:
+            step = session.step_for(data)
+        except (InvalidMessage, GarbledMessage, LayoutError) as error:
+            self.reject(session.name, str(error), line)
+            return
+        if step is not None:
+            self.hub.handle(session, step)
+            if reason := self.hub.messages.rejections.get(self.hub.current_message):
+                self.reject(session.name, reason, line)

@@ -1,0 +1,76 @@
+"""What a replay found."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from decimal import Decimal
+
+from quotepit.engine import events
+from quotepit.gateway.amounts import format_amount
+from quotepit.gateway.message_views import to_datetime
+from quotepit.gateway.queries import trade_view
+from quotepit.gateway.views import Trade
+from quotepit.protection.guard import Trigger
+
+
+@dataclass(frozen=True, slots=True)
+class Rejection:
+    time: datetime
+    session: str
+    # Of the log. A recording has no lines.
+    line: int | None
+    reason: str
+
+
+@dataclass(slots=True)
+class Trip:
+    time: datetime
+    maker: str
+    group: str
+    counter: str
+    count: Decimal
+    limit: Decimal
+    quotes_removed: int
+    fills: list[Trade]
+
+
+@dataclass(slots=True)
+class Report:
+    profile: str = "standard"
+    clients: dict[str, None] = field(default_factory=dict)
+    messages: int = 0
+    trades: dict[int, Trade] = field(default_factory=dict)
+    rejections: list[Rejection] = field(default_factory=list)
+    triggers: list[Trip] = field(default_factory=list)
+    # What the replay assumed, and where it may differ from what happened; each with how often.
+    notes: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
+    _latest_trigger: Trigger | None = None
+
+    def observe(self, reported: list[events.Event]) -> None:
+        for event in reported:
+            if isinstance(event, events.Trade):
+                known = self.trades.get(event.trade_id) if event.busted else None
+                self.trades[event.trade_id] = replace(known, busted=True) if known else trade_view(event)
+        for event in reported:
+            if isinstance(event, events.QuotesRemoved) and event.trigger is not None:
+                self._add_trigger(event, event.trigger)
+
+    def _add_trigger(self, event: events.QuotesRemoved, trigger: Trigger) -> None:
+        # Linked groups share one trigger, and each reports its own quotes.
+        if trigger is self._latest_trigger:
+            self.triggers[-1].quotes_removed += event.count
+            return
+        self._latest_trigger = trigger
+        self.triggers.append(
+            Trip(
+                to_datetime(trigger.time_ns),
+                event.owner or "",
+                event.group,
+                trigger.counter,
+                Decimal(format_amount(trigger.count)),
+                Decimal(format_amount(trigger.limit)),
+                event.count,
+                [self.trades[number] for number in trigger.trade_ids if number in self.trades],
+            )
+        )
