@@ -1,0 +1,92 @@
+"""CME's restrictions on modifying quotes."""
+
+from dataclasses import replace
+
+from quotepit.certify.cme_protection import check_cme_session
+from quotepit.certify.scenario import Scenario, Step
+from quotepit.certify.stage import Stage
+from quotepit.certify.verdicts import Failed
+from quotepit.certify.watch import QuotedEntry, Quotes
+from quotepit.wording import counted
+
+
+class CmeModification(Scenario):
+    def __init__(self, stage: Stage) -> None:
+        super().__init__(stage)
+        self._resting: dict[str, QuotedEntry] = {}
+        self._symbols_by_id: dict[str, str] = {}
+        self._kinds: dict[str, None] = {}
+        self._judged = 0
+
+    def steps(self) -> list[Step]:
+        return [
+            Step("quote", "a two-sided Mass Quote (35=i)", self._quote),
+            Step("modify", "a new price or size for a resting quote, under the same 299", self._modify),
+            Step(
+                "keep to the rules", "any further Mass Quotes, for the time of --grace", self._keep_to_rules
+            ),
+        ]
+
+    async def _quote(self) -> str:
+        quotes = await self.stage.first_accepted_quotes()
+        check_cme_session(self.stage)
+        self._judge(quotes)
+        return f"{quotes.quote_id!a} was accepted"
+
+    async def _modify(self) -> str:
+        quotes = await self.stage.next_quotes(
+            lambda quotes: None if self._judge(quotes) else "changes no resting quote"
+        )
+        return f"{quotes.quote_id!a} was accepted: {'; '.join(self._kinds)}"
+
+    async def _keep_to_rules(self) -> str:
+        stage, client = self.stage, self.stage.quoter
+        started_ns = stage.hub.clock.wall_ns()
+
+        def look() -> bool | None:
+            while client.quotes:
+                self._judge(client.quotes.popleft())
+            return stage.is_past_grace(stage.hub.wall_ns, started_ns) or not client.session.logged_on or None
+
+        await stage.until(look, lambda: "the venue's clock stood still", extra_seconds=stage.grace)
+        await stage.heard_everything(may_log_out=True)
+        return f"{counted(self._judged, 'Mass Quote')} with no rejection; seen: {'; '.join(self._kinds)}"
+
+    def _judge(self, quotes: Quotes) -> bool:
+        """Says whether the message modified a resting quote."""
+        if quotes.rejection is not None:
+            raise Failed(f"the venue rejected quotes of {quotes.quote_id!a}: {quotes.rejection}")
+        self._judged += 1
+        kinds = []
+        for entry in quotes.entries:
+            owner = self._symbols_by_id.setdefault(entry.entry_id, entry.symbol)
+            if owner != entry.symbol:
+                raise Failed(
+                    f"299={entry.entry_id} names both {owner} and {entry.symbol}; each needs its own"
+                )
+            if (before := self._resting.pop(entry.symbol, None)) is not None:
+                entry = _merged(before, entry)
+                kinds += _modification(before, entry)
+            if entry.bid_size or entry.offer_size:
+                self._resting[entry.symbol] = entry
+        self._kinds.update(dict.fromkeys(kinds))
+        return bool(kinds)
+
+
+def _merged(before: QuotedEntry, entry: QuotedEntry) -> QuotedEntry:
+    """What an entry leaves out stays as it was."""
+    values = {name: getattr(entry, name) for name in ("bid", "bid_size", "offer", "offer_size")}
+    return replace(before, **{name: value for name, value in values.items() if value is not None})
+
+
+def _modification(before: QuotedEntry, after: QuotedEntry) -> list[str]:
+    sides = [
+        ((before.bid, before.bid_size), (after.bid, after.bid_size)),
+        ((before.offer, before.offer_size), (after.offer, after.offer_size)),
+    ]
+    changes = sorted(
+        "modified" if new[1] else "cancelled" for old, new in sides if old != new and (old[1] or new[1])
+    )
+    if len(set(changes)) == 2:
+        return ["one side cancelled and the other modified"]
+    return [f"{'both sides' if len(changes) == 2 else 'one side'} {changes[0]}"] if changes else []

@@ -1,0 +1,79 @@
+"""Playing scenarios one after another, and keeping their verdicts."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Final
+
+from quotepit.certify.catalogue import Listed
+from quotepit.certify.scenario import Step
+from quotepit.certify.stage import Stage
+from quotepit.certify.verdicts import CannotRun, Failed, Outcome, ScenarioResult, Verdict
+from quotepit.gateway.errors import QuotepitError
+from quotepit.gateway.queries import Queries
+from quotepit.wording import printable
+
+TRANSCRIPT_MESSAGES: Final = 40
+_STYLES: Final = {"passed": "green", "failed": "red", "could not run": "yellow"}
+
+
+class Examiner:
+    def __init__(self, stage: Stage, say: Callable[[str, str], None]) -> None:
+        """`say` takes a line and its style."""
+        self._stage, self._write = stage, say
+        self._judging: asyncio.Future[str] | None = None
+        self._interrupted = False
+
+    def interrupt(self) -> None:
+        self._interrupted = True
+        if self._judging is not None:
+            self._judging.cancel()
+
+    async def examine(self, chosen: Sequence[Listed]) -> list[ScenarioResult]:
+        return [await self._play(listed) for listed in chosen]
+
+    def _say(self, text: str, style: str = "") -> None:
+        self._write(printable(text), style)
+
+    async def _play(self, listed: Listed) -> ScenarioResult:
+        stage, result = self._stage, ScenarioResult(listed.name)
+        self._say("")
+        self._say(f"{listed.name}: {listed.summary}", "bold")
+        port = stage.server.ports[f"{listed.wire}_port"]
+        logon = Step(
+            "log on", f"a {listed.wire.upper()} logon on port {port}", partial(stage.meet, listed.wire)
+        )
+        for number, step in enumerate([logon, *listed.make(stage).steps()]):
+            name = f"{number} {step.name}"
+            if result.outcome == "passed":
+                self._say(f"  {name}: waiting for {step.awaits}", "dim")
+                verdict = await self._judge(name, step)
+                self._say(f"    {verdict.outcome.upper()}: {verdict.reason}", _STYLES[verdict.outcome])
+            else:
+                verdict = Verdict(name, "skipped", "an earlier step did not pass")
+            result.verdicts.append(verdict)
+        if result.outcome != "passed":
+            messages = Queries(stage.hub).messages(newest_first=True, limit=TRANSCRIPT_MESSAGES)
+            result.transcript = "\n".join(printable(str(message)) for message in reversed(messages))
+            if stage.server.is_running:
+                await stage.tidy_up()
+        return result
+
+    async def _judge(self, name: str, step: Step) -> Verdict:
+        started = time.monotonic()
+        outcome: Outcome = "could not run"
+        reason = "the run was interrupted"
+        if not self._interrupted:
+            self._judging = judging = asyncio.ensure_future(step.judge())
+            await asyncio.wait([judging])
+            try:
+                if not judging.cancelled():
+                    outcome, reason = "passed", judging.result()
+            except Failed as failure:
+                outcome, reason = "failed", str(failure)
+            except (CannotRun, QuotepitError) as error:
+                reason = str(error)
+        if self._stage.hub.errors:
+            outcome, reason = "could not run", f"an error inside the venue: {self._stage.hub.errors[0]}"
+        return Verdict(name, outcome, reason, time.monotonic() - started)

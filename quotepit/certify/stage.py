@@ -1,0 +1,242 @@
+"""The moves that scenarios share: waiting for the quoter, and acting as the exchange."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
+from typing import Final, Literal, TypeVar
+
+from quotepit.certify.verdicts import CannotRun, Failed
+from quotepit.certify.watch import Client, Quotes, Watch
+from quotepit.engine.book import Slot
+from quotepit.engine.protecting import refresh_limits
+from quotepit.gateway.amounts import format_amount
+from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.errors import WaitTimeout
+from quotepit.gateway.fix.framing import SOH
+from quotepit.gateway.operations import Operations
+from quotepit.gateway.sail.codec import encode
+from quotepit.gateway.sail.session import SailSession
+from quotepit.gateway.server import Server
+from quotepit.gateway.views import Message, Trade
+from quotepit.gateway.waits import Wait
+from quotepit.protection.limits import Amount, Limits
+from quotepit.wording import counted
+
+Found = TypeVar("Found")
+Fill = tuple[Literal["bid", "offer"], int]
+# From a live two-sided quote: the fills to make, and the limit that the last of them reaches.
+FillPlan = Callable[[Slot], tuple[Sequence[Fill], Amount]]
+_WIRE_NAMES: Final = {"fix": "FIX", "sail": "SAIL"}
+
+
+class Stage:
+    def __init__(self, server: Server, timeout: float, grace: float) -> None:
+        self.server, self.hub = server, server.hub
+        self.timeout, self.grace = timeout, grace
+        self.watch = Watch(self.hub)
+        self.hub.waiters.append(self.watch.look)
+        self.client: Client | None = None
+        self._probes = count(1)
+        self._wires_given_up: set[str] = set()
+
+    @property
+    def quoter(self) -> Client:
+        assert self.client is not None
+        return self.client
+
+    @property
+    def now(self) -> int:
+        """The number of the latest message, to tell later ones by."""
+        return self.hub.messages.last_number
+
+    async def until(
+        self,
+        look: Callable[[], Found | None],
+        seen: Callable[[], str],
+        *,
+        may_leave: bool = False,
+        extra_seconds: float = 0,
+    ) -> Found:
+        """`look` runs after every batch, and may raise `Failed`. `seen` explains a wait in vain."""
+
+        def judged() -> tuple[Found] | Exception | None:
+            try:
+                if self.client is not None and self.client.complaints:
+                    raise Failed(f"the quoter rejected a message of ours: {self.client.complaints[0].text}")
+                if (found := look()) is not None:
+                    return (found,)
+                if self.client is not None and not self.client.session.logged_on and not may_leave:
+                    raise Failed(f"the connection ended; {seen()}")
+            except (Failed, CannotRun) as error:
+                return error
+            return None
+
+        try:
+            result = await self.server.wait(Wait("", self.timeout + extra_seconds, judged, list))
+        except WaitTimeout:
+            raise Failed(f"after {self.timeout:g} s, {seen()}") from None
+        if isinstance(result, Exception):
+            raise result
+        return result[0]
+
+    async def meet(self, wire: str) -> str:
+        """Find the quoter among the sessions on a wire: the one that quotes, or else the first to log on."""
+        self.client = None
+
+        def look() -> Client | None:
+            present = [
+                client
+                for session, client in self.watch.clients.items()
+                if session.wire == wire and (session.logged_on or client.quotes)
+            ]
+            return max(present, key=lambda client: bool(client.quotes), default=None)
+
+        def seen() -> str:
+            return f"nobody has logged on over {_WIRE_NAMES[wire]}{self.refusal_note()}"
+
+        if wire in self._wires_given_up and look() is None:
+            raise CannotRun(seen())
+        try:
+            self.client = await self.until(look, seen)
+        except Failed as failure:
+            self._wires_given_up.add(wire)
+            raise CannotRun(str(failure)) from None
+        session = self.client.session
+        return f"{session.name} is logged on with {_WIRE_NAMES[wire]} {session.version}"
+
+    def refusal_note(self) -> str:
+        refused = self.watch.latest_refusal
+        return f"; the venue refused a message from {refused.session}: {refused.rejection}" if refused else ""
+
+    async def next_quotes(self, fault_of: Callable[[Quotes], str | None], first: bool = False) -> Quotes:
+        """The next quote message in which `fault_of` finds nothing lacking. The others are passed over."""
+        passed_over, latest = 0, ""
+        wire = self.quoter.session.wire
+
+        def look() -> Quotes | None:
+            nonlocal passed_over, latest
+            if first and not passed_over and not self.quoter.quotes:
+                # A firm may log on its order entry or drop copy before its quoter.
+                others = (each for each in self.watch.clients.values() if each.session.wire == wire)
+                self.client = next((each for each in others if each.quotes), self.client)
+            while self.quoter.quotes:
+                quotes = self.quoter.quotes.popleft()
+                if (fault := fault_of(quotes)) is None:
+                    return quotes
+                passed_over, latest = passed_over + 1, f"{quotes.quote_id!a}, {fault}"
+            return None
+
+        def seen() -> str:
+            if passed_over:
+                return f"none of {counted(passed_over, 'quote message')} would do; the last, {latest}"
+            return f"no quote message came{self.refusal_note()}"
+
+        return await self.until(look, seen, may_leave=first)
+
+    async def first_accepted_quotes(self) -> Quotes:
+        def fault_of(quotes: Quotes) -> str | None:
+            if quotes.rejection is not None and not quotes.was_blocked:
+                raise Failed(f"the venue rejected quotes of {quotes.quote_id!a}: {quotes.rejection}")
+            if quotes.was_blocked:
+                return "was blocked by protection"
+            return None if quotes.two_sided else "has no two-sided quote"
+
+        return await self.next_quotes(fault_of, first=True)
+
+    async def heard_everything(self, may_log_out: bool = False) -> Message:
+        """The answer to a probe shows that the quoter has read all that went before it."""
+        client, session, probe = self.quoter, self.quoter.session, f"CERTIFY{next(self._probes)}"
+
+        def send() -> int:
+            if isinstance(session, SailSession):
+                numbers = session.committed_next_in, session.sent.next_number - 1
+                fields = dict(zip(("next_sequence", "last_message_id"), numbers, strict=True))
+                session.send("TH", encode("TH", **fields, time=int(session.local_time())))
+            elif session.logged_on:
+                session.send("1", f"112={probe}{SOH}")
+            return self.now
+
+        sent = await self.server.in_engine_task(send)
+
+        def look() -> Message | None:
+            answers = client.sent("TI", sent) + [m for m in client.sent("0", sent) if m.get(112) == probe]
+            if (
+                may_log_out
+                and not session.logged_on
+                and client.others
+                and client.others[-1].type in ("5", "TD")
+            ):
+                answers.append(client.others[-1])
+            return answers[0] if answers else None
+
+        unanswered = (
+            "our TH had no TI" if session.wire == "sail" else f"our TestRequest {probe} had no Heartbeat"
+        )
+        return await self.until(look, lambda: f"{unanswered} in answer{self.refusal_note()}")
+
+    def is_past_grace(self, time_ns: int, since_ns: int) -> bool:
+        return time_ns - since_ns > self.grace * SECOND_NS
+
+    async def with_live_quote(self, trader: str, symbol: str, act: Callable[[Slot], Found]) -> Found:
+        """`act` runs at one instant, so no requote comes between its look at the quote and its trades."""
+
+        def live() -> Slot | None:
+            slot = self.hub.market.trader(trader).slots.get(symbol)
+            if slot is not None and not slot.book.is_trading:
+                raise CannotRun(f"{symbol} is not open for trading; see the venue file's state and schedule")
+            sides = (slot.bid, slot.offer) if slot else ()
+            return slot if sides and all(side.size and side.firm for side in sides) else None
+
+        def attempt() -> tuple[Found] | Exception | None:
+            # The engine task takes any other exception for a fault of the venue's.
+            try:
+                slot = live()
+                return None if slot is None else (act(slot),)
+            except (Failed, CannotRun) as error:
+                return error
+
+        while True:
+            await self.until(live, lambda: f"{trader} has no tradeable two-sided quote on {symbol}")
+            done = await self.server.in_engine_task(attempt)
+            if isinstance(done, Exception):
+                raise done
+            if done is not None:
+                return done[0]
+
+    def fill(self, slot: Slot, fills: Sequence[Fill], limits: Mapping[str, Amount]) -> list[Trade]:
+        """Inside the engine task. For these fills alone, `limits` stand in for the maker's own."""
+        trader, guard, symbol = slot.standing.trader, slot.standing.guard, slot.book.instrument.symbol
+        guard.clear()
+        guard.set_limits(Limits.from_layers({name: str(limit) for name, limit in limits.items()}))
+        try:
+            hit = Operations(self.hub).hit
+            return [trade for side, size in fills if size for trade in hit(symbol, side, size, trader.id)]
+        finally:
+            refresh_limits(self.hub.market, trader)
+
+    async def trigger(self, trader: str, symbol: str, counter: str, plan: FillPlan) -> tuple[int, str]:
+        """Returns the number of the last message before the quoter could know, and what was done."""
+
+        def act(slot: Slot) -> tuple[int, Amount, list[Trade]]:
+            fills, limit = plan(slot)
+            trades = self.fill(slot, fills, {counter: limit})
+            return self.now, limit, trades
+
+        number, limit, trades = await self.with_live_quote(trader, symbol, act)
+        fills = ", ".join(
+            f"{'bought' if trade.buyer == trader else 'sold'} {trade.quantity} at {trade.price:f}"
+            for trade in trades
+        )
+        return number, f"{trader} {fills} on {symbol}, and {counter} reached {format_amount(limit)}"
+
+    async def tidy_up(self) -> None:
+        """After a failure, so that the next scenario is judged by itself."""
+
+        def release() -> None:
+            for trader in self.hub.market.traders.values():
+                for guard in trader.guards.values():
+                    guard.resume()
+
+        await self.server.in_engine_task(release)
+        for client in self.watch.clients.values():
+            client.quotes.clear()
+            client.complaints.clear()

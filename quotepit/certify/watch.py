@@ -1,0 +1,150 @@
+"""What each client has sent, read from the message log after every batch."""
+
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Final
+
+from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet, Terms
+from quotepit.engine.listing import name_text
+from quotepit.engine.refusals import Refused
+from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage
+from quotepit.gateway.hub import Hub
+from quotepit.gateway.message_log import Entry
+from quotepit.gateway.message_views import message_type, message_view
+from quotepit.gateway.sail.bulk_quotes import BulkQuote
+from quotepit.gateway.sail.codec import LayoutError
+from quotepit.gateway.sail.layouts import BULK_WIDTHS
+from quotepit.gateway.session import Session
+from quotepit.gateway.views import Message
+
+MESSAGES_KEPT: Final = 10_000
+_BLOCKED: Final = "protection has triggered"
+
+
+@dataclass(frozen=True, slots=True)
+class QuotedEntry:
+    entry_id: str
+    symbol: str
+    # None for an instrument that is not listed.
+    group: str | None
+    bid: int | None
+    bid_size: int | None
+    offer: int | None
+    offer_size: int | None
+
+    @property
+    def least_size(self) -> int:
+        """Zero unless both sides are quoted."""
+        is_priced = self.bid is not None and self.offer is not None
+        return min(self.bid_size or 0, self.offer_size or 0) if is_priced else 0
+
+
+@dataclass(frozen=True, slots=True)
+class Quotes:
+    """A Mass Quote or a bulk quote, with the venue's answer."""
+
+    number: int
+    time_ns: int
+    trader: str
+    quote_id: str
+    entries: list[QuotedEntry]
+    resets: bool
+    response_level: int | None
+    rejection: str | None
+
+    @property
+    def was_blocked(self) -> bool:
+        return self.rejection is not None and self.rejection.startswith(_BLOCKED)
+
+    @property
+    def two_sided(self) -> list[QuotedEntry]:
+        return [entry for entry in self.entries if entry.least_size > 0]
+
+
+@dataclass(slots=True)
+class Client:
+    """Steps take what they have judged from the two queues."""
+
+    session: Session
+    quotes: deque[Quotes] = field(default_factory=lambda: deque(maxlen=MESSAGES_KEPT))
+    others: deque[Message] = field(default_factory=lambda: deque(maxlen=MESSAGES_KEPT))
+    # Its Rejects and Business Message Rejects.
+    complaints: deque[Message] = field(default_factory=lambda: deque(maxlen=MESSAGES_KEPT))
+
+    def sent(self, kind: str, after: int) -> list[Message]:
+        return [message for message in self.others if message.type == kind and message.number > after]
+
+
+class Watch:
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._seen = 0
+        self.clients: dict[Session, Client] = {}
+        # Also of connections that never became a session.
+        self.latest_refusal: Message | None = None
+
+    def look(self) -> None:
+        log = self._hub.messages
+        if log.last_number == self._seen:
+            return
+        entries, self._seen = log.since(self._seen), log.last_number
+        sessions = sorted(self._hub.sessions.values(), key=lambda session: session.last_logon_ns)
+        latest = {(each.name, each.wire): each for each in sessions if each.last_logon_ns}
+        for number, entry in entries:
+            if entry[3] == "in":
+                self._read(number, entry, latest.get((entry[1], entry[2])), log.rejections.get(number))
+
+    def _read(self, number: int, entry: Entry, session: Session | None, rejection: str | None) -> None:
+        client = None if session is None else self.clients.setdefault(session, Client(session))
+        kind = message_type(entry)
+        if client is not None and (kind == "i" or kind in BULK_WIDTHS):
+            with suppress(InvalidMessage, GarbledMessage, LayoutError):
+                if quotes := self._quotes(number, entry, client.session, rejection):
+                    client.quotes.append(quotes)
+                    return
+        message = message_view(number, entry, rejection)
+        if rejection is not None:
+            self.latest_refusal = message
+        if client is not None:
+            (client.complaints if kind in ("3", "j") else client.others).append(message)
+
+    def _quotes(self, number: int, entry: Entry, session: Session, rejection: str | None) -> Quotes | None:
+        step = session.step_for(entry[4])
+        command = step and step.command
+        if step is not None and isinstance(bulk := step.message, BulkQuote):
+            command = MassQuote(bulk.trader, bulk.quote_id, [bulk.quote_set(Terms())])
+        if not isinstance(command, MassQuote):
+            return None
+        return Quotes(
+            number,
+            entry[0],
+            command.trader,
+            command.quote_id,
+            [each for quote_set in command.sets for each in self._entries(quote_set, command)],
+            command.reset_protection,
+            command.response_level,
+            rejection,
+        )
+
+    def _entries(self, entries: QuoteSet, command: MassQuote) -> list[QuotedEntry]:
+        columns = entries.bids, entries.bid_sizes, entries.offers, entries.offer_sizes
+        return [
+            QuotedEntry(
+                entry_id,
+                *self._instrument(name),
+                bid,
+                command.default_bid_size if bid_size is None and bid is not None else bid_size,
+                offer,
+                command.default_offer_size if offer_size is None and offer is not None else offer_size,
+            )
+            for entry_id, name, bid, bid_size, offer, offer_size in zip(
+                entries.entry_ids, entries.names, *columns, strict=True
+            )
+        ]
+
+    def _instrument(self, name: InstrumentName) -> tuple[str, str | None]:
+        with suppress(Refused):
+            if (book := self._hub.market.listing.find(name)) is not None:
+                return book.instrument.symbol, book.group.code
+        return name_text(name), None
