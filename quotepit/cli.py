@@ -1,6 +1,9 @@
 """The command line. Each command imports what it needs when it runs, so that `serve` starts quickly."""
 
 import gc
+import io
+import logging
+import math
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -11,7 +14,9 @@ import typer
 from quotepit.gateway.errors import ConfigError, QuotepitError
 from quotepit.load.command import load
 
+DEFAULT_FIX_PORT: Final = 9878
 DEFAULT_SAIL_PORT: Final = 9879
+DEFAULT_HTTP_PORT: Final = 9880
 
 app = typer.Typer(
     help="An options exchange that market makers test against.",
@@ -41,6 +46,16 @@ def _port(name: str, meaning: str) -> Any:
 ProfileFlag = Annotated[Profile | None, _flag("profile", "Whose rules to follow. Wins over the venue file.")]
 ConfigFlag = Annotated[Path | None, _flag("config", "The venue file. Without one, a sample chain is listed.")]
 AutoListFlag = Annotated[bool, _flag("auto-list", "List instruments as they are first named.")]
+HostFlag = Annotated[str, _flag("host", "The address to listen on.")]
+FixPortFlag = Annotated[int, _port("fix-port", "For FIX 4.2, 4.4 and 5.0 SP2.")]
+SailPortFlag = Annotated[int | None, _port("sail-port", "Turns SAIL on; under mx it is on, at 9879.")]
+HttpPortFlag = Annotated[int, _port("http-port", "For the console and the control API.")]
+ReadyFileFlag = Annotated[Path | None, _flag("ready-file", "Write the ports here, as JSON, once listening.")]
+
+
+def _mute_venue_log() -> None:
+    """For commands that tell of rejections in their own words."""
+    logging.getLogger("quotepit").setLevel(logging.ERROR)
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,13 +80,11 @@ def serve(
     profile: ProfileFlag = None,
     config: ConfigFlag = None,
     auto_list: AutoListFlag = False,
-    host: Annotated[str, _flag("host", "The address to listen on.")] = "127.0.0.1",
-    fix_port: Annotated[int, _port("fix-port", "For FIX 4.2, 4.4 and 5.0 SP2.")] = 9878,
-    sail_port: Annotated[int | None, _port("sail-port", "Turns SAIL on; under mx it is on, at 9879.")] = None,
-    http_port: Annotated[int, _port("http-port", "For the console and the control API.")] = 9880,
-    ready_file: Annotated[
-        Path | None, _flag("ready-file", "Write the ports here, as JSON, once listening.")
-    ] = None,
+    host: HostFlag = "127.0.0.1",
+    fix_port: FixPortFlag = DEFAULT_FIX_PORT,
+    sail_port: SailPortFlag = None,
+    http_port: HttpPortFlag = DEFAULT_HTTP_PORT,
+    ready_file: ReadyFileFlag = None,
     data_dir: Annotated[
         Path | None, _flag("data-dir", "Keep the state in this folder, across restarts.")
     ] = None,
@@ -103,6 +116,82 @@ def serve(
     )
 
 
+@app.command()
+def demo(
+    profile: Annotated[Profile, _flag("profile", "Whose rules to show.")] = Profile.standard,
+) -> None:
+    """Watch a maker quote, get swept, trip protection and come back."""
+    from quotepit.demo.command import play
+
+    _mute_venue_log()
+    play(profile.value)
+
+
+@app.command()
+def certify(
+    scenarios: Annotated[
+        list[str] | None, typer.Argument(envvar="QUOTEPIT_SCENARIOS", help="Played in this order.")
+    ] = None,
+    list_only: Annotated[bool, _flag("list", "List the scenarios.")] = False,
+    profile: Annotated[
+        Profile | None, _flag("profile", "For gap-recovery; the others set their own.")
+    ] = None,
+    config: ConfigFlag = None,
+    auto_list: AutoListFlag = False,
+    host: HostFlag = "127.0.0.1",
+    fix_port: FixPortFlag = DEFAULT_FIX_PORT,
+    sail_port: SailPortFlag = None,
+    http_port: HttpPortFlag = DEFAULT_HTTP_PORT,
+    ready_file: ReadyFileFlag = None,
+    timeout: Annotated[float, _flag("timeout", "Seconds to wait at each step.")] = 60,
+    grace: Annotated[float, _flag("grace", "Seconds for which quotes may trail a protection notice.")] = 1,
+    junit: Annotated[Path | None, _flag("junit", "Write the verdicts here, as JUnit XML.")] = None,
+) -> None:
+    """Test your own quoter. Exit code 0: passed; 1: failed; 2: could not run."""
+    from quotepit.certify import catalogue, command
+    from quotepit.gateway.server import ServerOptions
+    from quotepit.venue_file import load_venue
+
+    if list_only:
+        command.list_scenarios()
+        return
+    chosen = catalogue.choose(scenarios or [])
+    for name, seconds in (("timeout", timeout), ("grace", grace)):
+        if not 0 < seconds < math.inf:
+            raise ConfigError(f"--{name} must be a number of seconds above 0, not {seconds:g}")
+    needed = catalogue.profile_for(chosen)
+    if profile is not None and needed not in (None, profile.value):
+        raise ConfigError(f"--profile is {profile.value}, but these scenarios run under {needed}")
+    spec = load_venue(config, needed or (profile and profile.value), auto_list)
+    if sail_port is None and any(listed.wire == "sail" for listed in chosen):
+        sail_port = DEFAULT_SAIL_PORT
+    _mute_venue_log()
+    sitting = command.Sitting(chosen, timeout, grace, ready_file, junit)
+    raise typer.Exit(command.certify(spec, ServerOptions(host, fix_port, sail_port, http_port), sitting))
+
+
+@app.command()
+def replay(
+    source: Annotated[Path, typer.Argument(help="The folder of `serve --data-dir`, or a FIX log.")],
+    config: Annotated[
+        Path | None, _flag("config", "Another venue file: would its limits have tripped?")
+    ] = None,
+    profile: ProfileFlag = None,
+    auto_list: AutoListFlag = False,
+    client: Annotated[
+        list[str] | None, _flag("client", "The CompID of a log's client, where the log leaves doubt.")
+    ] = None,
+    trades_csv: Annotated[Path | None, _flag("trades-csv", "Write the trades here, as CSV.")] = None,
+    json: Annotated[bool, _flag("json", "Print the whole report as JSON.")] = False,
+) -> None:
+    """Play a recorded run or a FIX log again: its trades, rejections and protection triggers."""
+    from quotepit.replay.command import run
+    from quotepit.replay.venues import VenueChoice
+
+    _mute_venue_log()
+    run(source, VenueChoice(config, profile and profile.value, auto_list), client or [], trades_csv, json)
+
+
 app.command()(load)
 app.add_typer(config_app, name="config")
 
@@ -120,7 +209,7 @@ def quickfix(
         bool, typer.Option(help="Add 9773, which resets protection, to the dictionary.")
     ] = False,
     host: Annotated[str, typer.Option(help="Where the venue listens.")] = "127.0.0.1",
-    fix_port: Annotated[int, typer.Option(help="The venue's FIX port.", min=1, max=65535)] = 9878,
+    fix_port: Annotated[int, typer.Option(help="The venue's FIX port.", min=1, max=65535)] = DEFAULT_FIX_PORT,
     sender: Annotated[str, typer.Option(help="The client's CompID.")] = "MM1",
     target: Annotated[str, typer.Option(help="The venue's CompID.")] = "QUOTEPIT",
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path(),
@@ -150,6 +239,9 @@ def quickfix(
 
 def main() -> None:
     """Exit code 2 means that the command could not run as it was set up; 1, that it failed later."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Clients' text may have characters that the output's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="quotepit")
     except QuotepitError as error:

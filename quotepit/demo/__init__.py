@@ -1,0 +1,1 @@
+"""`quotepit demo`: a maker's bad moment, played over real sockets."""

@@ -1,0 +1,24 @@
+import pytest
+from typer.testing import CliRunner
+
+from quotepit.cli import app
+
+# In order. 40, then the other 60 of the first offer, then all of the second: 200 against a limit of 150.
+SWEEP = ["0 of 150", "40 of 150"]
+STORIES = {
+    "standard": ["35=i", "297=0", *SWEEP, "32=60", "32=100", "297=6", "200 of 150", "300=3", "9773=Y"],
+    "cme": ["35=i", "9772=3", *SWEEP, "32=60", "32=100", "9775=F", "200 of 150", "300=98", "9773=Y"],
+    "mx": ["BD", "RP", "state=O", "trade_type=O", "40 of 150", "reason=T", "200 of 150", "error_code=", "RP"],
+}
+
+
+@pytest.mark.parametrize("profile", STORIES)
+def test_the_demo_tells_its_story_in_plain_text_when_piped(profile):
+    result = CliRunner().invoke(app, ["demo", "--profile", profile], env={"COLUMNS": "200"})
+    assert result.exit_code == 0, result.output
+    rest = result.output
+    for landmark in [*STORIES[profile], "100 at 52.5", "quotepit serve"]:
+        _, found, rest = rest.partition(landmark)
+        assert found, f"{landmark} is missing or out of order in\n{result.output}"
+    assert result.output.isascii() and "\x1b" not in result.output
+    assert max(map(len, result.output.splitlines())) <= 80
