@@ -36,6 +36,11 @@ from quotepit.sample_chain import sample_group
 from quotepit.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
 
 MAX_VENUE_FILE_BYTES: Final = 64 * 1024 * 1024
+_PASTING_MISHAPS: Final = (
+    (["```"], "it has the ``` lines of a web page; delete them"),
+    (["\u201c", "\u201d"], "it has typographic quotes, and TOML needs plain ones"),
+    (["\u00a0"], "it has no-break spaces, and TOML needs plain ones"),
+)
 Config = str | PathLike[str] | Mapping[str, Any]
 
 
@@ -71,17 +76,27 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except UnreadableFile as error:
         raise ConfigError(str(error)) from None
     except (ValueError, RecursionError) as error:
-        advice = (
-            "; it has typographic quotes, and TOML needs plain ones"
-            if set("\u201c\u201d") & set(text)
-            else ""
-        )
+        advice = next((f"; {cure}" for marks, cure in _PASTING_MISHAPS if any(m in text for m in marks)), "")
         raise ConfigError(f"is not valid TOML: {error}{advice}") from None
 
 
 def _check_unique(values: Iterable[str], what: str) -> None:
     if repeated := [value for value, count in Counter(values).items() if count > 1]:
         raise ConfigError(f"{what} {repeated[0]!r} appears twice; each must be unique")
+
+
+def _check_group_code(code: str, earlier: Iterable[str], where: str) -> None:
+    """A slip in a chain's group column would otherwise make a group of its own, outside the limits."""
+    try:
+        GroupSettings.model_validate({"code": code, "tick": 1})
+    except ValidationError as error:
+        raise ConfigError(f"{where}: group {explain(error, GroupSettings)}") from None
+    for other in earlier:
+        if other.upper().rstrip(".") == code.upper().rstrip("."):
+            raise ConfigError(
+                f"{where}: the group {code!r} looks like {other!r} above; spell them alike, "
+                "or list both as groups in the venue file"
+            )
 
 
 class _Builder:
@@ -146,6 +161,8 @@ class _Builder:
                 raise ConfigError(
                     f"instruments: {path}, line {line}, {problem}; the group column takes {allowed}"
                 )
+            if code not in by_group:
+                _check_group_code(code, [] if codes else by_group, f"instruments: {path}, line {line}")
             try:
                 by_group.setdefault(code, []).append(
                     InstrumentSettings.model_validate(values).instrument(code)
