@@ -17,6 +17,7 @@ from decimal import Decimal
 from itertools import cycle
 
 from quotepit import AsyncFixClient, AsyncSailClient, QuoteEntry, QuotepitError, WaitTimeout
+from quotepit.clients.sail import BulkEntry
 
 GROUP = "ES"
 SIZE = 150
@@ -31,7 +32,7 @@ PAGES = [
 
 def price_pages() -> Iterator[list[QuoteEntry]]:
     """Stands in for a pricing model. An instrument keeps its entry id, as CME requires."""
-    for drift in cycle([0, TICK, 0, -TICK]):
+    for drift in cycle([step * TICK for step in (0, 1, 0, -1)]):
         for page in PAGES:
             yield [
                 QuoteEntry(symbol, fair + drift - HALF_SPREAD, SIZE, fair + drift + HALF_SPREAD, SIZE, number)
@@ -150,9 +151,11 @@ class SailQuoter(Quoter):
     async def quote(self, entries: list[QuoteEntry], reset: bool) -> None:
         if reset:
             await self.ask_for_advanced_protection()
-        bids = [(entry.entry_id, "B", "=", entry.bid_size, entry.bid) for entry in entries]
-        offers = [(entry.entry_id, "S", "=", entry.offer_size, entry.offer) for entry in entries]
-        await self.client.bulk_quote(GROUP, bids + offers)
+        sides: list[BulkEntry] = []
+        for entry in entries:
+            security_id = str(entry.entry_id)
+            sides += [(security_id, "B", "=", SIZE, entry.bid), (security_id, "S", "=", SIZE, entry.offer)]
+        await self.client.bulk_quote(GROUP, sides)
 
     async def read_message(self, timeout: float) -> None:
         message = await self.client.receive(timeout)

@@ -91,15 +91,17 @@ async def test_cmes_steps_by_hand_meet_the_counter_of_the_scenario(name, seen):
     def two_sided(*symbols):
         return [QuoteEntry(symbol, 30, 150, 40, 150) for symbol in symbols]
 
-    async with sitting(name) as (server, judging):
-        async with AsyncFixClient(HOST, server.ports["fix_port"], version="4.2") as maker:
-            await maker.mass_quote(two_sided("ES Z6 C1115", "ES Z6 C1130"))
-            await maker.mass_quote(two_sided("ES Z6 P1115"))
-            notice = await maker.expect("b", {9775: "F"})
-            await maker.mass_quote(two_sided("ES Z6 P1115"), reset_protection=True)
-            await maker.expect("b", {9773: "Y"})
-            await maker.mass_quote(two_sided("ES Z6 C1150", "ES Z6 C1175"))
-            results = await judging
+    async with (
+        sitting(name) as (server, judging),
+        AsyncFixClient(HOST, server.ports["fix_port"], version="4.2") as maker,
+    ):
+        await maker.mass_quote(two_sided("ES Z6 C1115", "ES Z6 C1130"))
+        await maker.mass_quote(two_sided("ES Z6 P1115"))
+        notice = await maker.expect("b", {9775: "F"})
+        await maker.mass_quote(two_sided("ES Z6 P1115"), reset_protection=True)
+        await maker.expect("b", {9773: "Y"})
+        await maker.mass_quote(two_sided("ES Z6 C1150", "ES Z6 C1175"))
+        results = await judging
     assert_passed(results)
     assert re.search(seen, results[0].verdicts[4].reason)
     assert seen.split(".*")[-1].split("and ")[-1].rstrip(";") in notice[58]
@@ -275,11 +277,13 @@ async def test_a_refused_logon_is_named():
 
 
 async def test_the_quoter_is_told_from_a_session_that_logged_on_before_it():
-    async with sitting("cme-execution") as (server, judging):
-        async with AsyncFixClient(HOST, server.ports["fix_port"], "ORDERS") as orders:
-            await orders.sync()
-            quoter = FixQuoter(HOST, server.ports["fix_port"], "MM1", INTERVAL, "4.2")
-            quoting = asyncio.create_task(quoter.run())
-            assert_passed(await judging)
-            quoting.cancel()
-            await asyncio.wait([quoting])
+    async with (
+        sitting("cme-execution") as (server, judging),
+        AsyncFixClient(HOST, server.ports["fix_port"], "ORDERS") as orders,
+    ):
+        await orders.sync()
+        quoter = FixQuoter(HOST, server.ports["fix_port"], "MM1", INTERVAL, "4.2")
+        quoting = asyncio.create_task(quoter.run())
+        assert_passed(await judging)
+        quoting.cancel()
+        await asyncio.wait([quoting])

@@ -83,11 +83,11 @@ class CmeProtection(Scenario):
         self._triggered_at = self._told_ns = 0
 
     def steps(self) -> list[Step]:
-        answer = "the answer to a TestRequest, with no Reject of"
+        answer = "a Heartbeat, and no Reject of"
         return [
             Step(
                 "quote",
-                "a two-sided Mass Quote (35=i) with more than one quote in a group, each for over 100",
+                "a Mass Quote (35=i) of two or more two-sided quotes, each over 100",
                 self._quote,
             ),
             Step("acknowledgement", f"{answer} the acknowledgement (35=b, 297=0)", self._acknowledgement),
@@ -99,7 +99,7 @@ class CmeProtection(Scenario):
             Step("reset acknowledged", f"{answer} the acknowledgement", self._acknowledgement),
             Step(
                 "quote again",
-                "a two-sided Mass Quote without 9773=Y, with more than one quote and another instrument",
+                "a Mass Quote of two or more two-sided quotes, without 9773=Y",
                 self._again,
             ),
             Step(

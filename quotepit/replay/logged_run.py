@@ -36,7 +36,7 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
     run.release()
     if choice.config is None:
         report.notes["no venue file: instruments are listed as they are named, and no limit is set"] += 1
-    if choice.profile is None and spec.profile == survey.apparent_profile == "cme":
+    if choice.config is None and choice.profile is None and spec.profile == "cme":
         report.notes["the log has CME's tags, so it was played under the profile cme"] += 1
     if survey.repeats:
         report.notes["messages that the log shows twice, played once"] += survey.repeats
