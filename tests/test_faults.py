@@ -1,0 +1,122 @@
+"""Each fault, as the client sees it on the wire."""
+
+import pytest
+from fake_network import FakeVenue
+from wire import A, B, Wire, entry, levels, venue
+
+pytestmark = pytest.mark.quotepit(**venue("mx"))
+GOOD = entry(A, "100@50", "100@51")
+QUOTE = f"35=i|117=q|301=2|296=1|302=1|295=1|{GOOD}"
+
+
+def test_delay_keeps_the_order_of_replies():
+    network, client = FakeVenue(), Wire(0)
+    socket = network.connect()
+    socket.send(client.encode("35=A|98=0|108=30"))
+    socket.take()
+    network.call("add_fault", kind="delay", seconds=2, once=True)
+    socket.send(client.encode(QUOTE) + client.encode("35=1|112=after"))
+    network.advance(1.9)
+    assert socket.received == b""
+    network.advance(0.1)
+    assert 0 < socket.received.index(b"35=b") < socket.received.index(b"112=after")
+
+
+@pytest.mark.parametrize(("once", "heard"), [(True, ["117=two"]), (False, [])])
+def test_withheld_replies_come_when_the_fault_is_removed(exchange, fix, once, heard):
+    maker = fix()
+    fault = exchange.add_fault("withhold", once=once)
+    assert maker.quote(GOOD, quote_id="one") + maker.quote(GOOD, quote_id="two") == heard
+    assert levels(exchange, A) == (["100@50"], ["100@51"])
+    exchange.remove_fault(fault.name)
+    assert maker.replies() == ["117=one", "117=two"][: 2 - len(heard)]
+
+
+def test_reject_is_for_one_session_and_happens_once(exchange, fix):
+    maker, other = fix(), fix("MM2")
+    exchange.add_fault("reject", "MM1", code=4)
+    assert other.quote(entry(B, "1@1")) == ["297=0"]
+    assert (maker.quote(GOOD), levels(exchange, A)) == (["297=5|300=4"], ([], []))
+    assert (maker.quote(GOOD), exchange.faults()) == (["297=0"], [])
+
+
+def test_reject_the_nth_entry_until_removed(exchange, fix, sail):
+    maker, bulk = fix(), sail()
+    bulk.quote_data()
+    exchange.add_fault("reject", entry=2, code=9, once=False, name="second")
+    for _ in range(4):
+        assert maker.quote(GOOD, entry(B, "1@1", "1@2")) == ["297=0|295=1|299=C1130|368=9"]
+    assert bulk.quote("0003 B=1@1", "0004 B=1@1") == ["LA 2:0009"]
+    assert exchange.remove_fault("second") == 1
+    assert maker.quote(GOOD, entry(B, "1@1")) == ["!368"]
+
+
+def test_reject_an_order(exchange, fix):
+    exchange.add_fault("reject", code=3)
+    assert fix().order(A, "buy", "1@1") == ["150=8|103=3"]
+
+
+def test_a_fill_just_ahead_of_the_cancel(exchange, fix):
+    maker = fix()
+    maker.quote(GOOD)
+    exchange.add_fault("fill_before_cancel", quantity=7)
+    assert maker.ask("35=Z|117=c|298=4") == ["35=8|32=7", "35=b|297=4"]
+
+
+def test_a_skipped_number_is_gap_filled(exchange, fix):
+    maker = fix()
+    exchange.add_fault("skip_sequence")
+    assert maker.quote(GOOD) == ["35=b|34=3"]
+    assert maker.ask("35=2|7=2|16=3") == ["35=4|34=2|36=3", "35=b|34=3|43=Y"]
+
+
+def test_a_fill_again_as_a_possible_duplicate(exchange, fix):
+    maker = fix()
+    exchange.add_fault("duplicate_fill")
+    maker.quote(GOOD)
+    exchange.buy(A, 1)
+    fill, again = maker.replies()
+    assert (fill, again) == ("35=8|!43", f"43=Y|34={fill[34]}|17={fill[17]}")
+
+
+def test_a_garbled_checksum_is_sound_in_the_resend(exchange, fix):
+    maker = fix()
+    exchange.add_fault("garble")
+    assert [reply.is_sound for reply in maker.quote(GOOD) + maker.ask("35=2|7=2|16=2")] == [False, True]
+
+
+def test_silence_loses_replies_while_the_venue_goes_on_reading(exchange, fix):
+    maker = fix()
+    exchange.add_fault("silence")
+    maker.send(QUOTE)
+    exchange.wait_for_quote(A)
+    exchange.remove_fault()
+    maker.send("35=1|112=back")
+    assert maker.receive() == "35=0|34=3"
+
+
+def test_stop_reading_holds_messages_until_it_is_removed(exchange, fix):
+    maker, other = fix(), fix("MM2")
+    exchange.add_fault("stop_reading", "MM1")
+    maker.send(QUOTE)
+    assert (other.replies(), other.replies(), exchange.quotes()) == ([], [], [])
+    exchange.remove_fault()
+    assert maker.replies() == ["297=0"]
+
+
+def test_a_dropped_connection_leaves_its_fill_for_the_resend(exchange, fix):
+    maker = fix()
+    exchange.sell(A, 5, 50)
+    exchange.add_fault("drop_connection")
+    maker.send(QUOTE)
+    assert (maker.until_closed(), exchange.quotes()) == (["35=b|34=2"], [])
+    maker.close()
+    assert maker.try_logon() == "35=A|34=4"
+    assert maker.ask("35=2|7=3|16=3") == ["35=8|32=5|43=Y"]
+
+
+def test_refused_logons(exchange, fix, sail):
+    exchange.add_fault("refuse_logon")
+    assert (fix(logon=False).try_logon(), sail(connect=False).connect()[:2]) == ("35=5", "TE")
+    exchange.remove_fault()
+    assert fix(logon=False).try_logon("141=Y") == "35=A"

@@ -1,0 +1,82 @@
+"""The fixtures, as another project's test run meets them."""
+
+import pytest
+
+
+@pytest.fixture
+def run(pytester):
+    def run_tests(source, *arguments):
+        pytester.makeini("[pytest]\nasyncio_default_fixture_loop_scope = function\nfilterwarnings = error")
+        pytester.makepyfile(source)
+        return pytester.runpytest_subprocess("--strict-markers", *arguments, timeout=60)
+
+    return run_tests
+
+
+def test_a_users_suite(run):
+    result = run("""
+        import asyncio, logging, signal, subprocess, sys, threading
+        import pytest
+
+        def process_state():
+            return (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), logging.root.level,
+                    asyncio.get_event_loop_policy(), logging.getLogger("quotepit").handlers[:], threading.active_count())
+
+        def test_nothing_heavy_is_imported_until_it_is_used():
+            global BEFORE
+            BEFORE = process_state()
+            assert not {"pydantic", "fastapi", "uvloop", "structlog", "quotepit.exchange"} & set(sys.modules)
+
+        @pytest.fixture
+        def exchange_options():
+            return {"profile": "cme", "manual_clock": True}
+
+        @pytest.mark.parametrize("again", range(2))
+        def test_each_test_starts_clean_with_a_quoter_in_another_process(exchange, again):
+            quoter = f"import quotepit\\nwith quotepit.FixClient('127.0.0.1', {exchange.fix_port}) as c: pass"
+            assert (exchange.sessions(), exchange.status().profile) == ([], "cme")
+            subprocess.run([sys.executable, "-c", quoter], check=True)
+            assert exchange.sessions()[0].next_in == 3
+
+        @pytest.mark.asyncio
+        @pytest.mark.quotepit(profile="mx")
+        async def test_the_marker_wins_over_the_fixture(async_exchange):
+            status = await async_exchange.status()
+            assert (status.profile, status.manual_clock, async_exchange.sail_port > 0) == ("mx", True, True)
+
+        def test_http(exchange):
+            from urllib.request import urlopen
+            with urlopen(f"http://127.0.0.1:{exchange.http_port}/healthz") as response:
+                assert response.status == 200
+
+        def test_the_process_is_left_as_it_was():
+            import structlog
+            assert (process_state(), structlog.is_configured()) == (BEFORE, False)
+    """)
+    result.assert_outcomes(passed=6)
+
+
+def test_failures_under_xdist(run):
+    result = run(
+        """
+        import quotepit
+
+        def test_a_failure_prints_the_transcript(exchange):
+            with quotepit.FixClient(exchange.host, exchange.fix_port) as client:
+                client.order("NOPE", "buy", 1)
+                client.sync()
+            assert False
+
+        def test_an_error_inside_the_venue_fails_a_test_that_would_pass(exchange, monkeypatch):
+            monkeypatch.setattr("quotepit.engine.orders.check_quantity", lambda *_: 1 / 0)
+            with quotepit.FixClient(exchange.host, exchange.fix_port) as client:
+                client.order("ES Z6", "buy", 1)
+                client.expect("j")
+        """,
+        "-n2",
+    )
+    result.assert_outcomes(failed=2)
+    result.stdout.fnmatch_lines(
+        ["*quotepit transcript*", "*MM1 --> 8=FIX.4.4|*35=D*<- unknown instrument 'NOPE'*"]
+    )
+    result.stdout.fnmatch_lines(["An error inside quotepit's venue:", "ZeroDivisionError*"])
