@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from quotepit.engine.refusals import Refusal
 from quotepit.engine.specs import GroupState, Instrument, OnDisconnect
@@ -69,7 +69,10 @@ class EntryExtra:
 
 @dataclass(slots=True)
 class QuoteSet:
-    """Entries as columns: a decoder fills a column in C, and no object is made for an entry."""
+    """Entries as columns: a decoder fills a column in C, and no object is made for an entry.
+
+    A size is from 0 to `MAX_QUANTITY`. A decoder turns any other into a refusal among the extras.
+    """
 
     terms: Terms
     entry_ids: Sequence[str]
@@ -90,6 +93,37 @@ class MassQuote(TraderCommand):
     default_bid_size: int | None = None
     default_offer_size: int | None = None
     refusal: Refusal | None = None
+    # So many of the first set's entries were booked as part of a run.
+    applied: int = 0
+
+
+@dataclass(slots=True)
+class MassQuoteRun:
+    """Consecutive Mass Quotes of one set each, which differ only in their ids and entries."""
+
+    model: MassQuote
+    # For each message: its terms, how many entries it has, and where they start. The last start is the end.
+    terms: Sequence[Terms]
+    counts: Sequence[int]
+    starts: Sequence[int]
+    # As in a `QuoteSet`.
+    columns: Sequence[Sequence[Any]]
+
+    def message(self, index: int, applied: int = 0) -> MassQuote:
+        model, terms, start, end = self.model, self.terms[index], self.starts[index], self.starts[index + 1]
+        entry_ids, names, bids, bid_sizes, offers, offer_sizes = [
+            column[start:end] for column in self.columns
+        ]
+        return MassQuote(
+            model.trader,
+            terms.quote_id,
+            [QuoteSet(terms, entry_ids, names, bids, bid_sizes, offers, offer_sizes)],
+            model.response_level,
+            model.reset_protection,
+            model.default_bid_size,
+            model.default_offer_size,
+            applied=applied,
+        )
 
 
 @dataclass(slots=True)

@@ -50,6 +50,10 @@ class MassQuoteAnswered(Event):
     # At the summary level, for each set: how many of its entries cancelled a quote.
     cancelled_by_set: Sequence[int] | None = None
 
+    @property
+    def first_refusal(self) -> Refusal | None:
+        return self.rejections[0].refusal if self.rejections else self.refusal
+
 
 @dataclass(slots=True)
 class QuoteAnswered(Event):

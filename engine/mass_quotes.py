@@ -1,21 +1,21 @@
 """A Mass Quote: its message-wide rules, its entries, and the answer that its response level asks for."""
 
+from itertools import islice, repeat
+from operator import length_hint
 from typing import Final
 
 from quotepit.engine import protecting, quoting
 from quotepit.engine.book import Book, Slot
-from quotepit.engine.capacity import MAX_QUANTITY
 from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet
 from quotepit.engine.events import EntryRejection, MassQuoteAnswered
 from quotepit.engine.listing import Group
 from quotepit.engine.market import Market
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.engine.removal import clear
+from quotepit.engine.requoting import NO_PRICES, SUMMARY_LEVEL, Rows, overwrite
 from quotepit.engine.traders import Standing, Trader
 
-SUMMARY_LEVEL: Final = 3
 _NO_EXTRA: Final = EntryExtra()
-_NO_PRICES: Final[set[int | None]] = set()
 
 
 def is_answer_wanted(level: int, rejected: bool) -> bool:
@@ -27,36 +27,36 @@ def mass_quote(market: Market, command: MassQuote) -> None:
     level = trader.rules.default_response_level if command.response_level is None else command.response_level
     events = market.events
     answer_at = len(events)
-    run = _Run(market, trader, command)
+    message = _Message(market, trader, command)
     count = 0
     for quote_set in command.sets:
         count += len(quote_set.names)
     market.entries_seen += count
     market.stamp += 1
     try:
-        run.check_message(count)
+        message.check_message(count)
     except Refused as refused:
         wanted = is_answer_wanted(level, True) or refused.refusal.reason == "too_many_entries"
         events.append(MassQuoteAnswered(trader.id, wanted, 0, (), refused.refusal))
         return
-    set_index = 0
-    for quote_set in command.sets:
-        run.quote_set(set_index, quote_set)
-        set_index += 1
-    rejections = run.rejections
+    for set_index, quote_set in enumerate(command.sets):
+        message.quote_set(set_index, quote_set)
+    rejections = message.rejections
     if level >= 2 or rejections:
         wanted = level >= 1
         answer = MassQuoteAnswered(trader.id, wanted, count - len(rejections), rejections)
-        for standing in run.groups:
+        for standing in message.groups:
             if wanted and standing.guard.reset_unannounced:
                 answer.after_reset, standing.guard.reset_unannounced = True, False
         if level == SUMMARY_LEVEL:
-            answer.cancelled_by_set = [run.cancelling_sets.count(index) for index in range(set_index)]
+            answer.cancelled_by_set = [
+                message.cancelling_sets.count(index) for index in range(len(command.sets))
+            ]
         # The acknowledgement goes ahead of the fills that its entries caused.
         events.insert(answer_at, answer)
 
 
-class _Run:
+class _Message:
     """One message on its way through the books."""
 
     __slots__ = (
@@ -94,8 +94,9 @@ class _Run:
         if command.refusal is not None:
             raise Refused.of(command.refusal)
         if rules.unique_quote_ids:
-            if not self.trader.used_quote_ids.add(command.quote_id):
+            if not self.trader.used_quote_ids.are_new([command.quote_id]):
                 raise Refused("duplicate", f"quote id {command.quote_id!a} was used today; each must be new")
+            self.trader.used_quote_ids.add_new([command.quote_id])
             if len(command.sets) > 1 and len({s.terms.set_id for s in command.sets}) < len(command.sets):
                 raise Refused("duplicate", "two sets have one id; each must be unique in its message")
         if not count:
@@ -118,7 +119,7 @@ class _Run:
         if self.trader.rules.one_entry_per_instrument:
             known = set(map(slots.get, names))
             if len(known) < count or None in known:
-                self.seen = set()
+                self.seen = {slots[name].book for name in names[: self.command.applied]}
 
     def _enter(self, group: Group) -> Standing:
         standing = self.trader.standings.get(group.code)
@@ -130,88 +131,38 @@ class _Run:
         return standing
 
     def quote_set(self, set_index: int, entries: QuoteSet) -> None:
-        """The tuned path: a two-sided entry that changes a live quote and cannot trade.
-
-        It saves four fifths of the cost of `_entry`, and does exactly what that would. Whatever
-        it is unsure of goes there.
-        """
-        terms = entries.terms
-        if entries.extras or terms.kind != "tradeable" or self.seen is not None:
-            for index in range(len(entries.names)):
+        start, count = self.command.applied if set_index == 0 else 0, len(entries.names)
+        if entries.extras or entries.terms.kind != "tradeable" or self.seen is not None:
+            for index in range(start, count):
                 self._entry(set_index, entries, index)
             return
-        find, account, stamp = self.trader.slots.get, terms.account, self.market.stamp
-        free_ids = not self.trader.rules.fixed_entry_ids
-        changed = self.market.changed_books
-        standing, valid = None, _NO_PRICES
-        index = -1
-        for entry_id, name, bid, bid_size, offer, offer_size in zip(  # noqa: B905 - `strict` is slow to pass
-            entries.entry_ids,
+        entry_ids = iter(entries.entry_ids)
+        rows: Rows = zip(
+            repeat(entries.terms),
+            entry_ids,
             entries.names,
             entries.bids,
             entries.bid_sizes,
             entries.offers,
             entries.offer_sizes,
-        ):
-            index += 1
-            slot = find(name)
-            if slot is not None and slot.plain_for is not None:
-                if slot.plain_for is not standing:
-                    standing = slot.plain_for
-                    valid = self._prices_open_to(standing)
-                if (
-                    bid
-                    and offer
-                    and bid_size
-                    and offer_size
-                    and bid < offer
-                    and bid in valid
-                    and offer in valid
-                    and 0 < bid_size <= MAX_QUANTITY
-                    and 0 < offer_size <= MAX_QUANTITY
-                    and (free_ids or entry_id == slot.entry_id)
-                ):
-                    book = slot.book
-                    if (bid < book.offer_floor and offer > book.bid_ceiling) or _stays_inside(
-                        slot, bid, offer
-                    ):
-                        side = slot.bid
-                        if bid != side.price or bid_size > side.size or account != side.terms.account:
-                            side.stamp = stamp
-                        side.price = bid
-                        side.size = bid_size
-                        side.terms = terms
-                        side.filled = 0
-                        side = slot.offer
-                        if offer != side.price or offer_size > side.size or account != side.terms.account:
-                            side.stamp = stamp
-                        side.price = offer
-                        side.size = offer_size
-                        side.terms = terms
-                        side.filled = 0
-                        slot.terms = terms
-                        slot.entry_id = entry_id
-                        if bid > book.bid_ceiling:
-                            book.bid_ceiling = bid
-                        if offer < book.offer_floor:
-                            book.offer_floor = offer
-                        if changed is not None:
-                            changed[book] = None
-                        continue
-            self._entry(set_index, entries, index)
-            if self.stopped is not None:
-                standing = None
+        )
+        rows = islice(rows, start, None) if start else rows
+        while not overwrite(self.trader, rows, self.market.stamp, self._prices_open_to):
+            self._entry(set_index, entries, count - length_hint(entry_ids) - 1)
+        if self.market.changed_books is not None:
+            for slot in filter(None, map(self.trader.slots.get, entries.names)):
+                self.market.touch_book(slot.book)
 
     def _prices_open_to(self, standing: Standing) -> set[int | None]:
         """The group's known prices, or none at all if its entries need the plain path."""
         group = standing.group
         if self.stopped is not None or (self.only_group is not None and group is not self.only_group):
-            return _NO_PRICES
+            return NO_PRICES
         if standing not in self.groups:
             # It has a live quote, so it is permitted.
             self.market.touch_standing(standing)
             self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
-        return group.valid_prices if self.groups[standing] is None else _NO_PRICES
+        return group.valid_prices if self.groups[standing] is None else NO_PRICES
 
     def _entry(self, set_index: int, entries: QuoteSet, index: int) -> None:
         name = entries.names[index]
@@ -280,19 +231,6 @@ class _Run:
         quoting.match(market, slot)
         if closed is None and standing.guard.trigger is not None:
             self.stopped = protecting.blocked(standing.guard, group)
-
-
-def _stays_inside(slot: Slot, bid: int, offer: int) -> bool:
-    """The bounds were loose, or held the slot's own old quote. Look at the others exactly."""
-    book = slot.book
-    book.tighten(slot)
-    if bid < book.offer_floor and offer > book.bid_ceiling:
-        return True
-    # The plain path may yet reject the entry, and then the old quote stays.
-    for side in (slot.bid, slot.offer):
-        if side.size:
-            book.widen(side)
-    return False
 
 
 def _is_cancel(bid: int | None, bid_size: int | None, offer: int | None, offer_size: int | None) -> bool:

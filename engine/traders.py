@@ -1,6 +1,7 @@
 """What the engine knows of each trader: quotes, orders, positions and protection."""
 
 from collections import deque
+from collections.abc import Sequence
 from typing import Final
 
 from quotepit.engine import capacity
@@ -35,15 +36,14 @@ class RecentIds:
         self._known: set[str] = set()
         self._order: deque[str] = deque()
 
-    def add(self, identifier: str) -> bool:
-        """False if it was there already."""
-        if identifier in self._known:
-            return False
-        self._known.add(identifier)
-        self._order.append(identifier)
-        if len(self._order) > capacity.QUOTE_IDS_KEPT:
+    def are_new(self, identifiers: Sequence[str]) -> bool:
+        return self._known.isdisjoint(identifiers) and len(set(identifiers)) == len(identifiers)
+
+    def add_new(self, identifiers: Sequence[str]) -> None:
+        self._known.update(identifiers)
+        self._order += identifiers
+        while len(self._order) > capacity.QUOTE_IDS_KEPT:
             self._known.remove(self._order.popleft())
-        return True
 
 
 class Trader:

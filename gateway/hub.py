@@ -9,8 +9,9 @@ import json
 import logging
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Final, Protocol
 
 from quotepit.engine.commands import CancelQuotes, Command
@@ -19,9 +20,10 @@ from quotepit.engine.events import DayStarted, Event, GroupStateChanged, Instrum
 from quotepit.engine.market import Market
 from quotepit.engine.orders import house_hit
 from quotepit.engine.quote_cancels import quotes_named
+from quotepit.engine.requoting import requote
 from quotepit.gateway.clock import Clock
 from quotepit.gateway.faults import Faults
-from quotepit.gateway.link import Action, Item, Link, Step
+from quotepit.gateway.link import Action, Burst, Item, Link, Step
 from quotepit.gateway.logs import log
 from quotepit.gateway.message_log import MessageLog
 from quotepit.gateway.session import Session
@@ -109,19 +111,23 @@ class Hub:
                 self._attempt(action)
         self.messages.trim()
 
-    def _run_item(self, link: Link | None, steps: list[Step | Action], next_in: int | None) -> None:
+    def _run_item(self, link: Link | None, steps: list[Step | Burst | Action], next_in: int | None) -> None:
         self.wall_ns = wall_ns = self.clock.wall_ns()
         self.advance_market(wall_ns if self.clock.manual_ns is None else self.clock.manual_ns)
         session = None if link is None else link.session
         for step in steps:
             if link is not None and link.abandoned:
                 break
-            if not isinstance(step, Step):
-                self._attempt(step)
-            elif session is not None:
+            if isinstance(step, Step):
+                assert session is not None
                 self.handle(session, step)
-            while self.afterwards:
-                self._attempt(self.afterwards.popleft())
+            elif isinstance(step, Burst):
+                assert link is not None
+                self._attempt(partial(self._handle_burst, link, step))
+            else:
+                self._attempt(step)
+            if self.afterwards:
+                self.run_afterwards()
         if link is not None:
             link.item_done()
             if session is not None and next_in is not None and not link.abandoned:
@@ -139,6 +145,42 @@ class Hub:
         except Exception as error:
             self.report_error(error, session.name)
             self._attempt(lambda: session.answer_error(step))
+
+    def _handle_burst(self, link: Link, burst: Burst) -> None:
+        """Messages that only overwrite quotes are booked, logged and acknowledged in bulk.
+
+        That saves three quarters of what a message costs beyond its entries.
+        """
+        session, index = link.session, 0
+        assert session is not None
+        while index < len(burst.messages) and not link.abandoned:
+            run, applied = None if self.faults.active else session.run_of(burst), 0
+            if run is not None:
+                end, applied, acknowledge = requote(self.market, run, index)
+                if end > index:
+                    self._receive_all(session, burst.messages[index:end], burst.number + end)
+                    if acknowledge:
+                        replies = session.acceptances(burst, index, end)
+                        self.messages.add_all(self.wall_ns, session.name, session.wire, "out", replies)
+                        link.last_sent_ns = self.wall_ns
+                        link.write(b"".join(replies))
+                if (index := end) == len(burst.messages):
+                    return
+            self.handle(session, burst.step(index, applied))
+            self.run_afterwards()
+            index += 1
+
+    def _receive_all(self, session: Session, messages: Sequence[bytes], next_in: int) -> None:
+        self.messages.add_all(self.wall_ns, session.name, session.wire, "in", messages)
+        session.committed_next_in = next_in
+        self.sessions_to_save[session] = None
+        if self.recording is not None:
+            now_ns, key = self.market.now_ns, session.key
+            self.recording += [(now_ns, "message", key, data) for data in messages]
+
+    def run_afterwards(self) -> None:
+        while self.afterwards:
+            self._attempt(self.afterwards.popleft())
 
     def execute(
         self, command: Command, origin: Session | None = None, step: Step | None = None

@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Final, Protocol
 
@@ -46,9 +47,21 @@ class Step:
         self.route = route
 
 
+@dataclass(slots=True)
+class Burst(ABC):
+    """Quote messages that came together and were decoded together, numbered from `number`."""
+
+    messages: Sequence[bytes]
+    number: int
+
+    @abstractmethod
+    def step(self, index: int, applied: int) -> Step:
+        """One of them on its own, of whose entries the first `applied` are in the book already."""
+
+
 Action = Callable[[], None]
 # The connection, what to do in order, and the inbound sequence number once that is done.
-Item = tuple["Link | None", list[Step | Action], int | None]
+Item = tuple["Link | None", list[Step | Burst | Action], int | None]
 
 
 class Link(ABC):
@@ -61,7 +74,7 @@ class Link(ABC):
         self.transport = transport
         self.peer = peer
         self.session: Session | None = None
-        self.steps: list[Step | Action] = []
+        self.steps: list[Step | Burst | Action] = []
         self.in_flight = 0
         self.opened_ns = self.last_received_ns = self.last_sent_ns = hub.clock.wall_ns()
         self.done_reading = False

@@ -1,8 +1,9 @@
 """The latest messages on every wire, kept raw and decoded only when someone looks."""
 
-from collections import deque
-from collections.abc import Iterator
-from itertools import islice
+from collections import OrderedDict, deque
+from collections.abc import Iterator, Sequence
+from itertools import islice, repeat, starmap
+from operator import itemgetter
 from typing import Literal
 
 from quotepit.gateway.capacity import LOG_BYTES_KEPT, LOG_MESSAGES_KEPT
@@ -10,6 +11,7 @@ from quotepit.gateway.capacity import LOG_BYTES_KEPT, LOG_MESSAGES_KEPT
 Direction = Literal["in", "out"]
 # Time, session, wire, direction, bytes. A tuple, because one is made for every message.
 Entry = tuple[int, str, str, Direction, bytes]
+_BYTES = itemgetter(4)
 
 
 class MessageLog:
@@ -19,7 +21,7 @@ class MessageLog:
         self.entries: deque[Entry] = deque()
         self.size = 0
         self.dropped = 0
-        self.rejections: dict[int, str] = {}
+        self.rejections: OrderedDict[int, str] = OrderedDict()
 
     @property
     def last_number(self) -> int:
@@ -29,13 +31,23 @@ class MessageLog:
         self.entries.append(entry)
         self.size += len(entry[4])
 
+    def add_all(
+        self, time_ns: int, session: str, wire: str, direction: Direction, messages: Sequence[bytes]
+    ) -> None:
+        self.entries += [(time_ns, session, wire, direction, data) for data in messages]
+        self.size += sum(map(len, messages))
+
     def trim(self) -> None:
-        entries = self.entries
-        while len(entries) > LOG_MESSAGES_KEPT or self.size > LOG_BYTES_KEPT:
+        entries, before = self.entries, len(self.entries)
+        if before > LOG_MESSAGES_KEPT:
+            self.size -= sum(
+                map(len, map(_BYTES, starmap(entries.popleft, repeat((), before - LOG_MESSAGES_KEPT))))
+            )
+        while self.size > LOG_BYTES_KEPT:
             self.size -= len(entries.popleft()[4])
-            self.dropped += 1
-            if self.rejections:
-                self.rejections.pop(self.dropped, None)
+        self.dropped += before - len(entries)
+        while self.rejections and (oldest := next(iter(self.rejections))) <= self.dropped:
+            del self.rejections[oldest]
 
     def clear(self) -> None:
         self.dropped = self.last_number

@@ -7,8 +7,7 @@ from typing import Any, Final
 from quotepit.engine.prices import format_price
 from quotepit.gateway import views
 from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.message import GarbledMessage, readable, render
-from quotepit.gateway.fix.session import parse_message
+from quotepit.gateway.fix.message import GarbledMessage, parse_message, readable, render
 from quotepit.gateway.message_log import Entry
 from quotepit.gateway.sail.codec import LayoutError, decode
 

@@ -287,8 +287,7 @@ class Operations(Queries):
         if not keep_sessions:
             for link in list(hub.claims.values()):
                 link.drop("the venue was reset")
-            while hub.afterwards:
-                hub.afterwards.popleft()()
+            hub.run_afterwards()
             hub.forget_sessions()
         hub.restart_market()
         if keep_sessions:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from itertools import islice
+from itertools import islice, repeat, starmap
 
 from quotepit.gateway.capacity import SENT_BYTES_KEPT, SENT_MESSAGES_KEPT
 
@@ -24,6 +24,11 @@ class SentMessages:
         self._size += len(message)
         self.next_number += 1
 
+    def extend(self, messages: list[bytes]) -> None:
+        self._messages += messages
+        self._size += sum(map(len, messages))
+        self.next_number += len(messages)
+
     def reset(self) -> None:
         self._messages.clear()
         self._size = 0
@@ -33,7 +38,9 @@ class SentMessages:
 
     def trim(self) -> None:
         messages = self._messages
-        while len(messages) > SENT_MESSAGES_KEPT or self._size > SENT_BYTES_KEPT:
+        if (excess := len(messages) - SENT_MESSAGES_KEPT) > 0:
+            self._size -= sum(map(len, starmap(messages.popleft, repeat((), excess))))
+        while self._size > SENT_BYTES_KEPT:
             self._size -= len(messages.popleft())
 
     def take_unsaved(self) -> tuple[int, list[bytes]]:

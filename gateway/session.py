@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from quotepit.engine.commands import CancelQuotes
+from quotepit.engine.commands import CancelQuotes, MassQuoteRun
 from quotepit.engine.events import Event
 from quotepit.gateway import capacity
-from quotepit.gateway.link import Link, Step
+from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.logs import Throttle
 from quotepit.gateway.sent import SentMessages
 
@@ -45,6 +45,14 @@ class Session(ABC):
     @abstractmethod
     def tell(self, event: Event, step: Step | None) -> None:
         """Report an event. `step` is this session's message that caused it, if any."""
+
+    @abstractmethod
+    def run_of(self, burst: Burst) -> MassQuoteRun | None:
+        """The burst as the engine takes it, or None if its messages must go one by one."""
+
+    @abstractmethod
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
+        """Number and keep the acknowledgements of these messages, which were accepted whole."""
 
     @abstractmethod
     def step_for(self, data: bytes) -> Step | None:

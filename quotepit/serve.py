@@ -42,7 +42,7 @@ async def _serve(spec: VenueSpec, options: ServerOptions, ready_file: Path | Non
     failure = asyncio.ensure_future(server.failure())
     try:
         if ready_file is not None:
-            _write_whole(ready_file, json.dumps(server.ports))
+            write_whole(ready_file, json.dumps(server.ports))
         _announce(server)
         await asyncio.wait(
             [failure, asyncio.ensure_future(stopping.wait())], return_when=asyncio.FIRST_COMPLETED
@@ -81,7 +81,7 @@ def _announce(server: Server) -> None:
         log(logging.WARNING, "anyone who reaches the HTTP port can drive the venue; set --token to guard it")
 
 
-def _write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, text: str) -> None:
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         unfinished.write_text(text)

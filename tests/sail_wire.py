@@ -37,7 +37,8 @@ def brief(body):
     """What matters of a business message, without the OUT block."""
     kind, rest = body[:2], body[OUT:]
     if kind in ("NT", "NX"):
-        return f"{kind} {rest[2:6]} {rest[22]} {int(rest[23:31])}@{Decimal(rest[32:41]).scaleb(-int(rest[31])).normalize():f}"
+        at = Decimal(rest[32:41]).scaleb(-int(rest[31])).normalize()
+        return f"{kind} {rest[2:6]} {rest[22]} {int(rest[23:31])}@{at:f}"
     if kind in ("KE", "KM", "KZ", "NZ"):
         return f"{kind} {rest[22].strip() or '-'} {int(rest[24:32])}"
     if kind == "LA":
@@ -63,9 +64,8 @@ class SailWire:
 
     def connect(self, protocol="A4", password="", session="", resume="", misses=0, wanted=WANTED):
         self.open()
-        self.send(
-            f"TC{protocol}{self.user:8}{password:8}{session:4}093000{resume:6}{misses:02}{len(wanted) // 2:02}{wanted}"
-        )
+        types = f"{len(wanted) // 2:02}{wanted}"
+        self.send(f"TC{protocol}{self.user:8}{password:8}{session:4}093000{resume:6}{misses:02}{types}")
         return self.receive()
 
     def close(self):

@@ -10,7 +10,7 @@ from web import request
 from wire import A, B, C, Wire, cut_message, entry, venue
 
 from quotepit import AsyncFixClient, Exchange, OperationError, QuoteEntry, QuotepitError
-from quotepit.gateway.fix import tuned
+from quotepit.gateway.fix import tuned_mass_quotes
 
 pytestmark = pytest.mark.quotepit(**venue())
 GOOD = entry(A, "100@50", "100@51")
@@ -217,13 +217,13 @@ def test_warnings_are_throttled(caplog):
 
 
 def test_caches_start_again_when_full(exchange, fix, lower):
-    lower("gateway.fix.tuned.MAX_CACHED_NUMBERS", 3)
+    lower("gateway.capacity.CACHED_VALUES", 3)
     lower("engine.capacity.PRICES_KEPT_PER_GROUP", 3)
     client = fix()
     for price in range(7001, 7020):
         client.quote(entry(A, f"1@{price}", f"1@{price + 1}"))
         assert exchange.quotes()[0].bid == price
-    assert len(tuned._NUMBER_COLUMNS[132]) <= 3
+    assert len(tuned_mass_quotes._NUMBER_COLUMNS[132]) <= 3
 
 
 def test_subscriptions_faults_and_sail_traders(open_venue, lower):

@@ -20,7 +20,8 @@ def test_a_users_suite(run):
 
         def process_state():
             return (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), logging.root.level,
-                    asyncio.get_event_loop_policy(), logging.getLogger("quotepit").handlers[:], threading.active_count())
+                    asyncio.get_event_loop_policy(), logging.getLogger("quotepit").handlers[:],
+                    threading.active_count())
 
         def test_nothing_heavy_is_imported_until_it_is_used():
             global BEFORE

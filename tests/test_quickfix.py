@@ -21,9 +21,8 @@ def initiator(pytestconfig, tmp_path_factory):
 
 
 def mass_quote(quote_id, *entries, body="301=2"):
-    return f"35=i|117={quote_id}|{body}|296=1|302=1|311=ES|304={len(entries)}|295={len(entries)}|{''.join(entries)}"[
-        :-1
-    ]
+    quote_set = f"302=1|311=ES|304={len(entries)}|295={len(entries)}|{''.join(entries)}"
+    return f"35=i|117={quote_id}|{body}|296=1|{quote_set}".rstrip("|")
 
 
 def order(client_id, terms="38=5|40=2|44=40", symbol=A):

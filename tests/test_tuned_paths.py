@@ -3,30 +3,61 @@
 import random
 
 import pytest
+from fake_network import FakeVenue
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from wire import framed
+from sail_wire import WANTED, SailWire
+from sail_wire import framed as sail_framed
+from wire import A, B, C, Wire, entry, framed, venue
 
+from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.fix.decode_parts import Reader
 from quotepit.gateway.fix.decode_quotes import mass_quote
 from quotepit.gateway.fix.framing import checksum
 from quotepit.gateway.fix.groups import check_no_repeats
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, parse_fields
+from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, parse_fields, split_fields
 from quotepit.gateway.fix.outbound import reply_route
 from quotepit.gateway.fix.session import FLAT_DECODERS
-from quotepit.gateway.fix.tuned import Layouts, split_fields
+from quotepit.gateway.fix.tuned import Layouts
 from quotepit.gateway.fix.versions import BY_NAME
-from quotepit.gateway.sail.bulk_quotes import merge_entries, read_pairs
+from quotepit.gateway.link import Burst
+from quotepit.gateway.sail.acceptor import SailLink
+from quotepit.gateway.sail.bulk_quotes import merge_entries
 from quotepit.gateway.sail.codec import decode
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
+from quotepit.gateway.sail.tuned import read_pairs
 
 VALUES = {
-    1: ["acct"], 38: ["5", "10.0"], 40: ["2", "1"], 44: ["50.25", "1"], 48: ["1001", "1002"], 50: ["OP1"], 54: ["1", "2"],
-    55: ["ES", "ES", "ES Z6 C1", "X=Y"], 59: ["0", "3"], 60: ["20261225-08:54:42"], 107: ["ES Z6 C1", "ES Z6 C2"],
-    132: ["50", "50.25", "49.0000000", "0"], 133: ["51", "5.2E1"], 134: ["100", "0", "7.0"], 135: ["1", "25"],
-    167: ["OPT", "OPT", "FUT"], 201: ["0", "1"], 202: ["1115"], 293: ["9"], 301: ["2"], 304: ["2"], 311: ["ES"],
-    369: ["0000007", "8"], 537: ["1"], 1028: ["N"], 7928: ["77"], 9771: ["acct1"], 9773: ["Y"], 20000: ["note", "132=1"],
-}  # fmt: skip
+    1: ["acct"],
+    38: ["5", "10.0"],
+    40: ["2", "1"],
+    44: ["50.25", "1"],
+    48: ["1001", "1002"],
+    50: ["OP1"],
+    54: ["1", "2"],
+    55: ["ES", "ES", "ES Z6 C1", "X=Y"],
+    59: ["0", "3"],
+    60: ["20261225-08:54:42"],
+    107: ["ES Z6 C1", "ES Z6 C2"],
+    132: ["50", "50.25", "49.0000000", "0"],
+    133: ["51", "5.2E1"],
+    134: ["100", "0", "7.0"],
+    135: ["1", "25"],
+    167: ["OPT", "OPT", "FUT"],
+    201: ["0", "1"],
+    202: ["1115"],
+    293: ["9"],
+    301: ["2"],
+    304: ["2"],
+    311: ["ES"],
+    369: ["0000007", "8"],
+    537: ["1"],
+    1028: ["N"],
+    7928: ["77"],
+    9771: ["acct1"],
+    9773: ["Y"],
+    20000: ["note", "132=1"],
+}
 ODD_VALUES = ["", "[N/A]", "0", "1", "2", "x", "1,5", "0.0000000001", "-1", "ES", "299=a", "y" * 129, "\xe9"]
 ODD_TAGS = [*VALUES, 11, 34, 43, 49, 62, 117, 295, 296, 299, 302, 355, 453]
 
@@ -52,10 +83,10 @@ def message_maker(chance):
     def fields(tags):
         return [(tag, chance.choice(VALUES.get(tag, [f"id{chance.randrange(99)}"]))) for tag in tags]
 
-    def make():
+    def make(number):
         head = [
             (35, flat_type),
-            (34, chance.randint(1, 999)),
+            (34, number),
             (49, "MM1"),
             (56, "V"),
             (52, "20261225-08:54:42"),
@@ -97,36 +128,48 @@ def generally(data, reader):
     return message, FLAT_DECODERS.get(message.msg_type, mass_quote)(message, reader, route), route
 
 
+def singly(step):
+    return [step.step(index, 0) for index in range(len(step.messages))] if isinstance(step, Burst) else [step]
+
+
 @pytest.mark.parametrize("first_seed", range(0, 400, 100))
 def test_learnt_layouts_agree_with_simplefix(first_seed):
-    tuned = tuned_though_spoilt = 0
+    tuned = in_bursts = tuned_though_spoilt = 0
     for seed in range(first_seed, first_seed + 100):
         chance = random.Random(seed)
         reader = Reader("MM1", BY_NAME["4.4"], chance.random() < 0.5, {"ES"}, chance.random() < 0.2)
         make, layouts = message_maker(chance), Layouts(reader)
-        for _ in range(40):
-            is_spoilt = chance.random() < 0.5
-            fields = spoilt(chance, make()) if is_spoilt else make()
-            data = framed("FIX.4.4", "".join(f"{tag}={value}|" for tag, value in fields))
-            step = next(
-                filter(None, (layout.read(data.decode("latin-1"), data) for layout in layouts.known)), None
-            )
+        is_spoilt = [chance.random() < 0.4 for _ in range(40)]
+        made = (spoilt(chance, make(n)) if odd else make(n) for n, odd in enumerate(is_spoilt))
+        frames = [framed("FIX.4.4", "".join(f"{tag}={value}|" for tag, value in fields)) for fields in made]
+        ahead = []
+        for number, data in enumerate(frames):
+            steps = []
+            if not ahead and (
+                count := next(
+                    filter(None, (each.read(frames, number, number, steps) for each in layouts.known)), 0
+                )
+            ):
+                ahead = [single for step in steps for single in singly(step)]
+                assert len(ahead) == count
+                in_bursts += count - 1
+            step = ahead.pop(0) if ahead else None
             try:
                 message, command, route = generally(data, reader)
             except (InvalidMessage, GarbledMessage):
                 assert step is None, (seed, data)
                 continue
             assert split_fields(data.decode("latin-1")) in (None, message.fields)
+            is_in_step = (message.values.get(49), message.values.get(34)) == ("MM1", str(number))
             if step is not None:
-                assert (step.command, step.route, step.number) == (command, route, int(message.values[34])), (
-                    seed,
-                    data,
+                assert (step.command, step.route, step.number, step.data) == (command, route, number, data), (
+                    seed
                 )
-                assert (message.values[49], message.values.get(43)) == ("MM1", None)
-                tuned, tuned_though_spoilt = tuned + 1, tuned_though_spoilt + is_spoilt
-            elif message.values.get(49) == "MM1" and message.values.get(34, "").isdigit():
+                assert is_in_step and 43 not in message.values
+                tuned, tuned_though_spoilt = tuned + 1, tuned_though_spoilt + is_spoilt[number]
+            elif is_in_step:
                 layouts.learn(message, command, route, FLAT_DECODERS.get(message.msg_type))
-    assert tuned > 1200 and tuned_though_spoilt > 50
+    assert tuned > 1200 and in_bursts > 100 and tuned_though_spoilt > 50
 
 
 @settings(derandomize=True, deadline=None, database=None)
@@ -136,29 +179,90 @@ def test_the_checksum_is_the_byte_sum(piece, repeats):
         assert checksum(data) == sum(data) % 256
 
 
+def random_bulk_quote(chance, kind, number):
+    size_width, price_width = BULK_WIDTHS[kind]
+    sides = [
+        f"{name}{side}={chance.randint(0, 99):0{size_width}}"
+        f"{chance.choice('02A')}{chance.randint(0, 999):0{price_width - 1}}"
+        for name in [f"ES{chance.randint(1, 40):04}" for _ in range(chance.randint(1, 4))]
+        for side in "BS"
+    ]
+    body = f"{kind}093000FIRMTRD1{number:08}ES00000001{len(sides):03}{''.join(sides)}"
+    if chance.random() < 0.5:
+        at = chance.randrange(len(body))
+        body = body[:at] + chance.choice(["", " ", "+", "S", "B", "N", "1", "x", "\n", "11"]) + body[at + 1 :]
+    return body
+
+
 def test_sail_pairs_agree_with_the_layout_table():
     chance, tuned = random.Random(1), 0
-    for _ in range(4000):
+    for _ in range(2000):
         kind = chance.choice(list(BULK_WIDTHS))
-        size_width, price_width = BULK_WIDTHS[kind]
-        instruments = [f"ES{chance.randint(1, 40):04}" for _ in range(chance.randint(1, 4))]
-        sides = [
-            f"{name}{side}={chance.randint(0, 99):0{size_width}}{chance.choice('02A')}{chance.randint(0, 999):0{price_width - 1}}"
-            for name in instruments
-            for side in "BS"
-        ]
-        body = f"{kind}093000FIRMTRD100000007ES00000001{len(sides):03}{''.join(sides)}"
-        if chance.random() < 0.6:
-            at = chance.randrange(len(body))
-            body = (
-                body[:at]
-                + chance.choice(["", " ", "+", "S", "B", "N", "1", "x", "\n", "11"])
-                + body[at + 1 :]
-            )
-        if (bulk := read_pairs(body)) is not None:
+        bodies = [random_bulk_quote(chance, kind, number) for number in range(3)]
+        burst = read_pairs(bodies, 0, 0)
+        for step, body in zip(singly(burst) if burst else [], bodies, strict=False):
             tuned += 1
             plain = merge_entries(decode(body))
-            assert [bulk.positions_of(index) for index in range(len(bulk.names))] == plain.positions
+            assert [step.message.positions_of(index) for index in range(len(plain.names))] == plain.positions
             plain.positions, plain.strays = None, tuple(plain.strays)
-            assert bulk == plain, body
+            assert step.message == plain, body
     assert tuned > 1500
+
+
+def play_makers(seed, profile):
+    """All that two FIX makers and a SAIL maker hear, when their messages arrive several at a time."""
+    chance = random.Random(seed)
+    protection = {"trades": 3, "volume": 60, "new_quote_fills": 9, "resume": chance.choice(["next_quote", 1])}
+    network = FakeVenue(venue(profile, groups=("ES", "NQ"), protection=protection)["config"])
+    makers = [Wire(0, "MM1"), Wire(0, "MM2"), SailWire(0)]
+    sockets = [network.connect(link) for link in (FixLink, FixLink, SailLink)]
+    for maker, socket in zip(makers[:2], sockets, strict=False):
+        socket.send(maker.encode("35=A|98=0|108=0"))
+    sockets[2].send(sail_framed(f"TCA4USER0001{'':12}093000{'':6}00{len(WANTED) // 2}{WANTED}"))
+    sockets[2].send(sail_framed(makers[2].business("BD", f"ES{'':70}")))
+    makers[2].quote_ids["FIRMTRD1", "ES"] = "00000001"
+
+    def sides():
+        bid = 50 + (chance.randint(-3, 3) if chance.random() < 0.06 else -chance.randint(1, 2))
+        return (
+            f"{chance.choice([0, *range(5, 25)])}@{bid}",
+            f"{chance.randint(5, 9)}@{bid + chance.choice([0, *[3, 4] * 9])}",
+        )
+
+    def message(maker):
+        if isinstance(maker, SailWire):
+            quotes = [(f"000{n}", *sides()) for n in chance.choices([1, 2, 3], k=chance.randint(1, 2))]
+            body = maker.bulk_body(
+                *(side for n, bid, offer in quotes for side in (f"{n} B={bid}", f"{n} S={offer}"))
+            )
+            return sail_framed(maker.business("QP", body))
+        symbols = chance.choices([A, B, C, "NQ Z6 C1115", "NOPE"], [9, 9, 9, 3, 0.5], k=chance.randint(1, 3))
+        entries = "".join(
+            entry(symbol, *sides(), "other" if chance.random() < 0.02 else None) for symbol in symbols
+        )
+        quote_id = maker.number - (chance.random() < 0.03)
+        return maker.encode(f"35=i|117={quote_id}|301=2|296=1|302=1|295={len(symbols)}|{entries}")
+
+    for _ in range(60):
+        which = chance.randrange(3)
+        sockets[which].send(b"".join(message(makers[which]) for _ in range(chance.randint(1, 6))))
+        network.call(
+            "order",
+            symbol=chance.choice([A, B, C]),
+            side=chance.choice(["buy", "sell"]),
+            quantity=chance.randint(1, 9),
+        )
+        network.advance(0.3)
+    assert not network.hub.errors
+    return [socket.take() for socket in sockets], network.call("quotes"), network.call("status").quote_entries
+
+
+@pytest.mark.parametrize("profile", ["standard", "cme"])
+def test_makers_hear_the_same_bytes_with_every_tuned_path_off(monkeypatch, profile):
+    tuned = [play_makers(seed, profile) for seed in range(15)]
+    monkeypatch.setattr(Layouts, "learn", lambda *_: None)
+    monkeypatch.setattr("quotepit.gateway.sail.acceptor.read_pairs", lambda *_: None)
+    monkeypatch.setattr(
+        "quotepit.engine.mass_quotes.overwrite", lambda _, rows, *rest: next(rows, None) is None
+    )
+    assert [play_makers(seed, profile) for seed in range(15)] == tuned

@@ -5,7 +5,8 @@ import pytest
 from quotepit import ConfigError, Exchange
 
 GROUP = '[[group]]\ncode = "ES"\ntick = 0.25\n'
-FILE = f'profile = "cme"\n{GROUP}instruments = [{{ symbol = "X", strike = 1115.5, security_id = 7, expiry = 2026-12-18 }}]\n'
+INSTRUMENT = '{ symbol = "X", strike = 1115.5, security_id = 7, expiry = 2026-12-18 }'
+FILE = f'profile = "cme"\n{GROUP}instruments = [{INSTRUMENT}]\n'
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -5,19 +5,19 @@ from __future__ import annotations
 import hmac
 import logging
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from quotepit.gateway import capacity
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.framing import SOH, Framer, Garbled
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, RejectReason
+from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, RejectReason, parse_message
 from quotepit.gateway.fix.outbound import reply_route
-from quotepit.gateway.fix.session import FLAT_DECODERS, FixSession, parse_message, session_key
+from quotepit.gateway.fix.session import FLAT_DECODERS, FixSession, session_key
 from quotepit.gateway.fix.session_layer import SessionLayer, clock_complaint
 from quotepit.gateway.fix.tuned import Layouts
 from quotepit.gateway.fix.validation import validate
 from quotepit.gateway.fix.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
-from quotepit.gateway.link import Link, Transport
+from quotepit.gateway.link import Burst, Link, Step, Transport
 from quotepit.gateway.logs import log
 
 if TYPE_CHECKING:
@@ -42,28 +42,32 @@ class FixLink(Link):
         self.read_frames(self._framer.feed(data), now_ns)
 
     def read_frames(self, frames: list[bytes | Garbled], now_ns: int) -> None:
-        steps = self.steps
-        for index, frame in enumerate(frames):
-            layer, session, layouts = self._layer, self.session, self._layouts
-            if type(frame) is bytes and layouts and layer and session and layer.state == "steady":
-                text = frame.decode("latin-1")
-                for layout in layouts.known:
-                    step = layout.read(text, frame)
-                    if step is not None and step.number == session.next_in:
-                        session.next_in += 1
-                        steps.append(step)
-                        break
-                else:
-                    self._read_generally(frame, now_ns)
-            elif self.done_reading:
-                return
-            elif isinstance(frame, Garbled):
+        # Layouts read ahead, so beside a garbled frame they get one frame at a time.
+        sound = cast("list[bytes]", frames)
+        has_garbled = Garbled in map(type, frames)
+        index = 0
+        while index < len(frames) and not self.done_reading:
+            frame = frames[index]
+            if isinstance(frame, Garbled):
                 self._drop_garbled(frame)
+            elif count := self._read_by_layout(*(([frame], 0) if has_garbled else (sound, index))):
+                index += count - 1
             else:
                 self._read_generally(frame, now_ns)
                 if self.awaited_name is not None:
                     self.retry_logon = partial(self.read_frames, frames[index:])
                     return
+            index += 1
+
+    def _read_by_layout(self, frames: list[bytes], first: int) -> int:
+        session, layer = self.session, self._layer
+        if self._layouts is None or session is None or layer is None or layer.state != "steady":
+            return 0
+        for layout in self._layouts.known:
+            if count := layout.read(frames, first, session.next_in, cast("list[Step | Burst]", self.steps)):
+                session.next_in += count
+                return count
+        return 0
 
     def on_time(self, now_ns: int) -> None:
         if self._layer is not None:

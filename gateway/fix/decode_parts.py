@@ -1,12 +1,12 @@
 """Blocks that many messages share: the instrument, and the terms of a quote or order."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Final
 
-from quotepit.engine.commands import InstrumentName, QuoteKind, SelfMatch, Terms
+from quotepit.engine.commands import Command, InstrumentName, QuoteKind, SelfMatch, Terms
 from quotepit.gateway.fix import tags, values
-from quotepit.gateway.fix.message import Field, InvalidMessage, RejectReason, render
+from quotepit.gateway.fix.message import Field, InvalidMessage, Message, RejectReason, render
 from quotepit.gateway.fix.values import Values
 from quotepit.gateway.fix.versions import Version
 
@@ -40,6 +40,9 @@ class Reader:
     cme_tags: bool
     group_codes: Container[str]
     auto_list: bool = False
+
+
+Decoder = Callable[[Message, Reader, str], Command]
 
 
 def instrument_name(fields: Values, reader: Reader) -> InstrumentName:

@@ -19,6 +19,7 @@ from quotepit.engine.commands import (
     RequestQuotes,
     Terms,
 )
+from quotepit.engine.quoting import check_quantity
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.fix import tags, values
@@ -107,7 +108,11 @@ def _quote_set(node: Node, terms: Terms, reader: Reader) -> QuoteSet:
         entry_ids.append(values.text(fields, tags.QuoteEntryID))
         names.append(instrument_name(fields, reader))
         try:
-            rows.append(_sides(fields))
+            sides = _sides(fields)
+            for size, what in ((sides[1], "bid size"), (sides[3], "offer size")):
+                if size:
+                    check_quantity(size, what)
+            rows.append(sides)
         except Refused as refused:
             rows.append((None, None, None, None))
             extras[index] = EntryExtra(refusal=refused.refusal)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Final
 
-from quotepit.engine.commands import CancelQuotes, MassQuote, Quote, QuoteSet
+from quotepit.engine.commands import CancelQuotes, MassQuote, Quote, QuoteSet, Terms
 from quotepit.engine.events import (
     CancelAnswered,
     EntryRejection,
@@ -18,9 +18,8 @@ from quotepit.gateway.amounts import format_amount
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.decode_quotes import quote_sets
 from quotepit.gateway.fix.framing import SOH
-from quotepit.gateway.fix.message import Message, parse_fields
+from quotepit.gateway.fix.message import parse_message
 from quotepit.gateway.fix.timestamps import format_timestamp
-from quotepit.gateway.fix.tuned import split_fields
 from quotepit.gateway.fix.writer import Writer, as_named, copied, echoed, optional
 from quotepit.gateway.link import Step
 
@@ -61,36 +60,41 @@ _CAUSES: Final = {
 }
 
 
-def mass_quote_ack(writer: Writer, answer: MassQuoteAnswered, step: Step) -> None:
-    command = step.command
-    assert isinstance(command, MassQuote)
-    terms = command.sets[0].terms if command.sets else None
-    echo = terms.echo if terms else {}
-    rejections = answer.rejections
-    refusal = answer.refusal or (rejections[0].refusal if rejections else None)
-    if refusal is not None and refusal.reason == "too_many_entries":
-        writer.business_reject(step.number, "i", 0, refusal.text, command.quote_id, step.route)
-        return
+def _around_quote_id(writer: Writer, terms: Terms, answer: MassQuoteAnswered) -> tuple[str, str]:
+    """An acknowledgement before and after its QuoteID's value, without its sets."""
+    echo, refusal = terms.echo, answer.first_refusal
     is_rejected = refusal is not None and not answer.accepted
-    body = f"117={command.quote_id}\x01297={REJECTED if is_rejected else ACCEPTED}\x01"
-    if "131" in echo:
-        body = f"131={echo['131']}{SOH}{body}"
+    after = f"\x01297={REJECTED if is_rejected else ACCEPTED}\x01"
     if refusal is not None and (is_rejected or not writer.cme_tags):
-        body += f"300={writer.quote_code(refusal)}{SOH}"
-    if terms is not None and writer.level > 42 and (echo or terms.account):
-        body += writer.parties(echo) + writer.account(terms.account, echo)
+        after += f"300={writer.quote_code(refusal)}{SOH}"
+    if writer.level > 42 and (echo or terms.account):
+        after += writer.parties(echo) + writer.account(terms.account, echo)
     if refusal is not None:
-        body += writer.explain(refusal)
+        after += writer.explain(refusal)
     if writer.cme_tags:
-        if "9771" in echo:
-            body += f"9771={echo['9771'].upper()}\x01"
-        body += (
-            f"9772={answer.accepted}\x019773=Y\x01" if answer.after_reset else f"9772={answer.accepted}\x01"
-        )
-        if "1028" in echo:
-            body += f"1028={echo['1028']}\x01"
-        if "7928" in echo:
-            body += f"7928={echo['7928']}\x01"
+        after += f"{optional(tags.MMAccount, echo.get('9771', '').upper())}9772={answer.accepted}{SOH}"
+        after += optional(tags.MMProtectionReset, "Y" if answer.after_reset else None) + writer.cme_echo(echo)
+    return f"131={echo['131']}{SOH}117=" if "131" in echo else "117=", after
+
+
+def acceptances(writer: Writer, terms: Sequence[Terms], counts: Sequence[int]) -> list[str]:
+    """The acknowledgements of messages that were accepted whole, and differ only in id and size."""
+    parts = {
+        count: _around_quote_id(writer, terms[0], MassQuoteAnswered(None, True, count))
+        for count in set(counts)
+    }
+    return [each.quote_id.join(parts[count]) for each, count in zip(terms, counts)]  # noqa: B905
+
+
+def mass_quote_ack(writer: Writer, answer: MassQuoteAnswered, step: Step) -> None:
+    command, rejections = step.command, answer.rejections
+    assert isinstance(command, MassQuote)
+    if answer.refusal is not None and answer.refusal.reason == "too_many_entries":
+        writer.business_reject(step.number, "i", 0, answer.refusal.text, command.quote_id, step.route)
+        return
+    body = command.quote_id.join(
+        _around_quote_id(writer, command.sets[0].terms if command.sets else Terms(), answer)
+    )
     if answer.cancelled_by_set is not None:
         body += _summary(command.sets, rejections, answer.cancelled_by_set)
     elif rejections:
@@ -115,8 +119,7 @@ def _rejected_entries(
 ) -> str:
     sent = None
     if any(rejection.instrument is None for rejection in rejections):
-        fields = split_fields(step.data.decode("latin-1")) or parse_fields(step.data)
-        sent = quote_sets(Message(fields)).entries
+        sent = quote_sets(parse_message(step.data)).entries
     listed: list[tuple[str, list[str]]] = []
     for set_index, members in groupby(rejections, lambda rejection: rejection.set_index):
         entries = []

@@ -69,6 +69,21 @@ class Outbound:
         sent.append(b"" if msg_type in _NEVER_RESENT else data)
         return data
 
+    def send_all(
+        self, sent: SentMessages, msg_type: str, bodies: list[str], route: str, now_ns: int
+    ) -> list[bytes]:
+        """`send` for many application messages of one type."""
+        begin_string, header = (
+            self._begin_string,
+            f"\x01{self._identity}52={self.timestamp(now_ns)}\x01{route}",
+        )
+        numbered = enumerate(bodies, sent.next_number)
+        messages = [
+            frame(begin_string, f"35={msg_type}\x0134={number}{header}{body}") for number, body in numbered
+        ]
+        sent.extend(messages)
+        return messages
+
     def again(self, data: bytes, now_ns: int) -> bytes:
         """The stored bytes, marked as a possible duplicate."""
         content = data.decode("latin-1").split(SOH, 2)[2][: -len("10=000\x01")]

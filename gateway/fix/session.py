@@ -21,17 +21,17 @@ from quotepit.gateway.fix import (
     status_requests,
     tags,
 )
-from quotepit.gateway.fix.decode_parts import Reader
+from quotepit.gateway.fix.decode_parts import Decoder, Reader
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.groups import check_no_repeats
 from quotepit.gateway.fix.market_data import MarketData
-from quotepit.gateway.fix.message import InvalidMessage, Message, RejectReason, parse_fields
+from quotepit.gateway.fix.message import InvalidMessage, Message, RejectReason, parse_message
 from quotepit.gateway.fix.outbound import Outbound, reject_body, reply_route
 from quotepit.gateway.fix.timestamps import format_timestamp
-from quotepit.gateway.fix.tuned import Decoder, split_fields
+from quotepit.gateway.fix.tuned_mass_quotes import FixBurst
 from quotepit.gateway.fix.versions import ADMIN_TYPES, Version
 from quotepit.gateway.fix.writer import Writer
-from quotepit.gateway.link import Link, Step
+from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.session import Session
 
 if TYPE_CHECKING:
@@ -73,11 +73,6 @@ _DROP_COPIES: Final = "drop copies"
 
 def session_key(version: Version, name: str, venue_id: str) -> str:
     return f"{version.begin_string}:{name}->{venue_id}"
-
-
-def parse_message(data: bytes) -> Message:
-    is_mass_quote = data.find(b"\x0135=i\x01", 0, 48) >= 0
-    return Message((split_fields(data.decode("latin-1")) if is_mass_quote else None) or parse_fields(data))
 
 
 class FixSession(Session):
@@ -136,12 +131,24 @@ class FixSession(Session):
         if type(command) is commands.Quote and command.terms.kind == "indicative":
             self._hint_if_indicative_by_default(step)
 
+    def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
+        assert isinstance(burst, FixBurst)
+        self.route = burst.route
+        return None if self._is_rate_limited else burst.run
+
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
+        assert isinstance(burst, FixBurst)
+        bodies = encode_quotes.acceptances(
+            self.writer, burst.run.terms[first:end], burst.run.counts[first:end]
+        )
+        return self.outbound.send_all(self.sent, "b", bodies, burst.route, self.hub.wall_ns)
+
     def tell(self, event: events.Event, step: Step | None) -> None:
         writer = self.writer
         if type(event) is events.MassQuoteAnswered:
             assert step is not None
-            if event.refusal is not None or event.rejections:
-                self._note_answer(event.refusal or event.rejections[0].refusal, event.wanted)
+            if (refusal := event.first_refusal) is not None:
+                self._note_answer(refusal, event.wanted)
             if event.wanted:
                 encode_quotes.mass_quote_ack(writer, event, step)
             return
@@ -181,7 +188,7 @@ class FixSession(Session):
         return b"%b%03d\x01" % (data[:-4], (int(data[-4:-1]) + 1) % 256)
 
     def answer_error(self, step: Step) -> None:
-        msg_type = step.message.msg_type if step.message is not None else "i"
+        msg_type = (step.message or parse_message(step.data)).msg_type
         text = "an error inside the venue; its log has the details"
         self.writer.business_reject(step.number, msg_type, _NOT_AVAILABLE, text, "", step.route)
 
@@ -260,6 +267,7 @@ class FixSession(Session):
             encode_orders.mass_cancel_report(writer, event.count, None, step)
         elif isinstance(event, events.RequestRefused):
             refusal = event.refusal
+            step.message = step.message or parse_message(step.data)
             self.note_rejection(refusal.text)
             rejections: dict[str, Callable[[], None]] = {
                 "D": partial(encode_orders.order_rejected, writer, event, step),

@@ -15,6 +15,7 @@ from quotepit.gateway.sail.codec import LayoutError, decode, encode
 from quotepit.gateway.sail.errors import TechnicalError
 from quotepit.gateway.sail.framing import Framer, Malformed, frame
 from quotepit.gateway.sail.session import MAX_MESSAGE_ID, SailSession, read_request, session_key
+from quotepit.gateway.sail.tuned import read_pairs
 
 if TYPE_CHECKING:
     from quotepit.gateway.hub import Hub
@@ -44,9 +45,14 @@ class SailLink(Link):
         self.read_bodies(self._framer.feed(data), now_ns)
 
     def read_bodies(self, bodies: list[str | Malformed], now_ns: int) -> None:
-        for index, body in enumerate(bodies):
-            if self.done_reading:
-                return
+        index = 0
+        while index < len(bodies) and not self.done_reading:
+            body, session = bodies[index], self.session
+            if session is not None and (burst := read_pairs(bodies, index, session.next_in)):
+                self.steps.append(burst)
+                session.next_in += len(burst.messages)
+                index += len(burst.messages)
+                continue
             if isinstance(body, Malformed):
                 error = TechnicalError.FRAME_TOO_LONG if body.too_long else TechnicalError.MALFORMED_FRAME
                 self._fail(error, body.position, body.reason, body.sample, fatal=True)
@@ -59,6 +65,7 @@ class SailLink(Link):
             if self.awaited_name is not None:
                 self.retry_logon = partial(self.read_bodies, bodies[index:])
                 return
+            index += 1
 
     def on_time(self, now_ns: int) -> None:
         session = self.session

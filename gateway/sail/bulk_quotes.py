@@ -1,16 +1,11 @@
 """A bulk quote's one-sided entries, merged into one quote for each instrument."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Final
+from typing import Any
 
 from quotepit.engine.commands import Description, EntryExtra, QuoteSet, Terms
 from quotepit.engine.refusals import Refusal
-from quotepit.gateway.sail.codec import decode_price
-from quotepit.gateway.sail.layouts import BULK_WIDTHS, MAX_BULK_ENTRIES
-
-MAX_CACHED_FIELDS: Final = 200_000
 
 
 @dataclass(slots=True)
@@ -27,6 +22,7 @@ class BulkQuote:
     positions: list[list[int]] | None = None
     # Places of entries that name another group.
     strays: Sequence[int] = ()
+    applied: int = 0
 
     def quote_set(self, terms: Terms) -> QuoteSet:
         bids, bid_sizes, offers, offer_sizes = self.columns
@@ -104,73 +100,4 @@ def merge_entries(message: Mapping[str, Any]) -> BulkQuote:
         extras or None,
         [quote.positions for quote in merged],
         strays,
-    )
-
-
-class _Cache(dict[str, Any]):
-    def __init__(self, read: Callable[[str], Any]) -> None:
-        self._read = read
-
-    def __missing__(self, text: str) -> Any:
-        if len(self) >= MAX_CACHED_FIELDS:
-            self.clear()
-        value = self[text] = self._read(text)
-        return value
-
-
-def _read_quantity(text: str) -> int:
-    if not (text.isascii() and text.isdigit()):
-        raise ValueError(text)
-    return int(text)
-
-
-_NAME: Final = _Cache(lambda text: instrument_name(text[:2], text[2:])).__getitem__
-_QUANTITY: Final = _Cache(_read_quantity).__getitem__
-_PRICE: Final = _Cache(decode_price).__getitem__
-_HEAD: Final = re.compile(r"Q.[0-9]{6}([!-~][ -~]{7})([0-9]{8})([!-~]{2})([!-~]{8})([0-9]{3})").match
-_PAIRS: Final = {
-    kind: (
-        re.compile(rf"([!-~]{{6}})B=(.{{{size}}})(.{{{price}}})\1S=(.{{{size}}})(.{{{price}}})").findall,
-        8 + size + price,
-    )
-    for kind, (size, price) in BULK_WIDTHS.items()
-}
-
-
-def read_pairs(body: str) -> BulkQuote | None:
-    """The tuned path: each instrument once, as a bid and then an offer that set their sizes.
-
-    It saves a dictionary for each entry. None leaves the message to the plain path.
-    """
-    head = _HEAD(body)
-    if head is None or body[:2] not in _PAIRS:
-        return None
-    find_pairs, entry_width = _PAIRS[body[:2]]
-    trader, sequence, group, quote_id, count = head.groups()
-    start = head.end()
-    pairs = find_pairs(body, start)
-    entries = 2 * len(pairs)
-    if (
-        not 0 < entries <= MAX_BULK_ENTRIES
-        or entries != int(count)
-        or len(body) - start != entries * entry_width
-    ):
-        return None
-    # Each entry starts with its group, which must be the message's.
-    if body[start::entry_width] != group[0] * entries or body[start + 1 :: entry_width] != group[1] * entries:
-        return None
-    instruments, bid_sizes, bids, offer_sizes, offers = zip(*pairs)  # noqa: B905 - `strict` is slow to pass
-    if len(set(instruments)) < len(pairs):
-        return None
-    try:
-        columns = [
-            list(map(_PRICE, bids)),
-            list(map(_QUANTITY, bid_sizes)),
-            list(map(_PRICE, offers)),
-            list(map(_QUANTITY, offer_sizes)),
-        ]
-    except ValueError:
-        return None
-    return BulkQuote(
-        trader.rstrip(" "), int(sequence), group, quote_id, list(map(_NAME, instruments)), columns
     )

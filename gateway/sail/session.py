@@ -11,13 +11,14 @@ from quotepit.engine import commands, events
 from quotepit.engine.orders import select_orders
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway import capacity
-from quotepit.gateway.link import Link, Step
+from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.sail import orders
-from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries, read_pairs
+from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
 from quotepit.gateway.sail.framing import frame
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
+from quotepit.gateway.sail.tuned import SailBurst
 from quotepit.gateway.session import Session
 
 if TYPE_CHECKING:
@@ -54,8 +55,6 @@ def session_key(user: str) -> str:
 def read_request(body: str) -> Step:
     """A business message. Raises `LayoutError`."""
     data = body.encode("latin-1")
-    if bulk := read_pairs(body):
-        return Step(data, bulk.sequence, None, bulk)
     kind, sequence = body[:2], body[_SEQUENCE_FIELD]
     if kind in REQUEST_TYPES:
         message = decode(body)
@@ -155,6 +154,23 @@ class SailSession(Session):
                 self._run(step, self._command(message))
         except Refused as refused:
             self._refuse(step, refused.refusal)
+
+    def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
+        assert isinstance(burst, SailBurst)
+        terms = self.quote_data.get((burst.trader, burst.group))
+        is_ready = burst.trader in self._connected and "LA" in self.wanted
+        if burst.run is None and is_ready and terms is not None and terms.quote_id == burst.quote_id:
+            model = commands.MassQuote(burst.trader, burst.quote_id, ())
+            columns = [[burst.quote_id] * burst.starts[-1], *burst.columns]
+            burst.run = commands.MassQuoteRun(
+                model, [terms] * len(burst.counts), burst.counts, burst.starts, columns
+            )
+        return burst.run
+
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
+        assert isinstance(burst, SailBurst)
+        rest = f"{burst.group}{burst.quote_id}000"
+        return [self.number("LA", f"{burst.number + index:08}{rest}", "") for index in range(first, end)]
 
     def tell(self, event: events.Event, step: Step | None) -> None:
         if type(event) is events.MassQuoteAnswered:
@@ -279,7 +295,12 @@ class SailSession(Session):
                 "unknown_quote", f"the quote id for group {bulk.group} is {terms.quote_id}, as KD gave it"
             )
         if bulk.names:
-            self._run(step, commands.MassQuote(bulk.trader, bulk.quote_id, (bulk.quote_set(terms),)))
+            self._run(
+                step,
+                commands.MassQuote(
+                    bulk.trader, bulk.quote_id, (bulk.quote_set(terms),), applied=bulk.applied
+                ),
+            )
         else:
             self._acknowledge_bulk(events.MassQuoteAnswered(bulk.trader, True, 0), step)
 
@@ -310,9 +331,6 @@ class SailSession(Session):
         bulk = step.message
         if answer.refusal is not None:
             self._refuse(step, answer.refusal)
-        elif not answer.rejections and not bulk.strays and "LA" in self.wanted:
-            # The tuned form of the call below.
-            self.send("LA", f"{step.number:08}{bulk.group:2}{bulk.quote_id}000")
         else:
             errors = dict.fromkeys(bulk.strays, BUSINESS_ERRORS["other_group"])
             for rejection in answer.rejections:

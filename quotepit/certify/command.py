@@ -19,7 +19,7 @@ from quotepit.event_loop import new_event_loop
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.venue import VenueSpec
-from quotepit.serve import _write_whole
+from quotepit.serve import write_whole
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,7 +61,7 @@ async def _sit(server: Server, sitting: Sitting, console: Console) -> list[Scena
     await server.start()
     try:
         if sitting.ready_file is not None:
-            _write_whole(sitting.ready_file, json.dumps(server.ports))
+            write_whole(sitting.ready_file, json.dumps(server.ports))
         host = server.options.host
         console.print(f"Listening on {host} under the profile {server.hub.spec.profile}. Start your quoter.")
         console.print(f"Every message is shown at http://{host}:{server.ports['http_port']}/")
