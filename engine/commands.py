@@ -112,7 +112,7 @@ class MassQuoteRun:
     def message(self, index: int, applied: int = 0) -> MassQuote:
         model, terms, start, end = self.model, self.terms[index], self.starts[index], self.starts[index + 1]
         entry_ids, names, bids, bid_sizes, offers, offer_sizes = [
-            column[start:end] for column in self.columns
+            list(column[start:end]) for column in self.columns
         ]
         return MassQuote(
             model.trader,

@@ -1,7 +1,8 @@
-"""A cache for the tuned paths, whose hits run no Python code."""
+"""A cache for the tuned paths, which converts a whole column without running Python code for each value."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from operator import itemgetter
+from typing import Generic, TypeVar
 
 from quotepit.gateway import capacity
 
@@ -9,15 +10,28 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
-class BoundedCache(dict[Key, Value]):
+class ColumnCache(Generic[Key, Value]):
     """Computes what is missing, and starts again when it is full."""
 
     def __init__(self, compute: Callable[[Key], Value]) -> None:
         self._compute = compute
+        self.known: dict[Key, Value] = {}
 
-    def __missing__(self, key: Key) -> Value:
+    def convert(self, column: list[Key]) -> Sequence[Value]:
+        known, first = self.known, column[0]
+        try:
+            # Sizes seldom vary, and comparing is cheaper than hashing.
+            if first == column[-1] and column.count(first) == len(column):
+                return [known[first]] * len(column)
+            values: Sequence[Value] = itemgetter(*column)(known)
+        except KeyError:
+            return [known[key] if key in known else self._add(key) for key in column]
+        return values
+
+    def _add(self, key: Key) -> Value:
         value = self._compute(key)
-        if len(self) >= capacity.CACHED_VALUES:
-            self.clear()
-        self[key] = value
+        if len(self.known) >= capacity.CACHED_VALUES:
+            # A new table, because venues in other threads may be reading this one.
+            self.known = {}
+        self.known[key] = value
         return value

@@ -223,7 +223,7 @@ def test_caches_start_again_when_full(exchange, fix, lower):
     for price in range(7001, 7020):
         client.quote(entry(A, f"1@{price}", f"1@{price + 1}"))
         assert exchange.quotes()[0].bid == price
-    assert len(tuned_mass_quotes._NUMBER_COLUMNS[132]) <= 3
+    assert len(tuned_mass_quotes._NUMBER_COLUMNS[132].known) <= 3
 
 
 def test_subscriptions_faults_and_sail_traders(open_venue, lower):

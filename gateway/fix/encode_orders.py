@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Final
 
 from quotepit.engine.commands import CancelOrder
@@ -28,6 +29,14 @@ _STATUSES: Final = {"filled": "2", "cancelled": "4", "expired": "C"}
 _FIX42_TRANS_TYPES: Final = {"bust": "1", "status": "3"}
 _ORDER_TYPE_CODES: Final = {name: code for code, name in ORDER_TYPES.items()} | {"at_opening": "1"}
 _TIME_IN_FORCE_CODES: Final = {name: code for code, name in TIMES_IN_FORCE.items()} | {"session": "0"}
+_ORDER_KINDS: Final = {
+    order_type: {
+        duration: f"40={type_code}{SOH}59={2 if order_type == 'at_opening' else duration_code}{SOH}"
+        for duration, duration_code in _TIME_IN_FORCE_CODES.items()
+    }
+    for order_type, type_code in _ORDER_TYPE_CODES.items()
+}
+_ECHOED: Final = {44: (tags.QuoteRespID,), 50: (tags.QuoteMsgID, tags.QuoteRespID)}
 _CAUSES: Final = {
     "unfilled": "the rest of the order could not trade at once",
     "self_match": "cancelled to prevent a self-match",
@@ -65,58 +74,62 @@ def _status(execution: Execution) -> str:
 
 
 def execution_report(writer: Writer, execution: Execution, route: str | None = None, extra: str = "") -> None:
-    kind, terms, level = execution.kind, execution.terms, writer.level
-    echo, status = terms.echo, _status(execution)
-    body = f"37={execution.order_id}\x0111={execution.client_id or execution.order_id}\x01"
+    """What few reports have is gathered first, so that the report itself is one string, built once."""
+    kind, terms, level, filled = execution.kind, execution.terms, writer.level, execution.filled
+    echo, exec_type, order_type = terms.echo, _EXEC_TYPES[kind], execution.order_type
+    status = ("1" if filled else "0") if execution.status == "open" else _STATUSES[execution.status]
+    references = account = last = notes = ""
+    side = "1" if execution.is_buy else "2"
     if execution.original_client_id:
-        body += f"41={execution.original_client_id}\x01"
-    if echo and level > 42:
-        body += (
-            echoed(echo, tags.QuoteMsgID, tags.QuoteRespID) if level == 50 else echoed(echo, tags.QuoteRespID)
+        extra += f"41={execution.original_client_id}\x01"
+    if echo or terms.account:
+        if level > 42:
+            extra += echoed(echo, *_ECHOED[level]) + writer.parties(echo)
+        account, notes, side = (
+            writer.account(terms.account, echo),
+            writer.cme_echo(echo),
+            echo.get("54", side),
         )
-        body += writer.parties(echo)
-    if level == 50 and execution.trade_id:
-        body += f"880={execution.trade_id}\x01"
-    body += f"{extra}17={execution.exec_id}\x01"
-    exec_type = _EXEC_TYPES[kind]
+        route = echo.get("route") if route is None else route
     if level == 42:
-        body += f"20={_FIX42_TRANS_TYPES.get(kind, '0')}\x01"
+        references = f"20={_FIX42_TRANS_TYPES.get(kind, '0')}\x01"
         if kind in ("fill", "status", "bust"):
             exec_type = status
         elif kind == "replaced" and status == "0":
             status = "5"
-    if execution.busted_exec_id:
-        body += f"19={execution.busted_exec_id}\x01"
-    body += f"150={exec_type}\x0139={status}\x01"
-    if echo or terms.account:
-        body += writer.account(terms.account, echo)
-    order_type = _ORDER_TYPE_CODES[execution.order_type]
-    if order_type == "K" and level == 42:
-        order_type = "2"
-    body += (
-        f"{writer.instrument(execution.instrument)}54={'1' if execution.is_buy else echo.get('54', '2')}\x01"
-        f"38={execution.quantity}\x0140={order_type}\x01"
-    )
-    if execution.price is not None:
-        body += f"44={format_price(execution.price)}\x01"
-    is_for_opening = execution.order_type == "at_opening"
-    body += f"59={'2' if is_for_opening else _TIME_IN_FORCE_CODES[execution.time_in_force]}\x01"
+        if order_type == "best_opposite":
+            order_type = "limit"
     if execution.last_quantity:
-        body += f"32={execution.last_quantity}\x0131={format_price(execution.last_price)}\x01"
-        if execution.is_aggressor is not None and level > 42:
-            body += "851=2\x01" if execution.is_aggressor else "851=1\x01"
-        if writer.cme_tags or (level == 50 and execution.is_aggressor is not None):
-            body += "1057=Y\x01" if execution.is_aggressor else "1057=N\x01"
-    filled = execution.filled
+        last = f"32={execution.last_quantity}\x0131={format_price(execution.last_price)}\x01"
+        last += _liquidity(level, writer.cme_tags, execution.is_aggressor)
+        if level == 50:
+            extra += f"880={execution.trade_id}\x01"
+        if execution.busted_exec_id:
+            references += f"19={execution.busted_exec_id}\x01"
+    if execution.cause != "requested":
+        notes += f"58={_CAUSES[execution.cause]}\x01"
+    price = "" if execution.price is None else f"44={format_price(execution.price)}\x01"
     average = (
         format_price(average_price(execution.notional, filled)) if filled and not writer.cme_tags else "0"
     )
-    body += f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01"
-    if execution.cause != "requested":
-        body += f"58={_CAUSES[execution.cause]}\x01"
-    if writer.cme_tags:
-        body += writer.cme_echo(echo)
-    writer.send("8", body, echo.get("route", "") if route is None else route, kind == "fill")
+    writer.send(
+        "8",
+        f"37={execution.order_id}\x0111={execution.client_id or execution.order_id}\x01{extra}"
+        f"17={execution.exec_id}\x01{references}150={exec_type}\x0139={status}\x01{account}"
+        f"{writer.instrument(execution.instrument)}54={side}\x0138={execution.quantity}\x01"
+        f"{_ORDER_KINDS[order_type][execution.time_in_force]}{price}{last}"
+        f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01{notes}",
+        route or "",
+        kind == "fill",
+    )
+
+
+@cache
+def _liquidity(level: int, cme_tags: bool, is_aggressor: bool | None) -> str:
+    is_known = is_aggressor is not None
+    indicator = f"851={2 if is_aggressor else 1}{SOH}" if is_known and level > 42 else ""
+    has_flag = cme_tags or (is_known and level == 50)
+    return f"{indicator}1057={'Y' if is_aggressor else 'N'}{SOH}" if has_flag else indicator
 
 
 def _code(writer: Writer, refusal: Refusal, codes: Mapping[str, tuple[int, int]], fix42_other: int) -> int:

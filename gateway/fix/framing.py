@@ -15,7 +15,8 @@ MAX_MESSAGE_BYTES: Final = 1024 * 1024
 _START = re.compile(rb"8=FIXT?\.[0-9]\.[0-9]\x019=([0-9]{1,20})\x01")
 _PARTIAL_START = re.compile(rb"8=FIXT?\.?[0-9]?\.?[0-9]?(\x01(9(=[0-9]{0,20})?)?)?")
 _TRAILER = re.compile(rb"\x0110=[0-9]{1,3}\x01")
-_TRAILERS: Final = [b"\x0110=%03d\x01" % total for total in range(256)]
+_CHECKSUMS: Final = [b"10=%03d\x01" % total for total in range(256)]
+_TRAILERS: Final = [b"\x01" + field for field in _CHECKSUMS]
 _BEGIN: Final = b"8=FIX"
 _TRAILER_BYTES: Final = 7
 # Adler-32 sums bytes modulo 65521, which this many bytes cannot reach.
@@ -34,9 +35,9 @@ class Garbled:
 
 def checksum(data: bytes) -> int:
     """The byte sum modulo 256, taken in C: ten times the speed of `sum`."""
-    if len(data) <= _PIECE:
-        return adler32(data, 0) & 255
     piece = _ASCII_PIECE if data.isascii() else _PIECE
+    if len(data) <= piece:
+        return adler32(data, 0) & 255
     total = 0
     for start in range(0, len(data), piece):
         total += adler32(data[start : start + piece], 0)
@@ -46,7 +47,7 @@ def checksum(data: bytes) -> int:
 def frame(begin_string: str, content: str) -> bytes:
     """Wrap the fields from MsgType(35) to the end of the body."""
     data = f"8={begin_string}\x019={len(content)}\x01{content}".encode("latin-1", "replace")
-    return b"%b10=%03d\x01" % (data, checksum(data))
+    return data + _CHECKSUMS[checksum(data)]
 
 
 def _name_mistake(data: bytes) -> str:
@@ -93,7 +94,7 @@ class Framer:
                 return found
             body_end = start.end() + length
             end = body_end + _TRAILER_BYTES
-            if data[body_end - 1 : end] == _TRAILERS[checksum(data[position:body_end])]:
+            if data.startswith(_TRAILERS[checksum(data[position:body_end])], body_end - 1):
                 found.append(data[position:end])
                 position = end
                 continue

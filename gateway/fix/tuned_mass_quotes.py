@@ -10,13 +10,13 @@ from typing import Any, Final
 from quotepit.engine.capacity import MAX_ENTRIES, MAX_QUANTITY
 from quotepit.engine.commands import InstrumentName, MassQuote, MassQuoteRun, QuoteSet, Terms
 from quotepit.engine.prices import parse_price, parse_quantity
-from quotepit.gateway.caches import BoundedCache
+from quotepit.gateway.caches import ColumnCache
 from quotepit.gateway.capacity import MAX_ID_LENGTH
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.decode_parts import NAMING_TAGS, Reader, instrument_name
 from quotepit.gateway.fix.decode_quotes import MASS_QUOTE_BODY_TAGS, SET_TAGS
 from quotepit.gateway.fix.framing import SOH
-from quotepit.gateway.fix.message import HEADER_TAGS, Field, InvalidMessage
+from quotepit.gateway.fix.message import HEADER_TAGS, Field, InvalidMessage, render
 from quotepit.gateway.fix.patterns import COUNT, FIXED_IN_HEADER, ID, pattern
 from quotepit.gateway.link import Burst, Step
 
@@ -26,6 +26,7 @@ FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS) - {
     tags.ComplianceID,
 }
 _EXPIRY_TAGS: Final = frozenset({tags.ValidUntilTime, tags.QuoteSetValidUntilTime})
+_ID_LENGTHS: Final = frozenset(range(1, MAX_ID_LENGTH + 1))
 _CAPTURES: Final = {
     tags.MsgSeqNum: f"(?P<number>{COUNT})",
     tags.QuoteID: f"(?P<quote_id>{ID})",
@@ -35,8 +36,8 @@ _CAPTURES: Final = {
 }
 
 
-def _value(token: str, tag: int) -> str:
-    given, _, value = token.partition("=")
+def _value(token: bytes, tag: int) -> str:
+    given, _, value = token.decode("latin-1").partition("=")
     if given != str(tag) or not value:
         raise ValueError(token)
     return value
@@ -49,9 +50,9 @@ def _size(text: str) -> int:
     return size
 
 
-def _numbers(tag: int, parse: Callable[[str], int]) -> BoundedCache[str, int]:
+def _numbers(tag: int, parse: Callable[[str], int]) -> ColumnCache[bytes, int]:
     """From a whole field, tag and all, to its number: one lookup checks the tag and reads the value."""
-    return BoundedCache(lambda token: parse(_value(token, tag)))
+    return ColumnCache(lambda token: parse(_value(token, tag)))
 
 
 _NUMBER_COLUMNS: Final = {
@@ -65,11 +66,20 @@ _NUMBER_COLUMNS: Final = {
 }
 
 
-def _strip(column: list[str], prefix: str) -> list[str]:
+def _tokens(text: str) -> list[bytes]:
+    """Bytes split a quarter faster than text."""
+    return text.encode("latin-1").split(b"\x01")
+
+
+def _text(tokens: list[bytes]) -> str:
+    return b"\x01".join(tokens).decode("latin-1")
+
+
+def _strip(column: list[bytes], prefix: str) -> list[str]:
     """The values of a column in which every field must start with `prefix`, less its SOH."""
-    stripped = (SOH + SOH.join(column)).split(prefix)
+    stripped = (SOH + _text(column)).split(prefix)
     del stripped[0]
-    if len(stripped) != len(column) or not all(stripped) or len(max(stripped, key=len)) > MAX_ID_LENGTH:
+    if len(stripped) != len(column) or not _ID_LENGTHS.issuperset(map(len, stripped)):
         raise ValueError(prefix)
     return stripped
 
@@ -97,28 +107,28 @@ class MassQuoteLayout:
         order = [tag for tag, _ in entry]
         self._stride = len(order)
         self._numbers = [
-            (order.index(tag), numbers.__getitem__) if tag in order else None
+            (order.index(tag), numbers.convert) if tag in order else None
             for tag, numbers in _NUMBER_COLUMNS.items()
         ]
         naming_tags = [tag for tag in order if tag in NAMING_TAGS]
         self._naming = [order.index(tag) for tag in naming_tags]
 
-        def name_of(tokens: tuple[str, ...]) -> InstrumentName:
+        def name_of(tokens: tuple[bytes, ...]) -> InstrumentName:
             return instrument_name(
                 dict(zip(naming_tags, map(_value, tokens, naming_tags), strict=True)), reader
             )
 
-        self._names = BoundedCache(name_of)
+        self._names = ColumnCache(name_of)
         is_read = NAMING_TAGS | _NUMBER_COLUMNS.keys() | {tags.QuoteEntryID}
         self._unread = [(offset, f"\x01{tag}=") for offset, tag in enumerate(order) if tag not in is_read]
         # Where one field is the whole name, and the other naming fields never change.
         self._symbol: tuple[int, str] | None = None
-        self._constants: list[tuple[int, str]] = []
+        self._constants: list[tuple[int, bytes]] = []
         symbol_tag = tags.SecurityDesc if tags.SecurityDesc in order else tags.Symbol
         if symbol_tag in order and model.sets[0].names[0] == dict(entry)[symbol_tag]:
             self._symbol = order.index(symbol_tag), f"\x01{symbol_tag}="
             others = [offset for offset in self._naming if order[offset] != symbol_tag]
-            self._constants = [(offset, f"{entry[offset][0]}={entry[offset][1]}") for offset in others]
+            self._constants = [(offset, _tokens(render([entry[offset]]))[0]) for offset in others]
         terms = model.sets[0].terms
         self._shared = terms.account, terms.self_match_id, terms.self_match, terms.echo, terms.kind
         self._model, self._route = replace(model, sets=()), route
@@ -158,12 +168,12 @@ class MassQuoteLayout:
             raise ValueError("too many entries")
         account, match_id, match, echo, kind = self._shared
         terms = [Terms(a, b, account, match_id, match, echo, kind) for a, b in zip(quote_ids, set_ids)]  # noqa: B905
-        columns = self._columns(SOH.join(entries).split(SOH))
+        columns = self._columns(_tokens(SOH.join(entries)))
         run = MassQuoteRun(self._model, terms, counts, [0, *accumulate(counts)], columns)
         return FixBurst(frames, number, run, self._route)
 
     def _read_sets(self, data: bytes, number: int, match: re.Match[str]) -> Step:
-        tokens, quote_id = match["entries"].split(SOH), match["quote_id"]
+        tokens, quote_id = _tokens(match["entries"]), match["quote_id"]
         sets: list[QuoteSet] = []
         set_head: re.Match[str] | None = match
         start = 0
@@ -171,24 +181,21 @@ class MassQuoteLayout:
             end = start + count * self._stride
             if end > len(tokens):
                 break
-            sets.append(
-                QuoteSet(
-                    Terms(quote_id, set_head["set_id"], *self._shared), *self._columns(tokens[start:end])
-                )
-            )
+            columns: list[Any] = [list(column) for column in self._columns(tokens[start:end])]
+            sets.append(QuoteSet(Terms(quote_id, set_head["set_id"], *self._shared), *columns))
             if end == len(tokens) and len(sets) == int(match["sets"]) <= MAX_ENTRIES:
                 return Step(
                     data, number, replace(self._model, quote_id=quote_id, sets=sets), None, self._route
                 )
             start = end + self._set_head_size
-            set_head = self._set_head(SOH.join(tokens[end:start]))
+            set_head = self._set_head(_text(tokens[end:start]))
         raise ValueError("the sets are not as counted")
 
-    def _columns(self, tokens: list[str]) -> list[Any]:
+    def _columns(self, tokens: list[bytes]) -> list[Any]:
         stride = self._stride
         count = len(tokens) // stride
         for offset, prefix in self._unread:
-            if (SOH + SOH.join(tokens[offset::stride])).count(prefix) != count:
+            if (SOH + _text(tokens[offset::stride])).count(prefix) != count:
                 raise ValueError(prefix)
         symbol = self._symbol
         for offset, token in self._constants:
@@ -199,9 +206,9 @@ class MassQuoteLayout:
         )
         if not names or "[N/A]" in names:
             described = zip(*[tokens[offset::stride] for offset in self._naming], strict=True)
-            names = list(map(self._names.__getitem__, described))
+            names = self._names.convert(list(described))
         numbers = [
-            [None] * count if column is None else list(map(column[1], tokens[column[0] :: stride]))
+            [None] * count if column is None else column[1](tokens[column[0] :: stride])
             for column in self._numbers
         ]
         return [_strip(tokens[::stride], "\x01299="), names, *numbers]

@@ -11,7 +11,7 @@ from itertools import accumulate, pairwise
 from typing import Any, Final
 
 from quotepit.engine.commands import MassQuoteRun
-from quotepit.gateway.caches import BoundedCache
+from quotepit.gateway.caches import ColumnCache
 from quotepit.gateway.link import Burst, Step
 from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name
 from quotepit.gateway.sail.codec import decode_price
@@ -24,9 +24,9 @@ def _read_quantity(text: str) -> int:
     return int(text)
 
 
-_NAME: Final = BoundedCache[str, Any](lambda text: instrument_name(text[:2], text[2:])).__getitem__
-_QUANTITY: Final = BoundedCache(_read_quantity).__getitem__
-_PRICE: Final = BoundedCache(decode_price).__getitem__
+_NAME: Final = ColumnCache[str, Any](lambda text: instrument_name(text[:2], text[2:])).convert
+_QUANTITY: Final = ColumnCache(_read_quantity).convert
+_PRICE: Final = ColumnCache(decode_price).convert
 _HEAD: Final = re.compile(r"(Q[A-P])[0-9]{6}([!-~][ -~]{7})([0-9]{8})([!-~]{2})([!-~]{8})([0-9]{3})").match
 _HEAD_WIDTH: Final = 37
 # The split leaves nothing between pairs that follow each other, and gives five fields for each.
@@ -47,11 +47,13 @@ class SailBurst(Burst):
     counts: list[int]
     starts: list[int]
     # Names, bids, bid sizes, offers and offer sizes.
-    columns: list[list[Any]]
+    columns: Sequence[Sequence[Any]]
     run: MassQuoteRun | None = None
 
     def step(self, index: int, applied: int) -> Step:
-        names, *numbers = [column[self.starts[index] : self.starts[index + 1]] for column in self.columns]
+        names, *numbers = [
+            list(column[self.starts[index] : self.starts[index + 1]]) for column in self.columns
+        ]
         bulk = BulkQuote(
             self.trader, self.number + index, self.group, self.quote_id, names, numbers, applied=applied
         )
@@ -109,6 +111,6 @@ def _read(
     if any(len(set(instruments[start:end])) < end - start for start, end in pairwise(starts)):
         raise ValueError("an instrument is there twice")
     readers = ((3, _PRICE), (2, _QUANTITY), (5, _PRICE), (4, _QUANTITY))
-    columns = [list(map(_NAME, instruments)), *(list(map(read, fields[at::_STRIDE])) for at, read in readers)]
+    columns: list[Sequence[Any]] = [_NAME(instruments), *(read(fields[at::_STRIDE]) for at, read in readers)]
     messages = [body.encode("latin-1") for body in bodies]
     return SailBurst(messages, number, trader.rstrip(" "), group, quote_id, counts, starts, columns)
