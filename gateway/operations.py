@@ -191,6 +191,8 @@ class Operations(Queries):
             raise OperationError(
                 f"the limit is {capacity.MAX_CLOCK_ADVANCE_SECONDS} seconds (366 days) at a time"
             )
+        if clock.manual_ns + to_price(seconds) >= capacity.MAX_MARKET_TIME_NS:
+            raise OperationError("the market's clock must stay before the year 2200")
         clock.manual_ns += to_price(seconds)
         self._hub.advance_market(clock.manual_ns)
         return self.status()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from difflib import get_close_matches
@@ -14,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    field_validator,
     model_validator,
 )
 
@@ -23,6 +25,9 @@ from quotepit.engine.specs import Instrument, Kind
 from quotepit.protection.limits import Amount, Settings, exact
 
 MAX_MISTAKES_SHOWN: Final = 10
+# More than any float has. Converting a far longer number takes minutes.
+MAX_DIGITS: Final = 400
+_TOO_LONG: Final = 10**MAX_DIGITS
 _GREEK_PLACES: Final = Decimal("1e-9")
 
 
@@ -53,18 +58,18 @@ def _not_boolean(value: object) -> object:
 
 
 def _greek(value: Decimal) -> Decimal:
-    if abs(value) >= 10**9:
+    if value.copy_abs() >= 10**9:
         raise ValueError("must be below 1000000000")
     return value.quantize(_GREEK_PLACES).normalize()
 
 
 def _expiry(value: object) -> str:
     text = value.strftime("%Y%m%d") if isinstance(value, date) else str(value).replace("-", "")
-    try:
-        date.fromisoformat(text + "01" if re.fullmatch("[0-9]{6}", text) else text)
-    except ValueError:
-        raise ValueError("must be a date, as in 2026-12-18, or a month, as in 202612") from None
-    return text
+    if re.fullmatch("[0-9]{6}|[0-9]{8}", text):
+        with suppress(ValueError):
+            date.fromisoformat(f"{text}01"[:8])
+            return text
+    raise ValueError("must be a date, as in 2026-12-18, or a month, as in 202612")
 
 
 def _resume(value: object) -> object:
@@ -91,8 +96,21 @@ Greek = Annotated[Decimal, AfterValidator(_greek)]
 Expiry = Annotated[str, BeforeValidator(_expiry)]
 
 
+def _is_too_long(value: object) -> bool:
+    if isinstance(value, Decimal):
+        return abs(value.adjusted()) > MAX_DIGITS
+    return isinstance(value, int) and abs(value) >= _TOO_LONG
+
+
 class Model(BaseModel):
     model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _check_digits(cls, value: object) -> object:
+        if any(map(_is_too_long, value if isinstance(value, list) else [value])):
+            raise ValueError(f"a number may have at most {MAX_DIGITS} digits when written out")
+        return value
 
 
 class LimitSettings(Model):
@@ -223,7 +241,8 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
             text = mistake["msg"].removeprefix("Value error, ").replace("Input should", "must")
             text = re.sub(r"a valid dictionary.*", "a table", text)
             given = mistake["input"]
-            if not isinstance(given, dict | list) and "password" not in where and f"{given}" not in text:
+            is_shown = not (isinstance(given, dict | list) or _is_too_long(given) or "password" in where)
+            if is_shown and f"{given}" not in text:
                 text += f", not {str(given)[:60]!r}"
         lines.append(f"{where}: {text}" if where else text)
     if (more := error.error_count() - len(lines)) > 0:

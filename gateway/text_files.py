@@ -37,6 +37,8 @@ def read_text(path: Path, max_bytes: int) -> str:
             data = None if path.stat().st_size > max_bytes else file.read(max_bytes + 1)
     except OSError as error:
         raise UnreadableFile(f"cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise UnreadableFile("cannot be read: its name has a character that no file name can") from None
     if data is None or len(data) > max_bytes:
         raise UnreadableFile(f"is over the size limit of {max_bytes:,} bytes")
     encoding = wide_encoding(data)

@@ -16,6 +16,7 @@ from typing import Final, NamedTuple
 
 from simplefix.data import RAW_DATA
 
+from quotepit.gateway.capacity import MAX_MARKET_TIME_NS
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.framing import MAX_MESSAGE_BYTES, SOH, frame
 from quotepit.gateway.fix.message import Field, GarbledMessage, parse_fields
@@ -40,6 +41,8 @@ _LOG_TIME = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)[-T ](\d\d:\d\d:\d\d)(?:[.,](\d{1,12}))?(?: ?([+-])(\d\d):?(\d\d)\b)?"
 )
 _NS_PER_MINUTE: Final = 60 * 10**9
+# Any other time is a placeholder or damage, and would take a replay's clock with it.
+_PLAUSIBLE_TIMES_NS: Final = range(MAX_MARKET_TIME_NS)
 
 
 class FixLogError(ValueError):
@@ -195,14 +198,17 @@ def _close(content: str, closer: str, separator: str) -> str:
 
 
 def _time_of(fields: list[Field], line_prefix: str) -> int | None:
+    return next((each for each in _times_given(fields, line_prefix) if each in _PLAUSIBLE_TIMES_NS), None)
+
+
+def _times_given(fields: list[Field], line_prefix: str) -> Iterator[int]:
     with suppress(ValueError):
-        return parse_timestamp(next((value for tag, value in fields if tag == tags.SendingTime), ""))
+        yield parse_timestamp(next((value for tag, value in fields if tag == tags.SendingTime), ""))
     if logged := _LOG_TIME.search(line_prefix.partition(_BEGIN)[0]):
         year, month, day, clock, fraction, sign, hours, minutes = logged.groups("0")
         offset_ns = (int(hours) * 60 + int(minutes)) * _NS_PER_MINUTE * (-1 if sign == "-" else 1)
         with suppress(ValueError):
-            return parse_timestamp(f"{year}{month}{day}-{clock}.{fraction}") - offset_ns
-    return None
+            yield parse_timestamp(f"{year}{month}{day}-{clock}.{fraction}") - offset_ns
 
 
 def read_fix_log(path: Path) -> Iterator[LoggedMessage | UnreadableLine]:

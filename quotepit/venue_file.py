@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, tzinfo
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from os import PathLike
 from pathlib import Path
 from typing import Any, Final, get_args
@@ -75,6 +75,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text, parse_float=Decimal)
     except UnreadableFile as error:
         raise ConfigError(str(error)) from None
+    except InvalidOperation:
+        raise ConfigError("has a number whose exponent is too large") from None
     except (ValueError, RecursionError) as error:
         advice = next((f"; {cure}" for marks, cure in _PASTING_MISHAPS if any(m in text for m in marks)), "")
         raise ConfigError(f"is not valid TOML: {error}{advice}") from None

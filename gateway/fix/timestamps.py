@@ -12,6 +12,7 @@ MAX_CACHED_SECONDS: Final = 1024
 _NS_PER_SECOND: Final = 10**9
 _EPOCH: Final = datetime(1970, 1, 1)
 _SECOND: Final = timedelta(seconds=1)
+_LAST_SECOND: Final = (datetime.max - _EPOCH) // _SECOND
 _WHOLE_SECONDS = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d):(\d\d):([0-5]\d|60)", re.ASCII)
 _FRACTION = re.compile(rf"\.[0-9]{{1,{MAX_DECIMALS}}}")
 _WHOLE_SECONDS_WIDTH: Final = 17
@@ -29,7 +30,7 @@ def _parse_whole_seconds(text: str) -> int | None:
     except ValueError:
         return None
     # Added afterwards, because `datetime` has no leap second.
-    return ((start_of_minute - _EPOCH) // _SECOND + second) * _NS_PER_SECOND
+    return min((start_of_minute - _EPOCH) // _SECOND + second, _LAST_SECOND) * _NS_PER_SECOND
 
 
 def parse_timestamp(text: str) -> int:

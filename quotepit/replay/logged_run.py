@@ -88,6 +88,8 @@ class _Run:
             entry = self._in_flight.popleft()
             session = self._session_in_progress(entry.direction, entry)
             if session.logged_on:
+                # A log may show one client on two sessions at once, which a live venue would refuse.
+                session.take_routes()
                 self._player.message(session, entry.logged.data, entry.logged.line)
             else:
                 self._player.reject(session.name, "sent after a Logout, with no Logon", entry.logged.line)
