@@ -1,5 +1,6 @@
 """From a venue file, or the same settings as a mapping, to the specification that the venue runs on."""
 
+import os
 import ssl
 import tomllib
 from collections import Counter
@@ -236,7 +237,8 @@ class _Builder:
         if settings is None:
             return None
         for key, name in settings.model_dump(exclude_none=True).items():
-            if not (self._folder / name).is_file():
+            # `Path.is_file` raises for a name that is too long.
+            if not os.path.isfile(self._folder / name):
                 raise ConfigError(f"tls.{key}: there is no file {self._folder / name}")
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         try:

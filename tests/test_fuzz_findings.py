@@ -28,6 +28,7 @@ LAST_LEAP_SECOND = "99991231-23:59:60.999"
         (GROUP + "instruments = [{ symbol = 'A', expiry = '2026-W01-1' }]", "expiry: must be a date"),
         (r'instruments = "a\u0000.csv"', "cannot be read"),
         ('[session_defaults]\ndictionary = "a\\u0000.xml"', "cannot be read"),
+        (f"[tls]\ncertificate = '{'x' * 300}'", "tls.certificate: there is no file"),
     ],
     ids=lambda value: value[-30:],
 )
