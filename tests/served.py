@@ -6,16 +6,16 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
-COMMAND = [sys.executable, "-m", "quotepit", "serve"]
+QUOTEPIT = [sys.executable, "-m", "quotepit"]
 FREE_PORTS = {"QUOTEPIT_FIX_PORT": "0", "QUOTEPIT_HTTP_PORT": "0"}
 
 
 @contextmanager
-def served(folder, *arguments, env=None, **options):
+def served(folder, *arguments, command=("serve",), env=None, **options):
     """Yields the process, with the ready file's ports as attributes. Its log is `folder / "log"`."""
     ready = folder / "ready.json"
     ready.unlink(missing_ok=True)
-    command = [*COMMAND, "--ready-file", ready, *arguments]
+    command = [*QUOTEPIT, *command, "--ready-file", ready, *arguments]
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(
             command, stderr=log, env={**os.environ, **FREE_PORTS, **(env or {})}, **options
@@ -34,7 +34,11 @@ def served(folder, *arguments, env=None, **options):
 def failure(*arguments):
     """The exit code and message of a start that fails."""
     run = subprocess.run(
-        [*COMMAND, *arguments], capture_output=True, text=True, env={**os.environ, **FREE_PORTS}, timeout=60
+        [*QUOTEPIT, "serve", *arguments],
+        capture_output=True,
+        text=True,
+        env={**os.environ, **FREE_PORTS},
+        timeout=60,
     )
     assert "Traceback" not in run.stderr
     return run.returncode, run.stderr

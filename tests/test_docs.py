@@ -1,0 +1,156 @@
+"""Every example in the docs runs, and their links lead somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from contextlib import ExitStack, closing
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+from served import served
+from wire import SHARED_FIX, A, Wire, entry
+
+from quotepit import Exchange
+from quotepit.gateway.http.app import ROUTES
+from quotepit.gateway.sail.errors import BUSINESS_ERRORS, TechnicalError
+from quotepit.venue_schema import GroupSettings, SessionSettings, VenueFile
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These need Docker, Locust or a package index, or take minutes. Their pages say how they were tried.
+NOT_RUN = ("docker ", "locust ", "python scripts/", "python tests/")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def examples(language):
+    found = [(page, number, text) for page in PAGES for number, text in enumerate(blocks(page, language), 1)]
+    return [pytest.param(text, id=f"{page.stem}-{number}") for page, number, text in found]
+
+
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    return [
+        shlex.split(line.removesuffix("&"), comments=True) for line in lines if not line.startswith(NOT_RUN)
+    ]
+
+
+@pytest.mark.parametrize("text", examples("python"))
+def test_python(pytester, text):
+    if "locust" in text and find_spec("locust") is None:
+        pytest.skip("Locust is not installed")
+    path = pytester.makepyfile(test_example=text)
+    if "def test_" in text:
+        pytester.runpytest_subprocess(path).assert_outcomes(passed=1)
+    else:
+        assert pytester.runpython(path).ret == 0
+
+
+@pytest.mark.parametrize("text", examples("toml"))
+def test_venue_files(text):
+    with Exchange(config=tomllib.loads(text)) as exchange:
+        assert exchange.instruments()
+
+
+class Terminal:
+    """Runs a page's commands in order. Default ports become free ones, and load runs are cut short."""
+
+    def __init__(self, folder, stack):
+        self.folder, self.stack, self.venue, self.certifying = folder, stack, None, None
+
+    def run(self, words):
+        program, *arguments = words
+        if program == "scripts/serve.sh":  # Once it has installed, it is this command.
+            self.run(["quotepit", "serve"])
+        elif program == "curl":
+            address = f"127.0.0.1:{self.served().http_port}"
+            self.check(
+                ["curl", "--fail-with-body", *(a.replace("localhost:9880", address) for a in arguments)]
+            )
+        elif arguments[0] == "examples/quoter.py":
+            port = (self.certifying or self.served()).fix_port
+            self.start([sys.executable, ROOT / arguments[0], *arguments[1:], "--port", str(port)])
+            assert self.certifying is None or self.certifying.wait(60) == 0
+        elif arguments[0] == "serve":
+            self.served(*arguments[1:])
+        elif arguments[0] == "certify" and "--list" not in arguments:
+            self.certifying = self.stack.enter_context(
+                served(self.folder, command=arguments, cwd=self.folder)
+            )
+        elif arguments[0] == "load":
+            port = str(self.served("--auto-list").fix_port)
+            shorter = ["--port", port, "--duration", "0.2", "--warmup", "0", "--max-p99", "60000"]
+            self.check([sys.executable, "-m", "quotepit", *arguments, *shorter])
+        else:
+            assert program == "quotepit"
+            self.check([sys.executable, "-m", "quotepit", *arguments])
+
+    def served(self, *arguments):
+        if self.venue is None:
+            self.venue = self.stack.enter_context(
+                served(self.folder, *arguments, env={"QUOTEPIT_SAIL_PORT": "0"})
+            )
+        return self.venue
+
+    def start(self, command):
+        process = self.stack.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
+        self.stack.callback(process.kill)
+
+    def check(self, command):
+        environment = {**os.environ, "no_proxy": "127.0.0.1"}
+        run = subprocess.run(
+            command, cwd=self.folder, env=environment, capture_output=True, text=True, timeout=60
+        )
+        assert run.returncode == 0, (command, run.stdout, run.stderr)
+
+
+def write_the_files_that_examples_name(folder):
+    for name in ("FIX42.xml", "FIX44.xml"):
+        (folder / name).symlink_to(SHARED_FIX / "dictionaries" / name)
+    (folder / "limits.toml").write_text(blocks(ROOT / "docs" / "replay.md", "toml")[0])
+    with Exchange(data_dir=folder / "data") as exchange, closing(Wire(exchange.fix_port).logon()) as maker:
+        maker.quote(entry(A, "900@50", "900@51"))
+        exchange.buy(A, 600)
+        (folder / "maker.log").write_text(exchange.transcript())
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.stem)
+def test_commands(page, tmp_path):
+    words = [word for command in commands(page) for word in command]
+    if "curl" in words and shutil.which("curl") is None:
+        pytest.skip("curl is not installed")
+    if "--dictionary" in words and not SHARED_FIX.is_dir():
+        pytest.skip("the stock dictionaries are not in ../shared/fix")
+    write_the_files_that_examples_name(tmp_path)
+    with ExitStack() as stack:
+        terminal = Terminal(tmp_path, stack)
+        for command in commands(page):
+            terminal.run(command)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links(page):
+    for path, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else []
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+        ], anchor
+
+
+def test_every_key_route_and_error_code_is_documented():
+    def missing(page, names):
+        return [name for name in names if name not in (ROOT / "docs" / page).read_text()]
+
+    keys = [key for model in (VenueFile, GroupSettings, SessionSettings) for key in model.model_fields]
+    assert missing("venue-file.md", keys) == []
+    assert missing("operations.md", [route.operation for route in ROUTES]) == []
+    assert missing("sail.md", [f"{code:04}" for code in (*TechnicalError, *BUSINESS_ERRORS.values())]) == []
