@@ -8,7 +8,7 @@ from typing import NamedTuple
 from quotepit.engine import executions
 from quotepit.engine.book import Book, Order, QuoteSide, Resting
 from quotepit.engine.market import Market
-from quotepit.engine.matching import Plan, share_pro_rata
+from quotepit.engine.matching import Plan, prevent_self_match, share_pro_rata
 from quotepit.engine.prices import UNBOUNDED
 from quotepit.engine.removal import report_if_emptied
 
@@ -18,11 +18,16 @@ class Opening(NamedTuple):
     volume: int
 
 
+def _taking_part(book: Book, is_buy: bool, through: int | None = None) -> list[Resting]:
+    """A side with a minimum size waits for continuous trading: a single price cannot promise it one."""
+    return [resting for resting in book.queue(is_buy, through) if not resting.minimum]
+
+
 def theoretical_opening(book: Book) -> Opening | None:
     """The price that trades most; then least imbalance; then nearest the reference; then higher."""
     if book.bid_ceiling < book.offer_floor:
         return None
-    bids, offers = list(book.queue(True))[::-1], list(book.queue(False))
+    bids, offers = _taking_part(book, True)[::-1], _taking_part(book, False)
     if not bids or not offers or bids[-1].price < offers[0].price:
         return None
     bid_prices, offer_prices = [bid.price for bid in bids], [offer.price for offer in offers]
@@ -58,6 +63,8 @@ def theoretical_opening(book: Book) -> Opening | None:
 def uncross(market: Market, book: Book, opening: Opening | None) -> list[QuoteSide]:
     """Trade the opening. Returns the quote sides that traded, for protection to check."""
     traded: dict[Resting, None] = {}
+    while opening is not None and _prevent_self_matches(market, book, opening):
+        opening = theoretical_opening(book)
     if opening is not None:
         buys, sells = _allocate(book, True, opening), _allocate(book, False, opening)
         sell_queue = iter(sells)
@@ -88,13 +95,30 @@ def uncross(market: Market, book: Book, opening: Opening | None) -> list[QuoteSi
     return sides
 
 
+def _prevent_self_matches(market: Market, book: Book, opening: Opening) -> bool:
+    """Of two sides with one id that would both trade, the later counts as incoming. True if any went."""
+    waiting: dict[tuple[str, bool], list[Resting]] = {}
+    crossing = [*_taking_part(book, True, opening.price), *_taking_part(book, False, opening.price)]
+    cancelled = False
+    for later in sorted((each for each in crossing if each.terms.self_match_id), key=attrgetter("stamp")):
+        opposite = waiting.get((later.terms.self_match_id, not later.is_buy), [])
+        while opposite and later.size:
+            cancelled = True
+            prevent_self_match(market, later, opposite[-1])
+            if not opposite[-1].size:
+                opposite.pop()
+        if later.size:
+            waiting.setdefault((later.terms.self_match_id, later.is_buy), []).append(later)
+    return cancelled
+
+
 def _allocate(book: Book, is_buy: bool, opening: Opening) -> Plan:
     fills: Plan = []
     left = opening.volume
-    for _, members in groupby(book.queue(is_buy, opening.price), attrgetter("price")):
+    for _, members in groupby(_taking_part(book, is_buy, opening.price), attrgetter("price")):
         level = list(members)
         if book.group.spec.pro_rata:
-            shares = share_pro_rata(level, left, minimums=False)
+            shares = share_pro_rata(level, left)
             fills += shares
             left -= sum(quantity for _, quantity in shares)
         else:

@@ -156,6 +156,7 @@ class CancelQuotes(TraderCommand):
     response_level: int | None = None
     # Narrows a cancel by set to these groups.
     within: Sequence[str] = ()
+    refusal: Refusal | None = None
 
 
 @dataclass(slots=True)
@@ -182,6 +183,7 @@ class CancelOrder(TraderCommand):
     client_id: str
     original_client_id: str = ""
     order_id: int | None = None
+    refusal: Refusal | None = None
 
 
 @dataclass(slots=True)

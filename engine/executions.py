@@ -178,11 +178,15 @@ def bust_trade(market: Market, command: BustTrade) -> None:
         )
     if record.busted:
         raise Refused("too_late", f"trade {command.trade_id} is busted already")
+    market.trades[record.trade_id] = busted = replace(record, busted=True)
     for fill in (record.buy, record.sell):
         market.events.append(_undo(market, fill))
         _move_position(market, fill, -fill.last_quantity)
-    market.trades[record.trade_id] = busted = replace(record, busted=True)
     market.events.append(busted)
+    book = market.listing.books[record.buy.instrument.symbol]
+    standing = (each.buy for each in reversed(market.trades.values()) if not each.busted)
+    latest = next((fill for fill in standing if fill.instrument.symbol == book.instrument.symbol), None)
+    book.last_trade = None if latest is None else (latest.last_price, latest.last_quantity)
     if market.changes is not None:
         market.changes.trades.add(record.trade_id)
 
@@ -201,8 +205,7 @@ def _undo(market: Market, fill: Execution) -> Execution:
             market.changes.orders.add(order.order_id)
         state = order_state(order)
     else:
-        state = replace(fill, filled=fill.filled - quantity, notional=fill.notional - value)
-        state.status = "open" if fill.leaves else "cancelled"
+        state = _quote_side_without(market, fill)
     market.last_exec_id += 1
     return replace(
         state,
@@ -214,3 +217,23 @@ def _undo(market: Market, fill: Execution) -> Execution:
         is_aggressor=fill.is_aggressor,
         busted_exec_id=fill.exec_id,
     )
+
+
+def _quote_side_without(market: Market, fill: Execution) -> Execution:
+    """As it stands now, if it has not been requoted since; else as the fills that are kept leave it."""
+    slot = market.traders[fill.owner].slots.get(fill.instrument.symbol)
+    side = None if slot is None else slot.bid if fill.is_buy else slot.offer
+    if side is not None and side.filled and side.order_id == fill.order_id:
+        side.filled -= fill.last_quantity
+        side.notional -= fill.last_quantity * fill.last_price
+        filled, notional, leaves = side.filled, side.notional, side.size
+    else:
+        fills = (each.buy if fill.is_buy else each.sell for each in market.trades.values() if not each.busted)
+        others = [other for other in fills if other.order_id == fill.order_id]
+        filled, leaves = sum(other.last_quantity for other in others), 0
+        notional = sum(other.last_quantity * other.last_price for other in others)
+    if leaves:
+        return replace(
+            fill, quantity=filled + leaves, filled=filled, notional=notional, leaves=leaves, status="open"
+        )
+    return replace(fill, filled=filled, notional=notional, leaves=0, status="cancelled")

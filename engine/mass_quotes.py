@@ -126,9 +126,16 @@ class _Message:
         if standing not in self.groups:
             self.trader.check_permitted(group)
             standing = self.market.standing(self.trader, group)
-            self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
+            self._admit(standing)
         assert standing is not None
         return standing
+
+    def _admit(self, standing: Standing) -> None:
+        # Linked groups share their counters, which a message reaches only once.
+        if len(standing.group.line.groups) > 1 and any(each.guard is standing.guard for each in self.groups):
+            self.groups[standing] = quoting.obstacle(standing)
+        else:
+            self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
 
     def quote_set(self, set_index: int, entries: QuoteSet) -> None:
         start, count = self.command.applied if set_index == 0 else 0, len(entries.names)
@@ -161,7 +168,7 @@ class _Message:
         if standing not in self.groups:
             # It has a live quote, so it is permitted.
             self.market.touch_standing(standing)
-            self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
+            self._admit(standing)
         return group.valid_prices if self.groups[standing] is None else NO_PRICES
 
     def _entry(self, set_index: int, entries: QuoteSet, index: int) -> None:
@@ -170,7 +177,13 @@ class _Message:
         book = None
         try:
             book = slot.book if slot is not None else self.market.listing.book(name)
-            if self.stopped is not None:
+            sides = (
+                entries.bids[index],
+                entries.bid_sizes[index],
+                entries.offers[index],
+                entries.offer_sizes[index],
+            )
+            if self.stopped is not None and not _is_cancel(*sides):
                 raise Refused.of(self.stopped)
             if self.only_group is not None and book.group is not self.only_group:
                 raise Refused(

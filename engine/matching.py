@@ -62,23 +62,19 @@ def _large_enough(quantity: int, resting: Resting, least: int) -> bool:
     return quantity >= max(least, min(resting.minimum, resting.size))
 
 
-def share_pro_rata(level: Sequence[Resting], wanted: int, least: int = 0, minimums: bool = True) -> Plan:
+def share_pro_rata(level: Sequence[Resting], wanted: int, least: int = 0) -> Plan:
     """By size, rounding down; what is left goes by time."""
-
-    def allowed(quantity: int, resting: Resting) -> bool:
-        return not minimums or _large_enough(quantity, resting, least)
-
-    level = [resting for resting in level if allowed(min(wanted, resting.size), resting)]
+    level = [resting for resting in level if _large_enough(min(wanted, resting.size), resting, least)]
     total = sum(resting.size for resting in level)
     left = traded = min(wanted, total)
     shares = []
     for resting in level:
         share = traded * resting.size // total
-        shares.append(share if allowed(share, resting) else 0)
+        shares.append(share if _large_enough(share, resting, least) else 0)
         left -= shares[-1]
     for index, resting in enumerate(level):
         extra = min(left, resting.size - shares[index])
-        if allowed(shares[index] + extra, resting):
+        if _large_enough(shares[index] + extra, resting, least):
             shares[index] += extra
             left -= extra
     return [(resting, share) for resting, share in zip(level, shares, strict=True) if share]
@@ -92,11 +88,7 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
         if not resting.size:
             continue
         if quantity == SELF_MATCH:
-            action = incoming.terms.self_match
-            if action != "incoming":
-                _cancel_for_self_match(market, resting)
-            if action != "resting":
-                _cancel_for_self_match(market, incoming)
+            prevent_self_match(market, incoming, resting)
             continue
         news = (is_first_fill, True)
         executions.trade(market, book, incoming, resting, quantity, resting.price, is_new_execution=news)
@@ -105,6 +97,14 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
             if isinstance(side, QuoteSide):
                 protecting.check(market, side.slot.standing)
                 report_if_emptied(market, side.slot)
+
+
+def prevent_self_match(market: Market, incoming: Resting, resting: Resting) -> None:
+    action = incoming.terms.self_match
+    if action != "incoming":
+        _cancel_for_self_match(market, resting)
+    if action != "resting":
+        _cancel_for_self_match(market, incoming)
 
 
 def _cancel_for_self_match(market: Market, resting: Resting) -> None:

@@ -145,8 +145,6 @@ def _check_replacement(
     market: Market, order: Order, command: ReplaceOrder, time_in_force: TimeInForce
 ) -> int:
     """Returns the new open quantity."""
-    if command.refusal is not None:
-        raise Refused.of(command.refusal)
     moved = command.name is not None and market.listing.find(command.name) is not order.book
     if moved or command.is_buy not in (None, order.is_buy):
         raise Refused("unsupported", "a replacement cannot change the instrument or the side")
@@ -212,6 +210,8 @@ def _open_order(market: Market, command: CancelOrder | ReplaceOrder) -> Order | 
     if order is None:
         raise Refused("unknown_order", f"unknown order {command.original_client_id or command.order_id!a}")
     try:
+        if command.refusal is not None:
+            raise Refused.of(command.refusal)
         if order.status != "open":
             raise Refused("too_late", f"the order is {order.status} already")
         if command.client_id != order.client_ids[-1]:

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from quotepit.engine import executions, protecting
-from quotepit.engine.book import Slot
-from quotepit.engine.commands import CancelQuotes, Connect, Disconnect, InstrumentName, PullQuotes
+from quotepit.engine.book import QuoteSide, Slot
+from quotepit.engine.commands import CancelQuotes, Connect, Disconnect, InstrumentName, MassQuote, PullQuotes
 from quotepit.engine.events import CancelAnswered, QuotesRemoved, RequestDone
 from quotepit.engine.listing import Group, name_text
 from quotepit.engine.market import Market
@@ -25,7 +25,13 @@ def security_type(instrument: Instrument) -> str:
 def cancel_quotes(market: Market, command: CancelQuotes) -> None:
     """A target that is unknown is reported, and does not save the others."""
     trader = market.trader(command.trader)
+    level = 2 if command.response_level is None else command.response_level
     counts: dict[str, int] = {}
+    if command.refusal is not None:
+        market.events.append(
+            CancelAnswered(trader.id, is_answer_wanted(level, True), counts, command.refusal)
+        )
+        return
     refusal = None
     if command.scope == "all":
         counts = {code: 0 for code, group in market.listing.groups.items() if trader.may_trade(group)}
@@ -46,17 +52,26 @@ def cancel_quotes(market: Market, command: CancelQuotes) -> None:
             counts[code] = counts.get(code, 0) + 1
     if refusal is not None and any(counts.values()):
         refusal = replace(refusal, text=f"{refusal.text}; the other quotes named were cancelled")
-    level = 2 if command.response_level is None else command.response_level
     wanted = is_answer_wanted(level, refusal is not None)
     if wanted or refusal is not None:
         market.events.append(CancelAnswered(trader.id, wanted, counts, refusal))
 
 
-def quotes_named(market: Market, command: CancelQuotes) -> Iterator[Slot]:
-    """The live quotes that the cancel would take."""
-    for target in [""] if command.scope == "all" else command.targets:
-        with suppress(Refused):
-            yield from _select(market, market.trader(command.trader), command, target)[1]
+def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Iterator[QuoteSide]:
+    """The sides that the command would cancel, live or not."""
+    trader = market.trader(command.trader)
+    if isinstance(command, CancelQuotes):
+        for target in [""] if command.scope == "all" else command.targets:
+            with suppress(Refused):
+                for slot in _select(market, trader, command, target)[1]:
+                    yield from (slot.offer, slot.bid)
+        return
+    for entries in command.sets:
+        for name, *sizes in zip(entries.names, entries.offer_sizes, entries.bid_sizes, strict=True):
+            if (quoted := trader.slots.get(name)) is not None:
+                yield from (
+                    side for side, size in zip((quoted.offer, quoted.bid), sizes, strict=True) if size == 0
+                )
 
 
 def _select(

@@ -17,11 +17,16 @@ SideChange = tuple[int, int] | None
 
 
 def admit(standing: Standing, with_reset: bool) -> Refusal | None:
-    """A quote message reaches a group. Returns why nothing new may be quoted there, if so."""
+    """A quote message reaches a maker's counters. Returns why nothing new may be quoted, if so."""
+    standing.guard.admit_quotes(with_reset)
+    return obstacle(standing)
+
+
+def obstacle(standing: Standing) -> Refusal | None:
     group, guard = standing.group, standing.guard
     if group.state != "open" and not (group.state == "pre_open" and standing.trader.rules.quotes_in_pre_open):
         return Refusal("not_open", f"{group.code} takes no quotes while it is {group.state}")
-    return None if guard.admit_quotes(with_reset) else protecting.blocked(guard, group)
+    return None if guard.trigger is None else protecting.blocked(guard, group)
 
 
 def check_quantity(quantity: int, what: str) -> None:

@@ -50,12 +50,10 @@ class Recorder:
 
     def __init__(self, market: Market, already_stored: bool) -> None:
         self.market = market
-        market.changes = Changes()
+        market.changes = market.changes or Changes()
         listing = market.listing
         self._groups_stored = len(listing.added_groups) if already_stored else 0
         self._instruments_stored = len(listing.added) if already_stored else 0
-        if not already_stored:
-            market.changes.traders.update(market.traders.values())
 
     def take(self) -> Iterator[Record]:
         market, listing = self.market, self.market.listing
@@ -186,7 +184,8 @@ def restore(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
     for time_ns, busted, *fills in read("trade"):
         buy, sell = (_restore_fill(market, fill) for fill in fills)
         market.trades[buy.trade_id] = Trade(None, buy.trade_id, time_ns, buy, sell, busted)
-        _book(market, buy.instrument.symbol).last_trade = buy.last_price, buy.last_quantity
+        if not busted:
+            _book(market, buy.instrument.symbol).last_trade = buy.last_price, buy.last_quantity
 
 
 def _book(market: Market, symbol: str) -> Book:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
-from quotepit.engine import executions, negotiation, protecting
+from quotepit.engine import executions, negotiation, protecting, quoting
 from quotepit.engine.auction import Opening, theoretical_opening, uncross
 from quotepit.engine.book import Book, Order, QuoteSide
 from quotepit.engine.commands import ReopenInstrument, SetGroupState, StartDay
@@ -76,8 +76,16 @@ def _open(market: Market, group: Group, force: bool) -> None:
         elif opening is not None or book.bid_levels or book.offer_levels:
             traded += uncross(market, book, opening)
     _announce(market, group, "open")
+    _begin_trading(market, [book for book in openings if not book.reserved], traded)
+
+
+def _begin_trading(market: Market, opened: list[Book], traded: list[QuoteSide]) -> None:
     for side in traded:
         protecting.check(market, side.slot.standing)
+    for book in opened:
+        for slot in book.slots:
+            if slot.bid.minimum or slot.offer.minimum:
+                quoting.match(market, slot)
 
 
 def _class_holds(group: Group, openings: Iterable[Opening]) -> list[OpeningHold]:
@@ -116,8 +124,7 @@ def reopen_instrument(market: Market, command: ReopenInstrument) -> None:
         raise Refused("too_late", f"{command.symbol} is not reserved")
     _release(market, book)
     if group.state == "open":
-        for side in uncross(market, book, theoretical_opening(book)):
-            protecting.check(market, side.slot.standing)
+        _begin_trading(market, [book], uncross(market, book, theoretical_opening(book)))
 
 
 def _release(market: Market, book: Book) -> None:
@@ -141,6 +148,9 @@ def begin_day(market: Market, trading_day: int, new_week: bool) -> None:
                 _release(market, market.listing.books[hold.symbol])
     market.day_number += 1
     market.trading_day = trading_day
+    for order in [order for order in market.orders.values() if order.size and order.last_day is not None]:
+        if _ends_with_day(order, trading_day - 1):
+            executions.cancel(market, order, "expired")
     for request in list(market.requests.values()):
         negotiation.close_request(market, request)
     while market.finished_orders:

@@ -1,9 +1,19 @@
 """Misbehaviour that a tester has asked for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Final, Literal
 
-from quotepit.engine.commands import Command, EntryExtra, MassQuote, NewOrder, Quote, ReplaceOrder
+from quotepit.engine.commands import (
+    CancelOrder,
+    CancelQuotes,
+    Command,
+    EntryExtra,
+    MassQuote,
+    NewOrder,
+    Quote,
+    ReplaceOrder,
+)
 from quotepit.engine.refusals import Refusal
 
 FaultKind = Literal[
@@ -55,17 +65,21 @@ class Faults:
         if fault.once:
             self.active.pop(fault.name, None)
 
-    def spoil(self, command: Command, session: str) -> None:
-        """Mark the command, or one entry of it, for rejection if a fault asks for that."""
+    def spoil(self, command: Command, session: str, entry_at: Callable[[int], int | None]) -> None:
+        """Mark the command, or one entry of it, for rejection if a fault asks for that.
+
+        `entry_at` turns a place in the message, from 1, into an index among the command's entries.
+        """
         fault = self.find("reject", session)
         if fault is None:
             return
         refusal = Refusal("injected", f"rejected on purpose, by the fault {fault.name!a}", fault.code)
-        if fault.entry is None and isinstance(command, MassQuote | Quote | NewOrder | ReplaceOrder):
+        if fault.entry is None and isinstance(
+            command, MassQuote | Quote | CancelQuotes | NewOrder | CancelOrder | ReplaceOrder
+        ):
             command.refusal = refusal
             self.spend(fault)
-        elif fault.entry is not None and isinstance(command, MassQuote):
-            index = fault.entry - 1
+        elif fault.entry and isinstance(command, MassQuote) and (index := entry_at(fault.entry)) is not None:
             for quote_set in command.sets:
                 if index < len(quote_set.names):
                     extras = quote_set.extras = quote_set.extras or {}

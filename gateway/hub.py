@@ -14,12 +14,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Final, Protocol
 
-from quotepit.engine.commands import CancelQuotes, Command
+from quotepit.engine.commands import CancelQuotes, Command, MassQuote
 from quotepit.engine.core import Engine
 from quotepit.engine.events import DayStarted, Event, GroupStateChanged, InstrumentStateChanged, QuotesRemoved
-from quotepit.engine.market import Market
+from quotepit.engine.market import Changes, Market
 from quotepit.engine.orders import house_hit
-from quotepit.engine.quote_cancels import quotes_named
+from quotepit.engine.quote_cancels import sides_cancelled_by
 from quotepit.engine.requoting import requote
 from quotepit.gateway.clock import Clock
 from quotepit.gateway.faults import Faults
@@ -204,23 +204,31 @@ class Hub:
             market.now_ns = now_ns
 
     def _report(self, events: list[Event], origin: Session | None, step: Step | None) -> None:
+        """The market has changed already, so a report that fails must not take the others with it."""
         for event in events:
-            if event.owner is not None:
-                session = self.routes.get(event.owner)
-                if session is not None:
+            try:
+                if event.owner is None:
+                    if type(event) in _BROADCASTS:
+                        for each in list(self.sessions.values()):
+                            self._attempt(partial(each.tell, event, None))
+                elif (session := self.routes.get(event.owner)) is not None:
                     session.tell(event, step if session is origin else None)
-                if type(event) is QuotesRemoved and event.trigger is not None:
-                    self.triggers += 1
-                    counter = event.trigger.counter
-                    log(
-                        logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=counter
-                    )
-            elif type(event) in _BROADCASTS:
-                for session in list(self.sessions.values()):
-                    session.tell(event, None)
+            except Exception as error:
+                self.report_error(error, event.owner or "")
+            if type(event) is QuotesRemoved and event.trigger is not None:
+                self.triggers += 1
+                cause = event.trigger.counter
+                log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
         if self.observers:
             for observer in list(self.observers.values()):
-                observer.observe(events)
+                self._attempt(partial(observer.observe, events))
+
+    def route(self, trader: str, session: Session) -> None:
+        """From now on, the trader's events go to this session."""
+        earlier = self.routes.get(trader, session)
+        if earlier is not session:
+            earlier.give_up(trader)
+        self.routes[trader] = session
 
     def tick(self) -> None:
         """Heartbeats and time-outs. Market timers run ahead of every item, this one included."""
@@ -236,9 +244,13 @@ class Hub:
     def restart_market(self) -> None:
         self.messages.clear()
         self.rejections = self.triggers = 0
+        if self.clock.manual_ns is not None:
+            self.clock.manual_ns = self.wall_ns
         self.engine = Engine(self.spec.market, self.clock.market_ns())
         self.market = self.engine.market
         self.was_reset = True
+        if self.store is not None:
+            self.market.changes = Changes()
         if self.recording is not None:
             self.recording.clear()
             self.record("start", "", b"")
@@ -293,13 +305,12 @@ class Hub:
         if link.silenced or link.deafened:
             self.afterwards.append(self.apply_lasting_faults)
 
-    def fill_before_cancel(self, cancel: CancelQuotes, session: str) -> None:
+    def fill_before_cancel(self, cancel: CancelQuotes | MassQuote, session: str) -> None:
         fault = self.faults.find("fill_before_cancel", session)
         if fault is None:
             return
-        for slot in quotes_named(self.market, cancel):
-            for side in (slot.offer, slot.bid):
-                if side.size and side.firm and slot.book.is_trading:
-                    self.faults.spend(fault)
-                    self.execute(house_hit(side, fault.quantity))
-                    return
+        for side in sides_cancelled_by(self.market, cancel):
+            if side.size and side.firm and side.slot.book.is_trading:
+                self.faults.spend(fault)
+                self.execute(house_hit(side, fault.quantity))
+                return

@@ -4,31 +4,19 @@ from __future__ import annotations
 
 import logging
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Final, Protocol
+from typing import TYPE_CHECKING, Any
 
 from quotepit.engine.commands import Command
 from quotepit.gateway import capacity
 from quotepit.gateway.logs import Throttle, log
+from quotepit.gateway.output import Output, Transport
 
 if TYPE_CHECKING:
     from quotepit.gateway.hub import Hub
     from quotepit.gateway.session import Session
-
-# A long resend is written in pieces of this size, so that it delays nobody else.
-_PUMP_BYTES: Final = 128 * 1024
-
-
-class Transport(Protocol):
-    def write(self, data: bytes) -> None: ...
-    def close(self) -> None: ...
-    def abort(self) -> None: ...
-    def pause_reading(self) -> None: ...
-    def resume_reading(self) -> None: ...
-    def get_write_buffer_size(self) -> int: ...
 
 
 class Step:
@@ -86,17 +74,12 @@ class Link(ABC):
         self.retry_logon: Callable[[int], None] | None = None
         self._handover_ends_ns: int | None = None
         self._early_data: list[bytes] = []
-        self.outbox: list[bytes] = []
+        self._output = Output(transport, self.opened_ns)
         self._warnings = Throttle()
         self._paused = False
         self._closing = False
         # Nothing more can be written; and the socket has reported its end.
         self._gone = self._lost = False
-        # When it may go, what it is, and about how large.
-        self._backlog: deque[tuple[int, Iterator[bytes], int]] = deque()
-        self._backlog_bytes = 0
-        self._written = self._drained = 0
-        self._last_drain_ns = self.opened_ns
         hub.links[self] = None
 
     @abstractmethod
@@ -131,7 +114,7 @@ class Link(ABC):
         if self._paused:
             # The silence is ours.
             self.last_received_ns = now_ns
-        if self._backlog or self._written > self._drained:
+        if self._output.is_busy:
             self.hub.links_to_flush[self] = None
         if self.done_reading:
             return
@@ -158,7 +141,11 @@ class Link(ABC):
 
     def may_claim(self, name: str, key: str, logon: bytes, now_ns: int) -> bool:
         """If not, the logon has been refused, or `awaited_name` is set and it should be read again."""
-        if name in self.hub.claims:
+        holder = self.hub.claims.get(name)
+        if holder is not None and holder.deafened:
+            # It is not reading, so it cannot know that its client has gone.
+            holder.end_of_input()
+        elif holder is not None:
             self._handover_ends_ns = self._handover_ends_ns or now_ns + capacity.HANDOVER_TIMEOUT_NS
             if now_ns < self._handover_ends_ns:
                 self.awaited_name = name
@@ -193,41 +180,38 @@ class Link(ABC):
         """From the engine task: close now. What was read but not carried out was never received."""
         self._stop_reading()
         self.abandoned = True
+        if self._output.backlog:
+            self._output.discard()
         if self.session is not None and self.hub.claims.get(self.session.name) is None:
             self.session.rewind_input()
         self.hub.afterwards.append(partial(self._close, reason))
 
     def write(self, data: bytes) -> None:
-        if not self.outbox:
-            self.hub.links_to_flush[self] = None
-        self.outbox.append(data)
+        self._output.ready.append(data)
+        self.hub.links_to_flush[self] = None
 
     def write_later(self, pieces: Iterator[bytes], size: int, due_ns: int = 0) -> None:
-        self._shelve_outbox()
-        self._backlog.append((due_ns, pieces, size))
-        self._backlog_bytes += size
+        self._output.add_to_backlog(pieces, size, due_ns)
         self.hub.links_to_flush[self] = None
 
     def flush(self, now_ns: int) -> None:
         """After the commit."""
+        output = self._output
         if self._gone:
-            self.outbox.clear()
-            self._backlog.clear()
+            output.discard()
             return
-        if self._backlog:
-            self._shelve_outbox()
-            self._pump(now_ns)
-        if self.outbox:
-            data = b"".join(self.outbox)
-            self.outbox.clear()
-            self._written += len(data)
-            self.transport.write(data)
-        unsent = self.transport.get_write_buffer_size()
-        if not unsent or self._written - unsent > self._drained:
-            self._drained, self._last_drain_ns = self._written - unsent, now_ns
-        if unsent or self._backlog:
-            self._check_output(unsent, now_ns)
-        if self._closing and not self._backlog and not self._gone:
+        if output.flush(now_ns) and not self.in_flight:
+            self.in_flight += 1
+            self.hub.submit((self, [partial(self.hub.links_to_flush.setdefault, self)], None))
+        if output.is_busy and output.is_past_limit(now_ns, self._closing):
+            if not self._closing:
+                reason = (
+                    f"the client is not reading: {output.waiting_bytes} bytes wait, past the output limit"
+                )
+                self._warnings.warn(now_ns, "connection dropped", session=self.name, reason=reason)
+            self._gone = True
+            self.transport.abort()
+        elif self._closing and not output.backlog:
             self.transport.close()
 
     def item_done(self) -> None:
@@ -283,37 +267,3 @@ class Link(ABC):
             self.session.end()
         self._closing = True
         self.hub.links_to_flush[self] = None
-
-    def _shelve_outbox(self) -> None:
-        if self.outbox:
-            data = b"".join(self.outbox)
-            self.outbox.clear()
-            self._backlog.append((0, iter([data]), len(data)))
-            self._backlog_bytes += len(data)
-
-    def _pump(self, now_ns: int) -> None:
-        room = _PUMP_BYTES - self.transport.get_write_buffer_size()
-        if room <= 0:
-            return
-        while self._backlog and self._backlog[0][0] <= now_ns:
-            for piece in self._backlog[0][1]:
-                self.outbox.append(piece)
-                room -= len(piece)
-                if room <= 0:
-                    if not self.in_flight:
-                        self.in_flight += 1
-                        self.hub.submit((self, [partial(self.hub.links_to_flush.setdefault, self)], None))
-                    return
-            self._backlog_bytes -= self._backlog.popleft()[2]
-
-    def _check_output(self, unsent: int, now_ns: int) -> None:
-        waiting = unsent + self._backlog_bytes
-        stalled = unsent > 0 and now_ns - self._last_drain_ns >= capacity.OUTPUT_STALL_NS
-        if waiting > capacity.MAX_OUTPUT_BYTES or (
-            stalled and (waiting > capacity.OUTPUT_BYTES or self._closing)
-        ):
-            reason = f"the client is not reading: {waiting} bytes wait, past the output limit"
-            if not self._closing:
-                self._warnings.warn(now_ns, "connection dropped", session=self.name, reason=reason)
-            self._gone = True
-            self.transport.abort()

@@ -1,6 +1,7 @@
 """A logged message, decoded for people. Passwords are hidden."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, Final
 
@@ -80,6 +81,16 @@ def message_view(number: int, entry: Entry, rejection: str | None) -> views.Mess
     return views.Message(
         number, to_datetime(time_ns), session, wire, direction, kind, name, text, fields, rejection
     )
+
+
+def message_start(number: int, entry: Entry, rejection: str | None, max_bytes: int | None) -> views.Message:
+    time_ns, session, wire, direction, data = entry
+    if max_bytes is None or len(data) <= max_bytes:
+        return message_view(number, entry, rejection)
+    # FIX that ends with a whole field can still be decoded.
+    end = data.rfind(b"\x01", 0, max_bytes) + 1 if wire == "fix" else 0
+    start = time_ns, session, wire, direction, data[: end or max_bytes]
+    return replace(message_view(number, start, rejection), cut=True)
 
 
 def _fix_fields(data: bytes) -> tuple[str, list[views.Field]]:

@@ -22,7 +22,8 @@ from quotepit.gateway import capacity, views
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.faults import LASTING, Fault, FaultKind
 from quotepit.gateway.living_market import LivingMarket
-from quotepit.gateway.queries import Queries, group_view, instrument_view, order_view, trade_view
+from quotepit.gateway.market_views import group_view, instrument_view, order_view, trade_view
+from quotepit.gateway.queries import Queries
 from quotepit.gateway.settings import (
     ChainSettings,
     Count,

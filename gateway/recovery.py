@@ -41,6 +41,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
 
 def resume(hub: Hub, living_market: Mapping[str, Any] | None) -> None:
     """Inside the engine task. Whoever was connected has lost the connection."""
+    hub.apply_lasting_faults()
     for trader in list(hub.market.traders.values()):
         hub.market.touch_trader(trader)
         if trader.connected:

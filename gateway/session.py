@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from quotepit.engine.commands import CancelQuotes, MassQuoteRun
+from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
 from quotepit.gateway import capacity
 from quotepit.gateway.link import Burst, Link, Step
@@ -39,7 +40,7 @@ class Session(ABC):
         self.logons = self.last_logon_ns = 0
         self._warnings = Throttle()
         self._hints: set[str] = set()
-        self._withheld: list[tuple[str, Any, str, bool]] = []
+        self._withheld: list[tuple[str, str, str, bool]] = []
         hub.sessions[key] = self
 
     @abstractmethod
@@ -63,7 +64,7 @@ class Session(ABC):
         """Say that the venue failed while handling this message."""
 
     @abstractmethod
-    def number(self, kind: str, body: Any, route: str) -> bytes:
+    def number(self, kind: str, body: str, route: str) -> bytes:
         """Give a message its sequence number, keep it, and return its bytes."""
 
     @abstractmethod
@@ -93,12 +94,14 @@ class Session(ABC):
             "next_in": self.committed_next_in,
             "next_out": self.sent.next_number,
             "last_logon_ns": self.last_logon_ns,
+            "withheld": self._withheld,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.next_in = self.committed_next_in = state["next_in"]
         self.sent = SentMessages(state["next_out"])
         self.last_logon_ns = state["last_logon_ns"]
+        self._withheld = [tuple(message) for message in state["withheld"]]
 
     def begin(self, link: Link | None) -> None:
         self.link, self.logged_on = link, True
@@ -109,10 +112,14 @@ class Session(ABC):
 
     def end(self) -> None:
         link, self.link, self.logged_on = self.link, None, False
+        self.release_withheld()
         self.hub.record("logout", self.key, b"")
         if link is not None:
             self.hub.end_connection_faults(link)
         self.disconnect_traders()
+
+    def give_up(self, trader: str) -> None:  # noqa: B027 - only SAIL keeps a list of its traders
+        """Another session speaks for this trader now."""
 
     def rewind_input(self) -> None:
         self.next_in = self.committed_next_in
@@ -121,12 +128,15 @@ class Session(ABC):
         hub, command = self.hub, step.command
         if command is not None:
             if hub.faults.active:
-                hub.faults.spoil(command, self.name)
-                if isinstance(command, CancelQuotes):
+                hub.faults.spoil(command, self.name, partial(self.entry_at, step))
+                if isinstance(command, CancelQuotes | MassQuote):
                     hub.fill_before_cancel(command, self.name)
             hub.execute(command, self, step)
 
-    def send(self, kind: str, body: Any, route: str = "", is_fill: bool = False) -> None:
+    def entry_at(self, step: Step, position: int) -> int | None:
+        return position - 1
+
+    def send(self, kind: str, body: str, route: str = "", is_fill: bool = False) -> None:
         if self.hub.faults.active:
             self._send_with_faults(kind, body, route, is_fill)
         elif data := self.number(kind, body, route):
@@ -171,19 +181,21 @@ class Session(ABC):
             Throttle().warn(self.hub.wall_ns, "hint", session=self.name, text=text)
 
     def release_withheld(self) -> None:
-        if self._withheld and self.hub.faults.find("withhold", self.name) is None:
+        """Once the fault or the connection has ended. In the second case they wait for a resend."""
+        if self._withheld and (self.link is None or self.hub.faults.find("withhold", self.name) is None):
             withheld, self._withheld = self._withheld, []
             for message in withheld:
                 self.send(*message)
 
-    def _send_with_faults(self, kind: str, body: Any, route: str, is_fill: bool) -> None:
+    def _send_with_faults(self, kind: str, body: str, route: str, is_fill: bool) -> None:
         faults, name, link = self.hub.faults, self.name, self.link
         is_application = kind not in self.admin_types
-        withhold = faults.find("withhold", name) if is_application else None
+        withhold = faults.find("withhold", name) if is_application and link and not link.abandoned else None
         if withhold is not None and len(self._withheld) < (
             1 if withhold.once else capacity.WITHHELD_MESSAGES
         ):
             self._withheld.append((kind, body, route, is_fill))
+            self.hub.sessions_to_save[self] = None
             return
         is_heard = link is not None and not link.abandoned and is_application
         if link is not None and is_heard and is_fill and faults.take("drop_connection", name):

@@ -12,8 +12,9 @@ from quotepit.engine.prices import NumberError, to_price
 from quotepit.engine.refusals import Refused
 from quotepit.gateway import views
 from quotepit.gateway.hub import Hub
+from quotepit.gateway.market_views import quote_view, session_view
 from quotepit.gateway.message_views import message_type, message_view
-from quotepit.gateway.queries import Queries, quote_view, session_view
+from quotepit.gateway.queries import Queries
 from quotepit.gateway.settings import Number
 
 Found = TypeVar("Found")

@@ -75,18 +75,17 @@ class Guard:
                 return Trigger(name, count, limit, now_ns, tuple(dict.fromkeys(causes[-MAX_CAUSES:])))
         return None
 
-    def admit_quotes(self, with_reset: bool) -> bool:
-        """A quote message for the group begins. Says whether its quotes may be booked."""
+    def admit_quotes(self, with_reset: bool) -> None:
+        """A quote message for the group begins."""
         if self.trigger is not None:
             if not with_reset and self.limits.resume != "next_quote":
-                return False
+                return
             self.resume()
         if with_reset:
             self.reset_unannounced = True
         if "trades" in self.counts:
             del self.counts["trades"]
             self.trades_causes.clear()
-        return True
 
     def resume(self) -> None:
         self.trigger = None

@@ -5,6 +5,8 @@ import io
 import logging
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any, Final
@@ -53,9 +55,16 @@ HttpPortFlag = Annotated[int, _port("http-port", "For the console and the contro
 ReadyFileFlag = Annotated[Path | None, _flag("ready-file", "Write the ports here, as JSON, once listening.")]
 
 
-def _mute_venue_log() -> None:
+@contextmanager
+def _venue_log_muted() -> Iterator[None]:
     """For commands that tell of rejections in their own words."""
-    logging.getLogger("quotepit").setLevel(logging.ERROR)
+    logger = logging.getLogger("quotepit")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _show_version(wanted: bool) -> None:
@@ -117,17 +126,18 @@ def serve(
 
 
 @app.command()
+@_venue_log_muted()
 def demo(
     profile: Annotated[Profile, _flag("profile", "Whose rules to show.")] = Profile.standard,
 ) -> None:
     """Watch a maker quote, get swept, trip protection and come back."""
     from quotepit.demo.command import play
 
-    _mute_venue_log()
     play(profile.value)
 
 
 @app.command()
+@_venue_log_muted()
 def certify(
     scenarios: Annotated[
         list[str] | None, typer.Argument(envvar="QUOTEPIT_SCENARIOS", help="Played in this order.")
@@ -165,12 +175,12 @@ def certify(
     spec = load_venue(config, needed or (profile and profile.value), auto_list)
     if sail_port is None and any(listed.wire == "sail" for listed in chosen):
         sail_port = DEFAULT_SAIL_PORT
-    _mute_venue_log()
     sitting = command.Sitting(chosen, timeout, grace, ready_file, junit)
     raise typer.Exit(command.certify(spec, ServerOptions(host, fix_port, sail_port, http_port), sitting))
 
 
 @app.command()
+@_venue_log_muted()
 def replay(
     source: Annotated[Path, typer.Argument(help="The folder of `serve --data-dir`, or a FIX log.")],
     config: Annotated[
@@ -188,7 +198,6 @@ def replay(
     from quotepit.replay.command import run
     from quotepit.replay.venues import VenueChoice
 
-    _mute_venue_log()
     run(source, VenueChoice(config, profile and profile.value, auto_list), client or [], trades_csv, json)
 
 

@@ -35,12 +35,12 @@ class NaiveMarket:
         if reset and owner in self.blocked:
             self.blocked.remove(owner)
             self.counts.pop(owner, None)
-        was_blocked, start, rejected = owner in self.blocked, len(self.events), []
+        start, rejected = len(self.events), []
         for index, (name, symbol, *numbers) in enumerate(entries):
             given = {True: tuple(numbers[:2]), False: tuple(numbers[2:])}
             named = [size for side in given.values() if side != (None, None) for size in side[1:]]
             only_cancels = named and not any(size != 0 for size in named)
-            if owner in self.blocked and not (was_blocked and only_cancels):
+            if owner in self.blocked and not only_cancels:
                 rejected.append(index)
                 continue
             old = {s.is_buy: s for s in self.sides if s.is_quote and (s.owner, s.symbol) == (owner, symbol)}

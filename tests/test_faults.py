@@ -120,3 +120,52 @@ def test_refused_logons(exchange, fix, sail):
     assert (fix(logon=False).try_logon(), sail(connect=False).connect()[:2]) == ("35=5", "TE")
     exchange.remove_fault()
     assert fix(logon=False).try_logon("141=Y") == "35=A"
+
+
+def test_reject_a_cancel(exchange, fix):
+    maker = fix()
+    maker.quote(GOOD)
+    maker.order(B, "buy", "1@1", client_id="o")
+    exchange.add_fault("reject", once=False)
+    assert maker.ask("35=Z|117=c|298=4") + maker.ask("35=F|11=c|41=o") == ["35=b|297=5", "35=9|39=0"]
+    assert (len(exchange.quotes()), len(exchange.orders())) == (1, 1)
+
+
+def test_on_sail_the_nth_entry_is_a_position(exchange, sail):
+    bulk = sail()
+    bulk.quote_data()
+    exchange.add_fault("reject", entry=3, code=9)
+    assert bulk.quote("0001 B=1@1", "0001 S=1@2", "0002 B=1@1", "0002 S=1@2") == ["LA 3:0009 4:0009"]
+
+
+def test_a_fill_just_ahead_of_a_zero_size(exchange, fix):
+    maker = fix()
+    exchange.add_fault("fill_before_cancel", quantity=7)
+    maker.quote(GOOD)
+    assert maker.quote(entry(A, "0@")) == ["35=8|54=1|32=7", "35=b"]
+
+
+def test_withheld_replies_do_not_reach_a_session_that_has_started_again(exchange, fix):
+    exchange.add_fault("withhold")
+    fix().quote(GOOD)
+    exchange.disconnect()
+    again = fix(logon=False).logon("141=Y")
+    exchange.remove_fault()
+    assert again.replies() == []
+
+
+def test_a_client_can_come_back_from_a_connection_that_is_not_read(exchange, fix):
+    maker = fix()
+    maker.quote(GOOD)
+    exchange.add_fault("stop_reading", once=True)
+    maker.close()
+    assert (maker.logon().replies(), exchange.quotes(), exchange.faults()) == ([], [], [])
+
+
+def test_a_cut_does_not_wait_for_delayed_replies(exchange, fix):
+    maker = fix()
+    exchange.add_fault("delay", seconds=3600)
+    maker.send(QUOTE)
+    exchange.wait_for_quote(A)
+    exchange.disconnect()
+    assert maker.until_closed() == []

@@ -288,3 +288,13 @@ async def test_500_sessions_at_once_are_all_served(exchange):
         await asyncio.gather(*(client.expect("b", {297: 0}, timeout=30) for client in clients))
         assert len(exchange.sweep(quantity=1)) == 500
         await asyncio.gather(*(client.expect("8", {32: 1}, timeout=30) for client in clients))
+
+
+def test_a_report_that_fails_spoils_no_other(lower):
+    network = FakeVenue()
+    (maker, maker_socket), (other, other_socket) = logged_on(network), logged_on(network, "MM2")
+    maker_socket.send(maker.encode(f"35=i|117=q|296=1|302=1|295=1|{entry(A, '', '1@6')}"))
+    other_socket.send(other.encode(f"35=i|117=q|296=1|302=1|295=1|{entry(A, '', '5@7')}"))
+    lower("gateway.fix.encode_quotes.status_report", lambda *_, **__: 1 / 0)
+    assert network.call("buy", symbol=A, quantity=3).filled == 3
+    assert (taken(maker_socket), taken(other_socket), len(network.hub.errors)) == (["32=1"], ["32=2"], 1)

@@ -157,3 +157,12 @@ def test_a_book_rebuilt_from_the_feed_equals_the_engines_after_a_random_day(exch
             ]
             assert sides == [sorted(side) for side in levels(exchange, each)]
     assert traded.total() == sum(trade.quantity for trade in exchange.trades()) > 0
+
+
+def test_a_reset_that_keeps_sessions_ends_subscriptions_to_books_and_says_so(exchange, fix):
+    watcher = fix()
+    subscribe(watcher)
+    watcher.ask(f"35=e|324=s|263=1|55={A}")
+    exchange.reset(keep_sessions=True)
+    exchange.set_state("ES", "halted")
+    assert watcher.replies() == ["35=Y|262=m", "35=f|326=2"]

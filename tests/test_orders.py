@@ -196,3 +196,33 @@ def test_a_drop_copy_hears_its_traders_executions_and_cannot_trade(exchange, fix
     (fill,) = maker.replies()
     assert copy.replies() == [f"35=8|115=MM1|17={fill[17]}|32=4" + ("" if version == "4.2" else "|797=Y")]
     assert copy.order(A, "buy", "1@51") == ["35=j|372=D"]
+
+
+def test_a_bust_corrects_the_quote_as_it_stands_now(exchange, fix):
+    maker = fix()
+    maker.quote(entry(A, "", "100@51"))
+    first, second = (exchange.buy(A, size).fills[0].trade_id for size in (10, 20))
+    exchange.bust(first)
+    third = exchange.buy(A, 5).fills[0].trade_id
+    assert maker.replies()[2:] == ["150=H|39=1|14=20|151=70", "150=F|14=25|151=65"]
+    maker.quote(entry(A, "", "9@52"))
+    exchange.bust(second)
+    assert maker.replies() == ["150=H|39=4|14=5|151=0"]
+    exchange.bust(third)
+    assert exchange.instruments()[0].last_price is None
+
+
+def test_an_order_ends_before_the_first_session_after_its_date(exchange, fix):
+    client, tomorrow = fix(), timestamp(exchange.status().time, 86_400)[:8]
+    client.order(A, "buy", "1@1", f"59=6|432={tomorrow}")
+    exchange.set_state("ES", "closed")
+    exchange.advance_clock(3 * 86_400)
+    assert client.replies() == []
+    exchange.next_day()
+    assert client.replies() == ["150=C"]
+
+
+def test_a_short_sale_stays_one_when_it_is_replaced(fix):
+    client = fix()
+    assert client.ask(f"35=D|11=o|55={A}|54=5|38=1|40=2|44=9") == ["54=5"]
+    assert client.ask("35=G|11=r|41=o|54=5|38=2|1=acct") == ["150=5|54=5"]

@@ -210,3 +210,28 @@ def test_a_session_overrides_its_groups_limits_key_by_key(exchange, fix):
         ("MM2", "ES"): [10, 7],
         ("MM2", "NQ"): [10, 7],
     }
+
+
+def test_a_reset_works_during_a_halt(exchange, maker):
+    exchange.trip_protection("ES")
+    exchange.set_state("ES", "halted")
+    assert maker.quote(entry(A, "0@", "0@"), body="301=2|9773=Y")[-1] == "297=0"
+    exchange.set_state("ES", "open")
+    assert maker.quote(CHAIN[0]) == ["297=0"]
+
+
+def test_a_cancel_after_the_triggering_entry_still_works(exchange, maker):
+    maker.quote(entry("NQ Z6 C1115", "1@1"))
+    exchange.set_protection("ES", executions=1)
+    exchange.sell(A, 1, 11)
+    assert maker.quote(entry(A, "5@11"), entry("NQ Z6 C1115", "0@"))[0] == "297=0|!368"
+    assert exchange.quotes() == []
+
+
+@pytest.mark.quotepit(**venue(groups=("ES", "NQ"), product_line="equity", protection={"trades": 2}))
+def test_one_message_clears_the_trade_count_of_linked_groups_once(exchange, fix):
+    symbols = [A, "NQ Z6 C1115"]
+    for symbol in symbols:
+        exchange.sell(symbol, 1, 10)
+    fix().quote(*(entry(symbol, "5@10") for symbol in symbols))
+    assert trigger(exchange) == "trades"

@@ -1,5 +1,6 @@
 """The data folder: what comes back, and what is refused."""
 
+import asyncio
 import resource
 import shutil
 import sqlite3
@@ -10,9 +11,10 @@ import kills
 import pytest
 from sail_wire import SailWire
 from served import failure, served
+from web import request
 from wire import A, B, C, Wire, entry, levels, timestamp, venue
 
-from quotepit import Exchange, StoreError
+from quotepit import AsyncExchange, Exchange, StoreError
 
 GOOD = entry(A, "100@50", "100@51")
 STORED = Path(__file__).parent / "stored"
@@ -220,3 +222,40 @@ def test_a_full_disk_stops_the_venue_before_it_says_what_it_could_not_store(tmp_
     assert "disk is full" in log and "Traceback" not in log
     with Exchange(data_dir=tmp_path / "data") as exchange:
         assert 0 < len(exchange.orders()) == accepted < 1000
+
+
+async def test_what_shares_a_batch_with_a_reset_is_stored(tmp_path):
+    async with AsyncExchange(data_dir=tmp_path) as exchange:
+        await asyncio.gather(exchange.reset(), exchange.buy(A, 1, 5))
+    async with AsyncExchange(data_dir=tmp_path) as exchange:
+        assert len(await exchange.orders()) == 1
+
+
+def test_a_withheld_fill_survives_kill_9(tmp_path):
+    with served(tmp_path, "--data-dir", tmp_path / "data") as process:
+        maker = Wire(process.fix_port).logon()
+        maker.quote(GOOD)
+        request(process.http_port, "POST", "/api/faults", {"kind": "withhold"})
+        request(process.http_port, "POST", "/api/hit", {"symbol": A, "quantity": 2})
+    with served(tmp_path, "--data-dir", tmp_path / "data") as process, closing(come_back(maker, process)):
+        assert maker.ask("35=2|7=4|16=4") == ["35=8|32=2"]
+
+
+def test_a_sail_trader_stays_with_the_session_that_last_traded_for_it(start):
+    exchange, _ = start("mx")
+    first, second = SailWire(exchange.sail_port, "FIRST"), SailWire(exchange.sail_port, "SECOND")
+    for client in (first, second):
+        client.connect()
+        client.order("0001", "B", 1, 5)
+        exchange.disconnect()
+        client.close()
+    first.connect()
+    first.send("TA01FIRMTRD1QY")
+    first.receive()
+    first.close()
+    exchange, _ = start("mx")
+    second.port = exchange.sail_port
+    with closing(second):
+        second.connect()
+        exchange.sell(A, 1)
+        assert second.replies() == ["NT 0001 B 1@5"]

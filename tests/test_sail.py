@@ -239,3 +239,24 @@ def test_heartbeats_and_the_misses_that_tc_allows():
             socket.send(framed("TI00000001000000093000"))
     assert heard == ["TH00000001000000"] * 4 + ["TE  000000000010"]
     assert socket.closed
+
+
+@pytest.mark.quotepit(**venue("mx", sessions=[{"comp_id": "USER0001"}, {"comp_id": "FIXMM"}]))
+@pytest.mark.parametrize("trader", ["FIXMM", "(house)"])
+def test_an_instruction_gives_no_right_to_a_trader(sail, trader):
+    client = sail(trader=trader)
+    client.send(f"TA01{trader:8}QY")
+    client.receive()
+    client.close()
+    client.connect()
+    assert client.quote_data() == ["ER 1005"]
+
+
+@pytest.mark.quotepit(**venue("mx", top={"session_defaults": {"cancel_on_disconnect": "nothing"}}))
+def test_a_quote_left_on_fix_is_reported_on_sail(exchange, fix, sail):
+    fix("FIRMTRD1").quote(entry(A, "5@1"), quote_id="a long quote id")
+    exchange.disconnect()
+    client = sail()
+    client.quote_data()
+    exchange.sell(A, 1)
+    assert client.replies() == ["NT 0001 B 1@1"]

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 from fake_network import FakeVenue
+from wire import A, entry, levels
 
 from quotepit.engine.commands import MassQuote, NewOrder, QuoteSet, SetGroupState, Terms
 from quotepit.engine.core import Engine
@@ -77,3 +78,22 @@ def test_the_schedule_follows_local_time_over_a_weekend_and_a_change_of_the_cloc
         venue.advance(at(day, time) - venue.now_ns // 10**9)
         status = venue.call("status")
         assert [venue.call("groups")[0].state, status.day, status.resting_orders] == expected, (day, time)
+
+
+@pytest.mark.parametrize(("instruction", "book"), [("", (["3@7"], [])), ("|2964=1", ([], ["4@7"]))])
+def test_self_match_prevention_at_the_opening(exchange, fix, instruction, book):
+    exchange.set_state("ES", "pre_open")
+    client = fix(version="5.0SP2")
+    client.quote(entry(A, "", "4@7"), body="2362=firm")
+    client.order(A, "buy", "3@7", "2362=firm" + instruction)
+    exchange.set_state("ES", "open")
+    assert (exchange.trades(), levels(exchange, A)) == ([], book)
+
+
+@pytest.mark.parametrize(("wanted", "fills"), [(49, []), (50, [50])])
+def test_a_minimum_size_holds_at_the_opening(exchange, fix, wanted, fills):
+    exchange.set_state("ES", "pre_open")
+    fix().ask(f"35=S|117=s|537=1|55={A}|133=7|135=100|648=50")
+    exchange.buy(A, wanted, 7)
+    exchange.set_state("ES", "open")
+    assert [trade.quantity for trade in exchange.trades()] == fills

@@ -17,8 +17,9 @@ from quotepit.gateway.fix.session_layer import SessionLayer, clock_complaint
 from quotepit.gateway.fix.tuned import Layouts
 from quotepit.gateway.fix.validation import validate
 from quotepit.gateway.fix.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
-from quotepit.gateway.link import Burst, Link, Step, Transport
+from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.logs import log
+from quotepit.gateway.output import Transport
 
 if TYPE_CHECKING:
     from quotepit.gateway.hub import Hub

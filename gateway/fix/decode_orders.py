@@ -2,7 +2,15 @@
 
 from typing import Final
 
-from quotepit.engine.commands import CancelOrder, CancelOrders, NewOrder, OrderType, ReplaceOrder, TimeInForce
+from quotepit.engine.commands import (
+    CancelOrder,
+    CancelOrders,
+    NewOrder,
+    OrderType,
+    ReplaceOrder,
+    Terms,
+    TimeInForce,
+)
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.decode_parts import SIDES, Reader, instrument_name, read_terms, required_name
@@ -12,6 +20,7 @@ from quotepit.gateway.fix.values import Values
 
 ORDER_TYPES: Final[dict[str, OrderType]] = {"1": "market", "2": "limit", "D": "quoted", "K": "best_opposite"}
 TIMES_IN_FORCE: Final[dict[str, TimeInForce]] = {"0": "day", "1": "gtc", "3": "ioc", "4": "fok", "6": "gtd"}
+_SHORT_SALES: Final = ("5", "6")
 _AT_THE_OPENING: Final = "2"
 # The scopes of a mass cancel and of a mass status request, which share their numbers.
 _ONE_INSTRUMENT, _UNDERLYING, _SECURITY_TYPE, _SESSION, _ALL = "1", "2", "5", "6", "7"
@@ -24,14 +33,12 @@ def new_order(message: Message, reader: Reader, route: str) -> NewOrder:
     type_code = body.get(tags.OrdType) or (
         "2" if tags.Price in body else values.required_text(body, tags.OrdType)
     )
-    terms = read_terms(body, message.fields, reader, route)
+    terms = _order_terms(message, reader, route)
     if type_code == "D":
         terms.quote_id = values.required_text(body, tags.QuoteID)
         name = instrument_name(body, reader)
     else:
         name = required_name(body, reader)
-    if body[tags.Side] in ("5", "6"):
-        terms.echo = {**terms.echo, "54": body[tags.Side]}
     if tags.OrderQty not in body:
         raise values.missing(tags.OrderQty)
     order = NewOrder(reader.trader, client_id, name, is_buy, 0, None, terms)
@@ -68,7 +75,7 @@ def replace_order(message: Message, reader: Reader, route: str) -> ReplaceOrder:
     command = ReplaceOrder(reader.trader, values.required_text(body, tags.ClOrdID), *_target(body))
     command.name = instrument_name(body, reader) or None
     command.is_buy = values.choice(body, tags.Side, SIDES)
-    terms = read_terms(body, message.fields, reader, route)
+    terms = _order_terms(message, reader, route)
     if terms.account or terms.self_match_id or "parties" in terms.echo:
         command.terms = terms
     try:
@@ -106,6 +113,13 @@ def order_filter(body: Values, scope_tag: int, reader: Reader) -> CancelOrders:
 def order_id(body: Values) -> int | None:
     text = values.text(body, tags.OrderID)
     return int(text) if text.isascii() and text.isdigit() else None
+
+
+def _order_terms(message: Message, reader: Reader, route: str) -> Terms:
+    terms, side = read_terms(message.values, message.fields, reader, route), message.values.get(tags.Side)
+    if side in _SHORT_SALES:
+        terms.echo = {**terms.echo, "54": side}
+    return terms
 
 
 def _target(body: Values) -> tuple[str, int | None]:

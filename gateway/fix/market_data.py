@@ -191,9 +191,12 @@ class MarketData:
             if action == "subscribe":
                 self._begin(subscription)
 
-    def end_all(self) -> None:
+    def end_all(self, explanation: str | None) -> None:
         while self._subscriptions:
-            self._end(self._subscriptions.popitem()[1])
+            request_id, subscription = self._subscriptions.popitem()
+            self._end(subscription)
+            if explanation is not None:
+                self._session.send("Y", f"262={request_id}{SOH}58={explanation}{SOH}", self._session.route)
 
     def _books(self, step: Step) -> list[Book] | None:
         session = self._session

@@ -102,7 +102,7 @@ class StatusFeed:
 
     def __init__(self, session: FixSession) -> None:
         self._session = session
-        self._books: dict[Book, str] = {}
+        self._symbols: dict[str, str] = {}
         self._groups: dict[str, str] = {}
         self._whole_venue: str | None = None
 
@@ -111,7 +111,7 @@ class StatusFeed:
         request_id = values.required_text(asked, tags.SecurityStatusReqID)
         action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
         if action == "unsubscribe":
-            self._books = {book: each for book, each in self._books.items() if each != request_id}
+            self._symbols = {symbol: each for symbol, each in self._symbols.items() if each != request_id}
             return
         books = books_named(self._session, asked)
         if not books:
@@ -121,7 +121,7 @@ class StatusFeed:
         for book in books:
             self._send_security(book, request_id, unsolicited=False)
             if action == "subscribe":
-                self._books[book] = request_id
+                self._symbols[book.instrument.symbol] = request_id
 
     def session_status(self, step: Step) -> None:
         session, asked = self._session, step.message.values
@@ -152,16 +152,16 @@ class StatusFeed:
             return
         else:
             group, state = listing.groups[event.group], event.state
-            books = [
-                book
-                for book in self._books
-                if book.group is group and not (book.reserved and state == "open")
-            ]
+            books = (
+                [book for book in group.books if not (book.reserved and state == "open")]
+                if self._symbols
+                else []
+            )
             if request_id := self._groups.get(group.code, self._whole_venue):
                 self._send_session(group, request_id, unsolicited=True, state=state)
         for book in books:
-            if book in self._books:
-                self._send_security(book, self._books[book], unsolicited=True, state=state)
+            if request_id := self._symbols.get(book.instrument.symbol):
+                self._send_security(book, request_id, unsolicited=True, state=state)
 
     def _send_security(self, book: Book, request_id: str, unsolicited: bool, state: str = "") -> None:
         writer = self._session.writer

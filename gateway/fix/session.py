@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import re
-from collections import deque
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Final
 
 from quotepit.engine import commands, events
 from quotepit.engine.refusals import Refusal, Refused
-from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.fix import (
     decode_orders,
     decode_quotes,
@@ -22,10 +20,11 @@ from quotepit.gateway.fix import (
     tags,
 )
 from quotepit.gateway.fix.decode_parts import Decoder, Reader
-from quotepit.gateway.fix.framing import SOH
+from quotepit.gateway.fix.drop_copies import send_copies_to
 from quotepit.gateway.fix.groups import check_no_repeats
 from quotepit.gateway.fix.market_data import MarketData
 from quotepit.gateway.fix.message import InvalidMessage, Message, RejectReason, parse_message
+from quotepit.gateway.fix.message_rate import MessageRate
 from quotepit.gateway.fix.outbound import Outbound, reject_body, reply_route
 from quotepit.gateway.fix.timestamps import format_timestamp
 from quotepit.gateway.fix.tuned_mass_quotes import FixBurst
@@ -36,8 +35,6 @@ from quotepit.gateway.session import Session
 
 if TYPE_CHECKING:
     from quotepit.gateway.hub import Hub
-
-RATE_WINDOW_SECONDS: Final = 3
 
 FLAT_DECODERS: Final[Mapping[str, Decoder]] = {
     "D": decode_orders.new_order,
@@ -64,11 +61,11 @@ _QUESTIONS: Final[Mapping[str, Callable[[FixSession, Step], None]]] = {
     "g": lambda session, step: session.status_feed.session_status(step),
     "V": lambda session, step: session.market_data.request(step),
 }
+_RATE_LIMITED: Final[Mapping[type, str]] = {commands.MassQuote: "i", commands.CancelQuotes: "Z"}
 _NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ"})
 _PLAUSIBLE_TYPE: Final = re.compile(r"[A-Za-z0-9]{1,2}|U[A-Za-z0-9]{1,18}")
 # BusinessRejectReason(380).
 _OTHER, _UNKNOWN_ID, _UNSUPPORTED_TYPE, _NOT_AVAILABLE = 0, 1, 3, 4
-_DROP_COPIES: Final = "drop copies"
 
 
 def session_key(version: Version, name: str, venue_id: str) -> str:
@@ -93,8 +90,8 @@ class FixSession(Session):
         self.status_feed: reference_data.StatusFeed = reference_data.StatusFeed(self)
         self.market_data: MarketData = MarketData(self)
         self._market_ns = -1
-        self._is_rate_limited = spec.reject_rate is not None or spec.logout_rate is not None
-        self._quote_times: deque[int] = deque()
+        is_limited = spec.reject_rate is not None or spec.logout_rate is not None
+        self._rate = MessageRate(spec.reject_rate, spec.logout_rate) if is_limited else None
 
     def export(self) -> dict[str, Any]:
         return {**super().export(), "venue_id": self.venue_id}
@@ -125,7 +122,7 @@ class FixSession(Session):
         if command is None:
             self._answer(step)
             return
-        if self._is_rate_limited and self._exceeds_rate(step):
+        if self._rate is not None and self._exceeds(self._rate, step):
             return
         Session.handle(self, step)
         if type(command) is commands.Quote and command.terms.kind == "indicative":
@@ -134,7 +131,7 @@ class FixSession(Session):
     def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
         assert isinstance(burst, FixBurst)
         self.route = burst.route
-        return None if self._is_rate_limited else burst.run
+        return burst.run if self._rate is None else None
 
     def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
         assert isinstance(burst, FixBurst)
@@ -206,7 +203,8 @@ class FixSession(Session):
 
     def begin(self, link: Link | None) -> None:
         super().begin(link)
-        self._quote_times.clear()
+        if self._rate is not None:
+            self._rate.times.clear()
 
     def connect_traders(self) -> None:
         self.take_routes()
@@ -215,15 +213,15 @@ class FixSession(Session):
 
     def take_routes(self) -> None:
         if self.spec.is_drop_copy:
-            copies = self.hub.observers.setdefault(_DROP_COPIES, _DropCopies())
-            assert isinstance(copies, _DropCopies)
-            copies.sessions[self.name] = self
+            send_copies_to(self)
         else:
-            self.hub.routes[self.name] = self
+            self.hub.route(self.name, self)
 
     def disconnect_traders(self) -> None:
-        self.market_data.end_all()
-        self.status_feed = reference_data.StatusFeed(self)
+        # Still logged on means that the market is being reset under the session.
+        self.market_data.end_all("the venue was reset; subscribe again" if self.logged_on else None)
+        if not self.logged_on:
+            self.status_feed = reference_data.StatusFeed(self)
         if not self.spec.is_drop_copy:
             self.hub.execute(commands.Disconnect(self.name))
 
@@ -295,26 +293,14 @@ class FixSession(Session):
                 "indicative", "a Quote without QuoteType(537) is indicative and never trades; send 537=1"
             )
 
-    def _exceeds_rate(self, step: Step) -> bool:
-        if not isinstance(step.command, commands.MassQuote | commands.CancelQuotes):
+    def _exceeds(self, rate: MessageRate, step: Step) -> bool:
+        msg_type = _RATE_LIMITED.get(type(step.command))
+        if msg_type is None or (excess := rate.count(self.hub.wall_ns)) is None:
             return False
-        times, now_ns, spec = self._quote_times, self.hub.wall_ns, self.spec
-        times.append(now_ns)
-        while times[0] <= now_ns - RATE_WINDOW_SECONDS * SECOND_NS:
-            times.popleft()
-        passed = [
-            rate
-            for rate in (spec.reject_rate, spec.logout_rate)
-            if rate and len(times) > rate * RATE_WINDOW_SECONDS
-        ]
-        if not passed:
-            return False
-        text = f"more than {passed[-1]} quote messages a second, over {RATE_WINDOW_SECONDS} seconds"
-        msg_type = "i" if isinstance(step.command, commands.MassQuote) else "Z"
-        self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, text))
+        self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, excess.text))
         self.hub.execute(commands.PullQuotes("rate", self.name))
-        if spec.logout_rate in passed and self.link is not None:
-            self.link.log_out(text)
+        if excess.logs_out and self.link is not None:
+            self.link.log_out(excess.text)
         return True
 
     def _reject(self, step: Step, msg_type: str, error: InvalidMessage) -> None:
@@ -334,18 +320,3 @@ class _GroupCodes:
 
     def __contains__(self, code: object) -> bool:
         return code in self._hub.market.listing.groups
-
-
-class _DropCopies:
-    def __init__(self) -> None:
-        self.sessions: dict[str, FixSession] = {}
-
-    def observe(self, reported: list[events.Event]) -> None:
-        for event in reported:
-            if not isinstance(event, events.Execution) or event.owner.startswith("("):
-                continue
-            for session in self.sessions.values():
-                if session.spec.copies_of is None or event.owner in session.spec.copies_of:
-                    session.keep_time()
-                    marker = f"797=Y{SOH}" if session.writer.level > 42 else ""
-                    encode_orders.execution_report(session.writer, event, f"115={event.owner}{SOH}", marker)

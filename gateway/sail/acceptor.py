@@ -9,8 +9,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Final
 
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.link import Link, Transport
+from quotepit.gateway.link import Link
 from quotepit.gateway.logs import log
+from quotepit.gateway.output import Transport
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
 from quotepit.gateway.sail.errors import TechnicalError
 from quotepit.gateway.sail.framing import Framer, Malformed, frame

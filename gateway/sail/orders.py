@@ -104,7 +104,8 @@ def order_notice(
 ) -> tuple[str, dict[str, Any]]:
     """The message type and fields. An acknowledgement shows how its order stands after matching."""
     terms, instrument = execution.terms, execution.instrument
-    order_id = terms.quote_id if execution.is_quote else _order_text(execution.order_id)
+    # A quote left by the same trader id on FIX can have a longer id.
+    order_id = terms.quote_id[:8] if execution.is_quote else _order_text(execution.order_id)
     fields: dict[str, Any] = {
         "group": instrument.group,
         "instrument": instrument.security_id,

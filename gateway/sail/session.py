@@ -12,10 +12,10 @@ from quotepit.engine.orders import select_orders
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway import capacity
 from quotepit.gateway.link import Burst, Link, Step
-from quotepit.gateway.sail import orders
+from quotepit.gateway.sail import notices, orders
 from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
-from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
+from quotepit.gateway.sail.errors import error_code
 from quotepit.gateway.sail.framing import frame
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.sail.tuned import SailBurst
@@ -27,16 +27,6 @@ if TYPE_CHECKING:
 REQUEST_TYPES: Final = frozenset({"BD", "RP", "GC", "GZ", "OE", "OM", "XE", *BULK_WIDTHS})
 MAX_MESSAGE_ID: Final = 999_999
 _SEQUENCE_FIELD: Final = slice(16, 24)
-_GROUP_STATES: Final = {"pre_open": "P", "opening": "O", "open": "S", "halted": "Z", "closed": "B"}
-_COUNTER_REASONS: Final = {
-    "trades": "P",
-    "volume": "T",
-    "value": "R",
-    "delta_volume": "N",
-    "delta_value": "V",
-    "operator": "M",
-}
-_CAUSE_REASONS: Final = {"disconnect": "I", "operator": "M", "operator_all": "M", "halt": "M"}
 _LIMIT_FIELDS: Final = {
     "max_trades": "trades",
     "min_volume": "min_trade_volume",
@@ -74,8 +64,9 @@ class SailSession(Session):
         super().__init__(hub, name, session_key(name))
         self.version = "A4"
         self.wanted: frozenset[str] = frozenset()
-        # Each trader seen today, and whether its quotes go with the connection, if TA has said.
-        self.traders: dict[str, bool | None] = {}
+        # The traders that it speaks for; and by trader, whether TA has its quotes go with the connection.
+        self.traders: list[str] = []
+        self.instructions: dict[str, bool] = {}
         # By trader and group: the latest BD, as the terms of the quotes that follow it.
         self.quote_data: dict[tuple[str, str], commands.Terms] = {}
         self._connected: set[str] = set()
@@ -97,6 +88,7 @@ class SailSession(Session):
             **super().export(),
             "wanted": sorted(self.wanted),
             "traders": self.traders,
+            "instructions": self.instructions,
             "quote_data": quote_data,
         }
 
@@ -107,6 +99,7 @@ class SailSession(Session):
             frozenset(state["wanted"]),
             state["traders"],
         )
+        self.instructions = state["instructions"]
         self.quote_data = {
             (trader, group): commands.Terms(**terms) for trader, group, terms in state["quote_data"]
         }
@@ -120,13 +113,16 @@ class SailSession(Session):
     def connect_traders(self) -> None:
         self._connected.clear()
         for trader in list(self.traders):
-            if self.hub.routes.get(trader, self) is self:
-                self._connect(trader)
+            self._connect(trader)
+
+    def give_up(self, trader: str) -> None:
+        self.traders = [each for each in self.traders if each != trader]
+        self.hub.sessions_to_save[self] = None
 
     def disconnect_traders(self) -> None:
         connected, self._connected = self._connected, set()
         for trader in sorted(connected):
-            instruction = self.traders.get(trader)
+            instruction = self.instructions.get(trader)
             command = commands.Disconnect(trader)
             if instruction is False:
                 command.cancel = "nothing"
@@ -135,8 +131,8 @@ class SailSession(Session):
             self.hub.execute(command)
 
     def instruct(self, trader: str, cancels_quotes: bool) -> None:
-        if trader in self.traders or len(self.traders) < capacity.MAX_TRADERS_PER_SESSION:
-            self.traders[trader] = cancels_quotes
+        if trader in self.instructions or len(self.instructions) < capacity.MAX_TRADERS_PER_SESSION:
+            self.instructions[trader] = cancels_quotes
             self.hub.record_json("instruction", self.key, [trader, cancels_quotes])
 
     def handle(self, step: Step) -> None:
@@ -153,7 +149,11 @@ class SailSession(Session):
             else:
                 self._run(step, self._command(message))
         except Refused as refused:
-            self._refuse(step, refused.refusal)
+            self.refuse(step, refused.refusal)
+
+    def entry_at(self, step: Step, position: int) -> int | None:
+        bulk = step.message
+        return next((index for index in range(len(bulk.names)) if position in bulk.positions_of(index)), None)
 
     def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
         assert isinstance(burst, SailBurst)
@@ -173,26 +173,7 @@ class SailSession(Session):
         return [self.number("LA", f"{burst.number + index:08}{rest}", "") for index in range(first, end)]
 
     def tell(self, event: events.Event, step: Step | None) -> None:
-        if type(event) is events.MassQuoteAnswered:
-            assert step is not None
-            self._acknowledge_bulk(event, step)
-        elif isinstance(event, events.Execution):
-            self._report_execution(event, step)
-        elif isinstance(event, events.QuotesRemoved):
-            self._report_removal(event)
-        elif isinstance(event, events.GroupStateChanged):
-            if self._follows(event.group):
-                self.notify("NG", None, group=event.group, state=_GROUP_STATES[event.state])
-        elif isinstance(event, events.InstrumentStateChanged):
-            group, instrument = event.instrument.group, event.instrument.security_id
-            if self._follows(group) and 0 < len(instrument) <= 4:
-                self.notify(
-                    "NI", None, group=group, instrument=instrument, state="R" if event.reserved else "N"
-                )
-        elif isinstance(event, events.DayStarted):
-            self._end_day(event.day_number - 1)
-        elif step is not None:
-            self._tell_answer(event, step)
+        notices.tell(self, event, step)
 
     def notify(self, kind: str, step: Step | None, **fields: Any) -> None:
         if kind in self.wanted:
@@ -225,7 +206,7 @@ class SailSession(Session):
         return data[:end] + b"?" + data[end + 1 :]
 
     def answer_error(self, step: Step) -> None:
-        self._refuse(step, Refusal("injected", "an error inside the venue; its log has the details"))
+        self.refuse(step, Refusal("injected", "an error inside the venue; its log has the details"))
 
     def retransmit(self, link: Link, message_id: int) -> None:
         latest = self.sent.next_number - 1
@@ -240,9 +221,11 @@ class SailSession(Session):
         self.send("TT", encode("TT", session=session_id, last_sequence=last, time=int(self.local_time())))
 
     def _connect(self, trader: str) -> None:
-        self.traders.setdefault(trader, None)
+        if trader not in self.traders:
+            self.traders.append(trader)
+            self.hub.sessions_to_save[self] = None
         self._connected.add(trader)
-        self.hub.routes[trader] = self
+        self.hub.route(trader, self)
         self.hub.execute(
             commands.Connect(trader, self.name, True, self.version == "A0", answers_requests=False)
         )
@@ -302,7 +285,7 @@ class SailSession(Session):
                 ),
             )
         else:
-            self._acknowledge_bulk(events.MassQuoteAnswered(bulk.trader, True, 0), step)
+            notices.acknowledge_bulk(self, events.MassQuoteAnswered(bulk.trader, True, 0), step)
 
     def _cancel_all(self, step: Step) -> None:
         message, market = step.message, self.hub.market
@@ -327,76 +310,15 @@ class SailSession(Session):
             wanted.order_ids = frozenset(order.order_id for order in selected if is_meant(order.terms))
             self._run(step, wanted)
 
-    def _acknowledge_bulk(self, answer: events.MassQuoteAnswered, step: Step) -> None:
-        bulk = step.message
-        if answer.refusal is not None:
-            self._refuse(step, answer.refusal)
-        else:
-            errors = dict.fromkeys(bulk.strays, BUSINESS_ERRORS["other_group"])
-            for rejection in answer.rejections:
-                errors.update(
-                    dict.fromkeys(bulk.positions_of(rejection.entry_index), error_code(rejection.refusal))
-                )
-            if errors:
-                first = (
-                    answer.rejections[0].refusal.text if answer.rejections else "an entry names another group"
-                )
-                self.note_rejection(first)
-            entries = [{"position": position, "error_code": errors[position]} for position in sorted(errors)]
-            self.notify("LA", step, group=bulk.group, quote_id=bulk.quote_id, entries=entries)
-
-    def _tell_answer(self, event: events.Event, step: Step) -> None:
-        message = step.message
-        kind, trader, group = message["type"], message["trader"], message["group"]
-        if isinstance(event, events.RequestRefused | events.CancelAnswered) and event.refusal is not None:
-            self._refuse(step, event.refusal)
-        elif isinstance(event, events.CancelAnswered):
-            if kind == "GC":
-                self.notify("KG", step, group=group, trader=trader, cancel_type="Q")
-            for code, count in event.cancelled_by_group.items():
-                if count:
-                    instrument = message.get("instrument", "")
-                    self.notify("NP", None, group=code, instrument=instrument, trader=trader, reason="A")
-        elif kind == "RP":
-            self.notify("KO", step, trader=trader, acknowledged_type="RP")
-        elif kind == "BD":
-            earlier = self.quote_data.get((trader, group))
-            quote_id = earlier.quote_id if earlier else f"{len(self.quote_data) + 1:08}"
-            self.quote_data[trader, group] = orders.terms_of(message, quote_id)
-            self.notify("KD", step, group=group, trader=trader, quote_id=quote_id)
-
-    def _report_execution(self, execution: events.Execution, step: Step | None) -> None:
-        if len(execution.instrument.group) > 2 or len(execution.instrument.security_id) > 4:
-            return  # From the same trader id's time on FIX, on an instrument that SAIL cannot name.
-        order = self.hub.market.orders.get(execution.order_id)
-        was_asked = step is not None and isinstance(step.command, commands.CancelOrder)
-        kind, fields = orders.order_notice(execution, order.status if order else execution.status, was_asked)
-        if kind in ("NT", "NX"):
-            fields["trade_time"] = int(self.local_time())
-        self.notify(kind, step if kind[0] == "K" else None, **fields)
-
-    def _report_removal(self, event: events.QuotesRemoved) -> None:
-        if event.cause == "traded" or not self._follows(event.group):
-            return
-        reasons, cause = (
-            (_COUNTER_REASONS, event.trigger.counter) if event.trigger else (_CAUSE_REASONS, event.cause)
-        )
-        for instrument in [state.instrument.security_id for state in event.quotes] or [""]:
-            fields = {"group": event.group, "instrument": instrument, "trader": event.owner}
-            self.notify("NP", None, **fields, reason=reasons.get(cause, "S"))
-
-    def _follows(self, group: str) -> bool:
-        permitted = self.hub.spec.market.sessions.get(self.name, self.hub.spec.market.default_trader).groups
-        return len(group) <= 2 and (permitted is None or group in permitted)
-
-    def _refuse(self, step: Step, refusal: Refusal) -> None:
+    def refuse(self, step: Step, refusal: Refusal) -> None:
         self.note_rejection(refusal.text)
         self.notify("ER", step, error_code=error_code(refusal), text=refusal.text)
 
-    def _end_day(self, day_number: int) -> None:
+    def end_day(self, day_number: int) -> None:
         if self.link is not None:
             self.end_of_transmission(f"{day_number % 10_000:04}")
             self.link.drop("the trading day has ended")
         self.next_in = self.committed_next_in = 1
+        self._withheld.clear()
         self.sent.reset()
         self.hub.sessions_to_save[self] = None

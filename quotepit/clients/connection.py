@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
 from functools import wraps
-from typing import Any, Concatenate, Final, Generic, ParamSpec, TypeVar
+from typing import Any, Concatenate, Final, Generic, ParamSpec, Self, TypeVar
 
 from quotepit.clients.errors import ClientError
 from quotepit.event_loop import LoopThread
@@ -49,6 +49,12 @@ class Connection(ABC, Generic[Message]):
 
     async def wait_closed(self, timeout: float = DEFAULT_TIMEOUT) -> None:
         await self._until(lambda: not self.connected or None, "end of the connection", timeout)
+
+    @abstractmethod
+    async def __aenter__(self) -> Self: ...
+
+    @abstractmethod
+    async def __aexit__(self, *exception: object) -> None: ...
 
     @abstractmethod
     def _read(self, data: bytes) -> None: ...
@@ -145,6 +151,18 @@ class Blocking(Generic[Client]):
             self._thread.run(self._client.drop())
             self._thread.close()
             self._thread = None
+
+    def __enter__(self) -> Self:
+        try:
+            self._run(self._client.__aenter__())
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._run(self._client.__aexit__())
+        self.close()
 
     def _run(self, coroutine: Coroutine[Any, Any, Result]) -> Result:
         __tracebackhide__ = True

@@ -282,18 +282,6 @@ class FixClient(Blocking[AsyncFixClient]):
             )
         )
 
-    def __enter__(self) -> Self:
-        try:
-            self.logon()
-        except BaseException:
-            self.close()
-            raise
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._run(self._client.__aexit__())
-        self.close()
-
     logon = blocking(AsyncFixClient.logon)
     logout = blocking(AsyncFixClient.logout)
     drop = blocking(AsyncFixClient.drop)

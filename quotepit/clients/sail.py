@@ -169,18 +169,6 @@ class SailClient(Blocking[AsyncSailClient]):
     ) -> None:
         super().__init__(AsyncSailClient(host, port, user, password=password, protocol=protocol))
 
-    def __enter__(self) -> Self:
-        try:
-            self.connect()
-        except BaseException:
-            self.close()
-            raise
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._run(self._client.__aexit__())
-        self.close()
-
     connect = blocking(AsyncSailClient.connect)
     disconnect = blocking(AsyncSailClient.disconnect)
     drop = blocking(AsyncSailClient.drop)

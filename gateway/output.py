@@ -1,0 +1,88 @@
+"""A connection's unsent bytes. Nothing reaches the socket before `flush`, which follows the commit."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Final, Protocol
+
+from quotepit.gateway import capacity
+
+# A long resend is written in pieces of this size, so that it delays nobody else.
+_PIECE_BYTES: Final = 128 * 1024
+
+
+class Transport(Protocol):
+    def write(self, data: bytes) -> None: ...
+    def close(self) -> None: ...
+    def abort(self) -> None: ...
+    def pause_reading(self) -> None: ...
+    def resume_reading(self) -> None: ...
+    def get_write_buffer_size(self) -> int: ...
+
+
+class Output:
+    def __init__(self, transport: Transport, now_ns: int) -> None:
+        self._transport = transport
+        self.ready: list[bytes] = []
+        # What must wait, ahead of `ready`: when it may go, what it is, and about how large.
+        self.backlog: deque[tuple[int, Iterator[bytes], int]] = deque()
+        self._backlog_bytes = 0
+        # What the transport has been given, and what the client has read of it.
+        self._written = self._drained = 0
+        self._last_drain_ns = now_ns
+
+    @property
+    def waiting_bytes(self) -> int:
+        return self._written - self._drained + self._backlog_bytes
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.backlog) or self._written > self._drained
+
+    def add_to_backlog(self, pieces: Iterator[bytes], size: int, due_ns: int) -> None:
+        self._shelve_ready()
+        self.backlog.append((due_ns, pieces, size))
+        self._backlog_bytes += size
+
+    def discard(self) -> None:
+        self.ready.clear()
+        self.backlog.clear()
+        self._backlog_bytes = 0
+
+    def flush(self, now_ns: int) -> bool:
+        """True if more of the backlog could go at once."""
+        has_more = bool(self.backlog) and self._take_from_backlog(now_ns)
+        if self.ready:
+            data = b"".join(self.ready)
+            self.ready.clear()
+            self._written += len(data)
+            self._transport.write(data)
+        drained = self._written - self._transport.get_write_buffer_size()
+        if drained == self._written or drained > self._drained:
+            self._drained, self._last_drain_ns = drained, now_ns
+        return has_more
+
+    def is_past_limit(self, now_ns: int, closing: bool) -> bool:
+        is_stalled = (
+            self._written > self._drained and now_ns - self._last_drain_ns >= capacity.OUTPUT_STALL_NS
+        )
+        stalled_limit = 0 if closing else capacity.OUTPUT_BYTES
+        return self.waiting_bytes > (stalled_limit if is_stalled else capacity.MAX_OUTPUT_BYTES)
+
+    def _shelve_ready(self) -> None:
+        if self.ready:
+            data = b"".join(self.ready)
+            self.ready.clear()
+            self.backlog.append((0, iter([data]), len(data)))
+            self._backlog_bytes += len(data)
+
+    def _take_from_backlog(self, now_ns: int) -> bool:
+        self._shelve_ready()
+        room = _PIECE_BYTES - self._transport.get_write_buffer_size()
+        while room > 0 and self.backlog and self.backlog[0][0] <= now_ns:
+            for piece in self.backlog[0][1]:
+                self.ready.append(piece)
+                room -= len(piece)
+                if room <= 0:
+                    return True
+            self._backlog_bytes -= self.backlog.popleft()[2]
+        return False

@@ -1,0 +1,114 @@
+"""The engine's events as SAIL messages."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Final
+
+from quotepit.engine import commands, events
+from quotepit.gateway.link import Step
+from quotepit.gateway.sail import orders
+from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
+
+if TYPE_CHECKING:
+    from quotepit.gateway.sail.session import SailSession
+
+_GROUP_STATES: Final = {"pre_open": "P", "opening": "O", "open": "S", "halted": "Z", "closed": "B"}
+_COUNTER_REASONS: Final = {
+    "trades": "P",
+    "volume": "T",
+    "value": "R",
+    "delta_volume": "N",
+    "delta_value": "V",
+    "operator": "M",
+}
+_CAUSE_REASONS: Final = {"disconnect": "I", "operator": "M", "operator_all": "M", "halt": "M"}
+
+
+def tell(session: SailSession, event: events.Event, step: Step | None) -> None:
+    if type(event) is events.MassQuoteAnswered:
+        assert step is not None
+        acknowledge_bulk(session, event, step)
+    elif isinstance(event, events.Execution):
+        _report_execution(session, event, step)
+    elif isinstance(event, events.QuotesRemoved):
+        _report_removal(session, event)
+    elif isinstance(event, events.GroupStateChanged):
+        if _follows(session, event.group):
+            session.notify("NG", None, group=event.group, state=_GROUP_STATES[event.state])
+    elif isinstance(event, events.InstrumentStateChanged):
+        group, instrument = event.instrument.group, event.instrument.security_id
+        if _follows(session, group) and 0 < len(instrument) <= 4:
+            session.notify(
+                "NI", None, group=group, instrument=instrument, state="R" if event.reserved else "N"
+            )
+    elif isinstance(event, events.DayStarted):
+        session.end_day(event.day_number - 1)
+    elif step is not None:
+        _tell_answer(session, event, step)
+
+
+def acknowledge_bulk(session: SailSession, answer: events.MassQuoteAnswered, step: Step) -> None:
+    bulk = step.message
+    if answer.refusal is not None:
+        session.refuse(step, answer.refusal)
+    else:
+        errors = dict.fromkeys(bulk.strays, BUSINESS_ERRORS["other_group"])
+        for rejection in answer.rejections:
+            errors.update(
+                dict.fromkeys(bulk.positions_of(rejection.entry_index), error_code(rejection.refusal))
+            )
+        if errors:
+            first = answer.rejections[0].refusal.text if answer.rejections else "an entry names another group"
+            session.note_rejection(first)
+        entries = [{"position": position, "error_code": errors[position]} for position in sorted(errors)]
+        session.notify("LA", step, group=bulk.group, quote_id=bulk.quote_id, entries=entries)
+
+
+def _tell_answer(session: SailSession, event: events.Event, step: Step) -> None:
+    message = step.message
+    kind, trader, group = message["type"], message["trader"], message["group"]
+    if isinstance(event, events.RequestRefused | events.CancelAnswered) and event.refusal is not None:
+        session.refuse(step, event.refusal)
+    elif isinstance(event, events.CancelAnswered):
+        if kind == "GC":
+            session.notify("KG", step, group=group, trader=trader, cancel_type="Q")
+        for code, count in event.cancelled_by_group.items():
+            if count:
+                instrument = message.get("instrument", "")
+                session.notify("NP", None, group=code, instrument=instrument, trader=trader, reason="A")
+    elif kind == "RP":
+        session.notify("KO", step, trader=trader, acknowledged_type="RP")
+    elif kind == "BD":
+        earlier = session.quote_data.get((trader, group))
+        quote_id = earlier.quote_id if earlier else f"{len(session.quote_data) + 1:08}"
+        session.quote_data[trader, group] = orders.terms_of(message, quote_id)
+        session.notify("KD", step, group=group, trader=trader, quote_id=quote_id)
+
+
+def _report_execution(session: SailSession, execution: events.Execution, step: Step | None) -> None:
+    if len(execution.instrument.group) > 2 or len(execution.instrument.security_id) > 4:
+        return  # From the same trader id's time on FIX, on an instrument that SAIL cannot name.
+    order = session.hub.market.orders.get(execution.order_id)
+    was_asked = step is not None and isinstance(step.command, commands.CancelOrder)
+    kind, fields = orders.order_notice(execution, order.status if order else execution.status, was_asked)
+    if kind in ("NT", "NX"):
+        fields["trade_time"] = int(session.local_time())
+    session.notify(kind, step if kind[0] == "K" else None, **fields)
+
+
+def _report_removal(session: SailSession, event: events.QuotesRemoved) -> None:
+    if event.cause == "traded" or not _follows(session, event.group):
+        return
+    reasons, cause = (
+        (_COUNTER_REASONS, event.trigger.counter) if event.trigger else (_CAUSE_REASONS, event.cause)
+    )
+    for instrument in [state.instrument.security_id for state in event.quotes] or [""]:
+        fields = {"group": event.group, "instrument": instrument, "trader": event.owner}
+        session.notify("NP", None, **fields, reason=reasons.get(cause, "S"))
+
+
+def _follows(session: SailSession, group: str) -> bool:
+    permitted = session.hub.spec.market.sessions.get(
+        session.name, session.hub.spec.market.default_trader
+    ).groups
+    return len(group) <= 2 and (permitted is None or group in permitted)
