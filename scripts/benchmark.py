@@ -71,6 +71,8 @@ def measure_row(row: Row, setting: Setting, runs: int, profile_folder: Path | No
 
     judged = statistics.median(ours) / statistics.median(theirs) if theirs else statistics.median(ours)
     unit = " x" if theirs else ""
+    if row.at_least is None and row.at_most is None:
+        return [median_and_range(ours), "", "", "", "; ".join(sorted(setting.doubts))]
     if row.at_least is not None:
         target, is_met = f"{row.at_least:g}{unit} or more", judged >= row.at_least
     else:

@@ -1,7 +1,11 @@
 """The measurements. Each starts a fresh venue and returns one number."""
 
+import asyncio
 import math
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +16,7 @@ from typing import Final
 import quotepit
 from bench import venues
 from bench.venues import GROUP, TICK, BenchmarkError, Venue
+from quotepit.engine import capacity
 from quotepit.gateway.fix import tags
 from quotepit.load.fix_codec import FixCodec
 from quotepit.load.fix_templates import FixTemplate
@@ -110,6 +115,54 @@ def memory_growth(setting: Setting) -> float:
 
         _load(setting, venue, replace(BASE_PLAN, duration=setting.soak_seconds), sample)
     return max(sizes) / sizes[0]
+
+
+def quiet_session_ms(setting: Setting) -> float:
+    """One session's round trips, 200 a second, while another floods the venue from a process of its own."""
+    plan = replace(BASE_PLAN, sender="QUIET", rate=200, duration=setting.seconds)
+    with venues.quotepit(setting.folder, _chain(setting, plan)) as venue:
+        flood = [sys.executable, "-m", "quotepit", "load", "--port", str(venue.port), "--tick", TICK]
+        flood += ["--symbols-file", str(_chain(setting, plan)), "--duration", str(setting.seconds + 30)]
+        with subprocess.Popen(flood, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as flooder:
+            try:
+                venue.call("POST", "/api/wait/quote", {"maker": "LOAD", "timeout": 30})
+                return _load(setting, venue, plan).latency_us()["p99"] / 1e3
+            finally:
+                flooder.kill()
+
+
+def longest_pause_ms(setting: Setting) -> float:
+    """The slowest round trip at a tenth of full rate, with orders and trades, beside 100,000 quotes."""
+    plan = replace(BASE_PLAN, series=100_000, rate=2000, order_share=0.5, duration=10 * setting.seconds)
+    with venues.quotepit(setting.folder, _chain(setting, plan)) as venue:
+        whole_chain = replace(BASE_PLAN, series=plan.series, sender="OTHER")
+        with _maker(setting, venue, whole_chain) as other:
+            other.quote_all()
+            return _load(setting, venue, plan).latency_us()["max"] / 1e3
+
+
+def recovery_ms(setting: Setting) -> float:
+    """From a folder at every limit: resting orders, finished orders and trades."""
+    with tempfile.TemporaryDirectory(dir=setting.folder) as folder:
+        asyncio.run(_fill_to_the_limits(Path(folder)))
+        with venues.quotepit(setting.folder, chain=None, data_dir=Path(folder)) as venue:
+            if venue.call("GET", "/api/status")["resting_orders"] != capacity.MAX_RESTING_ORDERS:
+                raise BenchmarkError("the orders did not all come back")
+            return venue.seconds_to_ready * 1e3
+
+
+async def _fill_to_the_limits(folder: Path) -> None:
+    async with quotepit.AsyncExchange(data_dir=folder) as exchange:
+        symbols = [each.symbol for each in await exchange.instruments()]
+        async with quotepit.AsyncFixClient(exchange.host, exchange.fix_port) as client:
+            for number in range(2 * capacity.TRADES_KEPT + capacity.MAX_RESTING_ORDERS):
+                sells = number < 2 * capacity.TRADES_KEPT and number % 2
+                await client.order(
+                    symbols[number // 2 % len(symbols)], "sell" if sells else "buy", 1, 1 + number // 2 % 50
+                )
+                if number % 1000 == 0:
+                    await client.sync(60)
+            await client.sync(60)
 
 
 def exchange_ms(_: Setting) -> float:

@@ -94,6 +94,22 @@ ROWS: Final = [
         _ours(),
         at_least=0.6,
     ),
+    Row(
+        "fairness",
+        "99th percentile round trip of a quiet session beside a flooder, ms",
+        measures.quiet_session_ms,
+    ),
+    Row(
+        "pause",
+        "longest round trip at 2,000 messages a second, 100,000 series, ms",
+        measures.longest_pause_ms,
+    ),
+    Row(
+        "recovery",
+        "`serve` to its ready file from a data folder at every limit, ms",
+        measures.recovery_ms,
+        at_most=2000,
+    ),
     Row("exchange", "`with Exchange(): pass`, ms", measures.exchange_ms, at_most=20),
     Row("start", "`quotepit serve` to its ready file, ms", measures.ready_ms, at_most=1000),
     Row(

@@ -8,11 +8,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from http.client import HTTPConnection
 from pathlib import Path
-from typing import Final
+from typing import Any, Final
 
 GROUP: Final = "ES"
 TICK: Final = "0.25"
@@ -47,6 +48,16 @@ class Venue:
     pid: int
     port: int
     seconds_to_ready: float = 0.0
+    http_port: int = 0
+
+    def call(self, method: str, path: str, body: object = None) -> Any:
+        with closing(HTTPConnection("127.0.0.1", self.http_port, timeout=_START_SECONDS)) as connection:
+            connection.request(method, path, None if body is None else json.dumps(body))
+            response = connection.getresponse()
+            answer = json.load(response)
+        if response.status != 200:
+            raise BenchmarkError(answer["detail"])
+        return answer
 
     def resident_bytes(self) -> int:
         with suppress(FileNotFoundError):
@@ -68,7 +79,11 @@ def write_chain(folder: Path, series: int) -> Path:
 
 @contextmanager
 def quotepit(
-    folder: Path, chain: Path | None, profile: str = "standard", durable: bool = False
+    folder: Path,
+    chain: Path | None,
+    profile: str = "standard",
+    durable: bool = False,
+    data_dir: Path | None = None,
 ) -> Iterator[Venue]:
     """With no chain, the venue as it comes."""
     with tempfile.TemporaryDirectory(dir=folder) as name, open(Path(name, "log"), "w") as log:
@@ -79,8 +94,8 @@ def quotepit(
             config = folder / "venue.toml"
             config.write_text(_VENUE_FILE.format(profile=profile, chain=chain.name))
             command += ["--config", str(config)]
-        if durable:
-            command += ["--data-dir", str(Path(name, "data"))]
+        if durable or data_dir:
+            command += ["--data-dir", str(data_dir or Path(name, "data"))]
         started = time.perf_counter()
         process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:
@@ -90,8 +105,13 @@ def quotepit(
                     raise BenchmarkError(f"the venue did not start: {last_words}")
                 time.sleep(0.002)
             seconds = time.perf_counter() - started
-            port = json.loads(ready.read_text())["sail_port" if profile == "mx" else "fix_port"]
-            yield Venue(process.pid, port, seconds)
+            ports = json.loads(ready.read_text())
+            yield Venue(
+                process.pid,
+                ports["sail_port" if profile == "mx" else "fix_port"],
+                seconds,
+                ports["http_port"],
+            )
         finally:
             _stop(process, signal.SIGTERM)
 
