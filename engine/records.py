@@ -124,6 +124,10 @@ def _terms_record(terms: Terms) -> list[Any]:
     return [terms.quote_id, terms.set_id, terms.account, terms.self_match_id, terms.self_match, terms.echo]
 
 
+_NO_TERMS: Final = Terms()
+_NO_TERMS_RECORD: Final = _terms_record(_NO_TERMS)
+
+
 def _order_record(order: Order) -> list[Any]:
     what = [order.is_buy, order.limit, order.quantity, order.order_type, order.time_in_force]
     progress = [order.status, order.size, order.filled, order.notional, order.stamp]
@@ -188,6 +192,11 @@ def restore(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
             _book(market, buy.instrument.symbol).last_trade = buy.last_price, buy.last_quantity
 
 
+def _terms(record: list[Any]) -> Terms:
+    """Most orders have none, and can share."""
+    return _NO_TERMS if record == _NO_TERMS_RECORD else Terms(*record)
+
+
 def _book(market: Market, symbol: str) -> Book:
     book = market.listing.books.get(symbol)
     if book is None:
@@ -218,7 +227,7 @@ def _restore_guard(market: Market, standing: Standing, record: Mapping[str, Any]
 
 def _restore_order(market: Market, record: list[Any]) -> Order:
     order_id, trader_id, symbol, client_ids, is_buy, price, quantity, order_type, time_in_force = record[:9]
-    trader, terms = market.trader(trader_id), Terms(*record[16])
+    trader, terms = market.trader(trader_id), _terms(record[16])
     order = Order(
         trader, _book(market, symbol), "", is_buy, price, quantity, terms, order_type, time_in_force
     )
@@ -246,7 +255,7 @@ def _restore_fill(market: Market, record: list[Any]) -> Execution:
         client_id,
         instrument,
         *state,
-        Terms(*terms),
+        _terms(terms),
         *rest,
     ]
     return Execution(*arguments)

@@ -2,16 +2,18 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any, Final, get_type_hints
 
 from pydantic import BaseModel, ValidationError, create_model
 
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.errors import OperationError
+from quotepit.gateway.errors import OperationError, WaitTimeout
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.operations import Operations
+from quotepit.gateway.server import Server
 from quotepit.gateway.settings import Model, ProtectionSettings, explain
+from quotepit.gateway.waits import Waits
 
 ACTIONS: Final = frozenset(name for name in vars(Operations) if not name.startswith("_"))
 _NOT_FOUND: Final = frozenset({"unknown_instrument", "unknown_group", "unknown_order", "unknown_trade"})
@@ -55,3 +57,15 @@ def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
             (time_ns, "operation", name, arguments.model_dump_json(exclude_unset=True).encode())
         )
     return result
+
+
+async def call(server: Server, name: str, arguments: Mapping[str, Any]) -> Any:
+    function = getattr(Waits, name, None) or getattr(Operations, name)
+    checked = check_arguments(function, arguments)
+    if not hasattr(Waits, name):
+        return await server.in_engine_task(partial(perform, server.hub, name, checked))
+    wait = function(Waits(server.hub), **given(checked))
+    try:
+        return await server.until(wait.look, wait.timeout)
+    except TimeoutError:
+        raise WaitTimeout(wait.complaint()) from None

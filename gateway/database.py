@@ -24,6 +24,7 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
+_ROWS_PARSED_TOGETHER: Final = 1000
 _PAGE_BYTES: Final = 8192
 _LOG_BYTES_KEPT: Final = 64 * 1024 * 1024
 
@@ -41,11 +42,11 @@ def unpack(blob: bytes) -> Iterator[bytes]:
         position += size
 
 
-def read_state(database: sqlite3.Connection, kind: str) -> list[Any]:
-    # As one document, which parses several times faster than a row at a time.
-    rows = database.execute("SELECT value FROM state WHERE kind = ? ORDER BY key", [kind])
-    values: list[Any] = json.loads(f"[{','.join([value for (value,) in rows])}]")
-    return values
+def read_state(database: sqlite3.Connection, kind: str) -> Iterator[Any]:
+    # Many rows as one document parse several times faster than one by one, and the next reuse their memory.
+    cursor = database.execute("SELECT value FROM state WHERE kind = ? ORDER BY key", [kind])
+    while rows := cursor.fetchmany(_ROWS_PARSED_TOGETHER):
+        yield from json.loads(f"[{','.join([value for (value,) in rows])}]")
 
 
 @contextmanager

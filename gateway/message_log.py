@@ -22,6 +22,8 @@ class MessageLog:
         self.size = 0
         self.dropped = 0
         self.rejections: OrderedDict[int, str] = OrderedDict()
+        # Returned by a wait already, so that waiting twice for a message waits for two.
+        self.claimed: set[int] = set()
 
     @property
     def last_number(self) -> int:

@@ -84,7 +84,7 @@ class Recording:
 
     def final_state(self, kind: str) -> list[Any]:
         with self._reading():
-            return read_state(self._database, kind)
+            return list(read_state(self._database, kind))
 
     def _venue(self, position: int) -> VenueSpec:
         query = "SELECT settings FROM venue WHERE position = ?"

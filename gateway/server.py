@@ -13,22 +13,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, TypeVar, cast
 
-from pydantic import BaseModel
-
 from quotepit.engine.task import EngineTask
 from quotepit.gateway import capacity
-from quotepit.gateway.calls import check_arguments, given, perform
 from quotepit.gateway.clock import Clock
-from quotepit.gateway.errors import ConfigError, QuotepitError, WaitTimeout
+from quotepit.gateway.errors import ConfigError, QuotepitError
 from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.http.listener import HttpListener
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.link import Item, Link
 from quotepit.gateway.logs import Throttle, log
-from quotepit.gateway.operations import Operations
 from quotepit.gateway.sail.acceptor import SailLink
 from quotepit.gateway.venue import VenueSpec
-from quotepit.gateway.waits import Wait, Waits
 
 if TYPE_CHECKING:
     from quotepit.gateway.store import Store
@@ -98,7 +93,6 @@ class Server:
         self.warnings = Throttle()
         self.ports: dict[str, int | None] = {"fix_port": None, "sail_port": None, "http_port": None}
         self.http: HttpListener | None = None
-        self._waits = Waits(self.hub)
         self._store: Store | None = None
         self._listeners: list[asyncio.AbstractServer] = []
         self._operator_share = asyncio.Semaphore(capacity.OPERATOR_SHARE)
@@ -142,7 +136,7 @@ class Server:
         for listener in self._listeners:
             listener.close()
         if self.is_running:
-            with suppress(QuotepitError):
+            with suppress(QuotepitError, TimeoutError):
                 await self._end_sessions(logout)
         if self._timer is not None:
             self._timer.cancel()
@@ -164,13 +158,12 @@ class Server:
         await asyncio.wait([self._running])
         return None if self._running.cancelled() else self._running.exception()
 
-    async def call(self, name: str, arguments: Mapping[str, Any] | BaseModel) -> Any:
+    async def call(self, name: str, arguments: Mapping[str, Any]) -> Any:
         """Carry out an operation or a wait. It returns after the commit."""
-        function = getattr(Waits, name, None) or getattr(Operations, name)
-        checked = arguments if isinstance(arguments, BaseModel) else check_arguments(function, arguments)
-        if hasattr(Waits, name):
-            return await self.wait(function(self._waits, **given(checked)))
-        return await self.in_engine_task(partial(perform, self.hub, name, checked))
+        # Loaded for the first caller, so that the venue listens sooner.
+        from quotepit.gateway.calls import call
+
+        return await call(self, name, arguments)
 
     async def in_engine_task(self, work: Callable[[], Result]) -> Result:
         async with self._operator_share:
@@ -188,22 +181,20 @@ class Server:
             self._submit((None, [run], None))
             return cast(Result, await future)
 
-    async def wait(self, wait: Wait[Result]) -> Result:
+    async def until(self, look: Callable[[], Result | None], timeout: float) -> Result:
+        """Look now, and after each batch. Between batches, all that can be seen is committed."""
         future = self._new_future()
 
-        def look() -> None:
-            if not future.done() and (found := wait.look()) is not None:
+        def check() -> None:
+            if not future.done() and (found := look()) is not None:
                 future.set_result(found)
 
-        # Between batches, all that can be seen is committed.
-        look()
-        self.hub.waiters.append(look)
+        check()
+        self.hub.waiters.append(check)
         try:
-            return cast(Result, await asyncio.wait_for(future, wait.timeout))
-        except TimeoutError:
-            raise WaitTimeout(wait.complaint()) from None
+            return cast(Result, await asyncio.wait_for(future, timeout))
         finally:
-            self.hub.waiters.remove(look)
+            self.hub.waiters.remove(check)
 
     def _new_future(self) -> asyncio.Future[Any]:
         if not self.is_running:
@@ -256,7 +247,7 @@ class Server:
         await self.in_engine_task(end_all)
         if logout:
             patience = capacity.LOGOUT_TIMEOUT_NS / capacity.SECOND_NS + 0.5
-            await self.wait(Wait("end of all sessions", patience, lambda: not hub.links or None, list))
+            await self.until(lambda: not hub.links or None, patience)
 
     def _schedule_tick(self) -> None:
         self._tick_due_ns = time.perf_counter_ns() + int(TICK_SECONDS * capacity.SECOND_NS)

@@ -43,8 +43,6 @@ class Wait(Generic[Found]):
 class Waits:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
-        # So that waiting twice for a message waits for two.
-        self._returned: set[int] = set()
 
     def wait_for_logon(
         self, session: str | None = None, timeout: Timeout = DEFAULT_TIMEOUT
@@ -120,10 +118,10 @@ class Waits:
             entries, seen = log.since(seen), max(seen, log.last_number)
             for number, entry in entries:
                 is_candidate = session in (None, entry[1]) and direction in (None, entry[3])
-                if is_candidate and number not in self._returned and type in (None, message_type(entry)):
+                if is_candidate and number not in log.claimed and type in (None, message_type(entry)):
                     message = message_view(number, entry, log.rejections.get(number))
                     if not _differences(message, wanted):
-                        self._returned = {each for each in self._returned if each > log.dropped} | {number}
+                        log.claimed = {each for each in log.claimed if each > log.dropped} | {number}
                         return message
             return None
 

@@ -17,8 +17,9 @@ from quotepit.gateway.logs import log, log_to_stderr
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.venue import VenueSpec
 
-# Reference counting frees a message's objects, so frequent collections only walk the books.
-_COLLECTION_THRESHOLDS: Final = (20_000, 10, 100)
+# Reference counting frees a message's objects. So young collections are kept short, and a full one,
+# which walks every quote and order while all sessions wait, is made rare.
+_COLLECTION_THRESHOLDS: Final = (4000, 2, 2000)
 _SPARE_FILES: Final = 1200
 
 

@@ -15,6 +15,7 @@ from web import request
 from wire import A, B, C, Wire, entry, levels, timestamp, venue
 
 from quotepit import AsyncExchange, Exchange, StoreError
+from quotepit.gateway.database import open_for_writing
 
 GOOD = entry(A, "100@50", "100@51")
 STORED = Path(__file__).parent / "stored"
@@ -259,3 +260,9 @@ def test_a_sail_trader_stays_with_the_session_that_last_traded_for_it(start):
         second.connect()
         exchange.sell(A, 1)
         assert second.replies() == ["NT 0001 B 1@5"]
+
+
+@pytest.mark.parametrize(("fsync", "level"), [(False, "NORMAL"), (True, "FULL")])
+def test_fsync_has_sqlite_flush_every_commit(tmp_path, fsync, level):
+    with closing(open_for_writing(tmp_path, fsync)) as database:
+        assert ["OFF", "NORMAL", "FULL"][database.execute("PRAGMA synchronous").fetchone()[0]] == level

@@ -10,14 +10,12 @@ from quotepit.engine.book import Slot
 from quotepit.engine.protecting import refresh_limits
 from quotepit.gateway.amounts import format_amount
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.errors import WaitTimeout
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.sail.codec import encode
 from quotepit.gateway.sail.session import SailSession
 from quotepit.gateway.server import Server
 from quotepit.gateway.views import Message, Trade
-from quotepit.gateway.waits import Wait
 from quotepit.protection.limits import Amount, Limits
 from quotepit.wording import counted
 
@@ -71,8 +69,8 @@ class Stage:
             return None
 
         try:
-            result = await self.server.wait(Wait("", self.timeout + extra_seconds, judged, list))
-        except WaitTimeout:
+            result = await self.server.until(judged, self.timeout + extra_seconds)
+        except TimeoutError:
             raise Failed(f"after {self.timeout:g} s, {seen()}") from None
         if isinstance(result, Exception):
             raise result

@@ -1,6 +1,7 @@
 """Starting the two venues that are compared. Each lives only for one measurement."""
 
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -96,8 +97,10 @@ def quotepit(
             command += ["--config", str(config)]
         if durable or data_dir:
             command += ["--data-dir", str(data_dir or Path(name, "data"))]
+        # An installed package has its bytecode, and so should a checkout that stands in for one.
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment)
         try:
             while not ready.exists():
                 if process.poll() is not None or time.perf_counter() - started > _START_SECONDS:
