@@ -13,7 +13,7 @@ from pathlib import Path
 from fake_network import START_NS, FakeVenue
 from sail_wire import cut_body
 from simulated_clients import SYMBOLS, VOLUME_LIMIT, FixTrader, SailMaker
-from wire import cut_message, venue
+from wire import cut_frame, venue
 
 from quotepit.gateway.store import Store
 from quotepit.venue_file import load_venue
@@ -44,7 +44,7 @@ class Cable:
         self.client.outgoing.clear()
         self.unframed += self.socket.take()
         while self.unframed:
-            _, rest = (cut_message if isinstance(self.client, FixTrader) else cut_body)(self.unframed)
+            _, rest = (cut_frame if isinstance(self.client, FixTrader) else cut_body)(self.unframed)
             message, self.unframed = self.unframed[: len(self.unframed) - len(rest)], rest
             self.down += b"" if loses() else message
 

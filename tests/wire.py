@@ -37,13 +37,18 @@ def framed(begin_string, content, length=None):
     return data + b"10=%03d\x01" % (sum(data) % 256)
 
 
-def cut_message(buffer):
+def cut_frame(buffer):
     """The first whole message and the rest, or None and all of it."""
     start = buffer.find(b"\x019=")
     if start < 0 or (stop := buffer.find(b"\x01", start + 1)) < 0:
         return None, buffer
     end = stop + 1 + int(buffer[start + 3 : stop]) + 7
-    return (Reply(buffer[:end]), buffer[end:]) if len(buffer) >= end else (None, buffer)
+    return (buffer[:end], buffer[end:]) if len(buffer) >= end else (None, buffer)
+
+
+def cut_message(buffer):
+    data, rest = cut_frame(buffer)
+    return data and Reply(data), rest
 
 
 class Reply:
@@ -51,6 +56,7 @@ class Reply:
         self.data = data
         pairs = (field.split("=", 1) for field in data.decode("latin-1").split("\x01")[:-1])
         self.fields = [(int(tag), value) for tag, value in pairs]
+        self.first = dict(reversed(self.fields))
         self.type = self[35]
         self.is_sound = int(self[10]) == sum(data[:-7]) % 256
 
@@ -58,11 +64,11 @@ class Reply:
         return [value for each, value in self.fields if each == tag]
 
     def __getitem__(self, tag):
-        assert self.all(tag), f"no {tag} in {self}"
-        return self.all(tag)[0]
+        assert tag in self.first, f"no {tag} in {self}"
+        return self.first[tag]
 
     def __contains__(self, tag):
-        return bool(self.all(tag))
+        return tag in self.first
 
     def __eq__(self, pattern):
         """Equal to `35=b|297=0|!300` if it has those fields, and lacks the tags marked with `!`."""
