@@ -154,3 +154,10 @@ def test_every_key_route_and_error_code_is_documented():
     assert missing("venue-file.md", keys) == []
     assert missing("operations.md", [route.operation for route in ROUTES]) == []
     assert missing("sail.md", [f"{code:04}" for code in (*TechnicalError, *BUSINESS_ERRORS.values())]) == []
+
+
+def test_each_promise_names_a_test_that_exists():
+    named = re.findall(r"`(test_\w+\.py)::(\w+)`", (ROOT / "docs" / "reliability.md").read_text())
+    assert named
+    for file, name in named:
+        assert f"def {name}(" in (ROOT / "tests" / file).read_text()
