@@ -16,6 +16,8 @@ from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks
 _FALLBACK_GROUP: Final = "AUTO"
 _MAX_ROOT_LENGTH: Final = 6
 
+KnownPrices = dict[int | None, None]
+
 
 @dataclass(eq=False, slots=True)
 class ProductLine:
@@ -48,8 +50,9 @@ class Group:
         self.books: list[Book] = []
         self.by_security_id: dict[str, Book] = {}
         self.by_contract: dict[tuple[str, int | None], list[Book]] = {}
-        # Prices that passed `check_price`: a set lookup is the tuned path's whole tick check.
-        self.valid_prices: set[int | None] = set()
+        # Prices that passed `check_price`: a lookup is the tuned path's whole tick check. Not a set,
+        # which is slow with keys that share their low bits.
+        self.valid_prices: KnownPrices = {}
 
     def check_price(self, price: int) -> None:
         if price in self.valid_prices:
@@ -65,7 +68,7 @@ class Group:
             )
         if len(self.valid_prices) >= capacity.PRICES_KEPT_PER_GROUP:
             self.valid_prices.clear()
-        self.valid_prices.add(price)
+        self.valid_prices[price] = None
 
 
 def name_text(name: InstrumentName) -> str:

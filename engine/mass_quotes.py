@@ -8,7 +8,7 @@ from quotepit.engine import protecting, quoting
 from quotepit.engine.book import Book, Slot
 from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet
 from quotepit.engine.events import EntryRejection, MassQuoteAnswered
-from quotepit.engine.listing import Group
+from quotepit.engine.listing import Group, KnownPrices
 from quotepit.engine.market import Market
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.engine.removal import clear
@@ -160,7 +160,7 @@ class _Message:
             for slot in filter(None, map(self.trader.slots.get, entries.names)):
                 self.market.touch_book(slot.book)
 
-    def _prices_open_to(self, standing: Standing) -> set[int | None]:
+    def _prices_open_to(self, standing: Standing) -> KnownPrices:
         """The group's known prices, or none at all if its entries need the plain path."""
         group = standing.group
         if self.stopped is not None or (self.only_group is not None and group is not self.only_group):

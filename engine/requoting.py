@@ -12,20 +12,19 @@ from typing import Any, Final, NamedTuple
 
 from quotepit.engine.book import Slot
 from quotepit.engine.commands import MassQuoteRun
+from quotepit.engine.listing import KnownPrices
 from quotepit.engine.market import Market
 from quotepit.engine.quoting import admit
 from quotepit.engine.traders import Standing, Trader
 
 SUMMARY_LEVEL: Final = 3
-NO_PRICES: Final[set[int | None]] = set()
+NO_PRICES: Final[KnownPrices] = {}
 
 # Terms, entry id, name, bid, bid size, offer, offer size.
 Rows = Iterator[tuple[Any, ...]]
 
 
-def overwrite(
-    trader: Trader, rows: Rows, stamp: int, prices_in: Callable[[Standing], set[int | None]]
-) -> bool:
+def overwrite(trader: Trader, rows: Rows, stamp: int, prices_in: Callable[[Standing], KnownPrices]) -> bool:
     """True if it used up the rows. Otherwise the row that it took last is untouched.
 
     `prices_in` is called as the rows reach a group, and gives the prices known to be valid there.
@@ -114,7 +113,7 @@ def requote(market: Market, run: MassQuoteRun, first: int) -> Progress:
     columns = [column[start:] for column in run.columns] if start else run.columns
     entry_ids = iter(columns[0])
 
-    def prices_in(standing: Standing) -> set[int | None]:
+    def prices_in(standing: Standing) -> KnownPrices:
         row = total - length_hint(entry_ids) - 1
         if standing.guard.reset_unannounced or (rules.one_group_per_message and row not in run.starts):
             return NO_PRICES

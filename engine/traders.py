@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import repeat, starmap
 from typing import Final
 
 from quotepit.engine import capacity
@@ -42,8 +43,8 @@ class RecentIds:
     def add_new(self, identifiers: Sequence[str]) -> None:
         self._known.update(identifiers)
         self._order += identifiers
-        while len(self._order) > capacity.QUOTE_IDS_KEPT:
-            self._known.remove(self._order.popleft())
+        if (excess := len(self._order) - capacity.QUOTE_IDS_KEPT) > 0:
+            self._known.difference_update(starmap(self._order.popleft, repeat((), excess)))
 
 
 class Trader:

@@ -9,9 +9,10 @@ import json
 import logging
 import traceback
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Final, Protocol
 
 from quotepit.engine.commands import CancelQuotes, Command, MassQuote
@@ -115,6 +116,23 @@ class Hub:
         self.wall_ns = wall_ns = self.clock.wall_ns()
         self.advance_market(wall_ns if self.clock.manual_ns is None else self.clock.manual_ns)
         session = None if link is None else link.session
+        may_gather = len(steps) > 1 and not self.faults.active
+        for kind, alike in groupby(steps, type):
+            if kind is Step and may_gather and session is not None:
+                session.gather()
+                self._run_steps(link, session, alike)
+                self._attempt(session.send_gathered)
+            else:
+                self._run_steps(link, session, alike)
+        if link is not None:
+            link.item_done()
+            if session is not None and next_in is not None and not link.abandoned:
+                session.committed_next_in = next_in
+                self.sessions_to_save[session] = None
+
+    def _run_steps(
+        self, link: Link | None, session: Session | None, steps: Iterable[Step | Burst | Action]
+    ) -> None:
         for step in steps:
             if link is not None and link.abandoned:
                 break
@@ -128,11 +146,6 @@ class Hub:
                 self._attempt(step)
             if self.afterwards:
                 self.run_afterwards()
-        if link is not None:
-            link.item_done()
-            if session is not None and next_in is not None and not link.abandoned:
-                session.committed_next_in = next_in
-                self.sessions_to_save[session] = None
 
     def handle(self, session: Session, step: Step) -> None:
         self.log_received(session.name, session.wire, step.data)
@@ -160,10 +173,7 @@ class Hub:
                 if end > index:
                     self._receive_all(session, burst.messages[index:end], burst.number + end)
                     if acknowledge:
-                        replies = session.acceptances(burst, index, end)
-                        self.messages.add_all(self.wall_ns, session.name, session.wire, "out", replies)
-                        link.last_sent_ns = self.wall_ns
-                        link.write(b"".join(replies))
+                        session.send_all(session.acceptances(burst, index, end))
                 if (index := end) == len(burst.messages):
                     return
             self.handle(session, burst.step(index, applied))

@@ -6,6 +6,9 @@ from itertools import islice, repeat, starmap
 
 from quotepit.gateway.capacity import SENT_BYTES_KEPT, SENT_MESSAGES_KEPT
 
+# A message that has no number yet: its type, body and routing fields.
+Reply = tuple[str, str, str]
+
 
 class SentMessages:
     """An empty message stands for one that is never sent twice, such as a heartbeat."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from quotepit.engine.events import Event
 from quotepit.gateway import capacity
 from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.logs import Throttle
-from quotepit.gateway.sent import SentMessages
+from quotepit.gateway.sent import Reply, SentMessages
 
 if TYPE_CHECKING:
     from quotepit.gateway.hub import Hub
@@ -41,6 +41,7 @@ class Session(ABC):
         self._warnings = Throttle()
         self._hints: set[str] = set()
         self._withheld: list[tuple[str, str, str, bool]] = []
+        self._gathered: list[Reply] | None = None
         hub.sessions[key] = self
 
     @abstractmethod
@@ -52,8 +53,8 @@ class Session(ABC):
         """The burst as the engine takes it, or None if its messages must go one by one."""
 
     @abstractmethod
-    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
-        """Number and keep the acknowledgements of these messages, which were accepted whole."""
+    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
+        """The acknowledgements of these messages, which were accepted whole."""
 
     @abstractmethod
     def step_for(self, data: bytes) -> Step | None:
@@ -66,6 +67,9 @@ class Session(ABC):
     @abstractmethod
     def number(self, kind: str, body: str, route: str) -> bytes:
         """Give a message its sequence number, keep it, and return its bytes."""
+
+    def number_all(self, replies: Iterable[Reply]) -> list[bytes]:
+        return [self.number(*reply) for reply in replies]
 
     @abstractmethod
     def skip_number(self) -> None: ...
@@ -137,10 +141,30 @@ class Session(ABC):
         return position - 1
 
     def send(self, kind: str, body: str, route: str = "", is_fill: bool = False) -> None:
-        if self.hub.faults.active:
+        if self._gathered is not None:
+            self._gathered.append((kind, body, route))
+        elif self.hub.faults.active:
             self._send_with_faults(kind, body, route, is_fill)
-        elif data := self.number(kind, body, route):
-            self.transmit(data)
+        else:
+            self.transmit(self.number(kind, body, route))
+
+    def gather(self) -> None:
+        """Hold what is sent until `send_gathered`. Only around requests, and with no fault in force."""
+        self._gathered = []
+
+    def send_gathered(self) -> None:
+        gathered, self._gathered = self._gathered, None
+        if gathered:
+            self.send_all(gathered)
+
+    def send_all(self, replies: Iterable[Reply]) -> None:
+        """`send` for many, at half the cost. It knows nothing of faults."""
+        hub, link, messages = self.hub, self.link, self.number_all(replies)
+        hub.sessions_to_save[self] = None
+        hub.messages.add_all(hub.wall_ns, self.name, self.wire, "out", messages)
+        if link is not None and not link.abandoned:
+            link.last_sent_ns = hub.wall_ns
+            link.write(b"".join(messages))
 
     def transmit(self, data: bytes) -> None:
         hub, link = self.hub, self.link
@@ -204,8 +228,6 @@ class Session(ABC):
         if is_heard and faults.take("skip_sequence", name):
             self.skip_number()
         data = self.number(kind, body, route)
-        if not data:
-            return
         self.transmit(self.garble(data) if is_heard and faults.take("garble", name) else data)
         if is_heard and is_fill and faults.take("duplicate_fill", name):
             self.transmit(self.duplicate(data))

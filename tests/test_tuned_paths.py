@@ -13,7 +13,7 @@ from wire import A, B, C, Wire, entry, framed, venue
 from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.fix.decode_parts import Reader
 from quotepit.gateway.fix.decode_quotes import mass_quote
-from quotepit.gateway.fix.framing import checksum
+from quotepit.gateway.fix.framing import Framer, checksum, frame_all
 from quotepit.gateway.fix.groups import check_no_repeats
 from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, parse_fields, split_fields
 from quotepit.gateway.fix.outbound import reply_route
@@ -179,6 +179,30 @@ def test_the_checksum_is_the_byte_sum(piece, repeats):
         assert checksum(data) == sum(data) % 256
 
 
+@pytest.mark.parametrize("filler", ["~", "\xff"])
+def test_messages_of_every_size_are_framed_alike_in_bulk(filler):
+    for size in range(1200):
+        contents = ["35=0\x01", f"35=0\x0158={filler * size}\x01"]
+        assert frame_all("FIXT.1.1", contents) == [framed("FIXT.1.1", content) for content in contents]
+
+
+def test_the_framer_finds_the_same_with_its_tuned_path_off(monkeypatch):
+    def play(seed):
+        chance, framer = random.Random(seed), Framer()
+        texts = (chance.choice("~\xff") * chance.choice([0, 9, 230, 490, 1500]) for _ in range(6))
+        data = bytearray(b"".join(framed("FIX.4.4", f"35=0|58={text}|") for text in texts))
+        for _ in range(chance.randrange(3)):
+            data[chance.choice([chance.randrange(len(data)), chance.randrange(-8, 20)])] = chance.choice(
+                b"\x0119="
+            )
+        cut = chance.randrange(len(data))
+        return framer.feed(bytes(data[:cut])), framer.feed(bytes(data[cut:]))
+
+    tuned = [play(seed) for seed in range(2000)]
+    monkeypatch.setattr("quotepit.gateway.fix.framing._take_sound", lambda *_: 0)
+    assert [play(seed) for seed in range(2000)] == tuned
+
+
 def random_bulk_quote(chance, kind, number):
     size_width, price_width = BULK_WIDTHS[kind]
     sides = [
@@ -236,6 +260,9 @@ def play_makers(seed, profile):
                 *(side for n, bid, offer in quotes for side in (f"{n} B={bid}", f"{n} S={offer}"))
             )
             return sail_framed(maker.business("QP", body))
+        if chance.random() < 0.25:
+            what = f"55={chance.choice([A, B, 'NOPE'])}|54={chance.randint(1, 2)}|38={chance.randint(0, 9)}"
+            return maker.encode(f"35=D|11=o{maker.number}|{what}|40=2|44={chance.randint(48, 53)}|1=a\xe9")
         symbols = chance.choices([A, B, C, "NQ Z6 C1115", "NOPE"], [9, 9, 9, 3, 0.5], k=chance.randint(1, 3))
         entries = "".join(
             entry(symbol, *sides(), "other" if chance.random() < 0.02 else None) for symbol in symbols
@@ -261,6 +288,8 @@ def play_makers(seed, profile):
 def test_makers_hear_the_same_bytes_with_every_tuned_path_off(monkeypatch, profile):
     tuned = [play_makers(seed, profile) for seed in range(15)]
     monkeypatch.setattr(Layouts, "learn", lambda *_: None)
+    monkeypatch.setattr("quotepit.gateway.fix.framing._take_sound", lambda *_: 0)
+    monkeypatch.setattr("quotepit.gateway.session.Session.gather", lambda _: None)
     monkeypatch.setattr("quotepit.gateway.sail.acceptor.read_pairs", lambda *_: None)
     monkeypatch.setattr(
         "quotepit.engine.mass_quotes.overwrite", lambda _, rows, *rest: next(rows, None) is None

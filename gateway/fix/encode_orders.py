@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Final
 
-from quotepit.engine.commands import CancelOrder
+from quotepit.engine.commands import CancelOrder, Terms
 from quotepit.engine.events import Execution, RequestRefused
 from quotepit.engine.prices import NumberError, average_price, format_price, parse_price
 from quotepit.engine.refusals import Refusal
@@ -13,7 +13,16 @@ from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.decode_orders import ORDER_TYPES, TIMES_IN_FORCE
 from quotepit.gateway.fix.decode_parts import SIDES
 from quotepit.gateway.fix.framing import SOH
-from quotepit.gateway.fix.writer import OTHER, Writer, as_named, copied, echoed, optional
+from quotepit.gateway.fix.writer import (
+    OTHER,
+    TermsFields,
+    Writer,
+    as_named,
+    copied,
+    echoed,
+    optional,
+    price_field,
+)
 from quotepit.gateway.link import Step
 
 _EXEC_TYPES: Final = {
@@ -75,23 +84,16 @@ def _status(execution: Execution) -> str:
 
 def execution_report(writer: Writer, execution: Execution, route: str | None = None, extra: str = "") -> None:
     """What few reports have is gathered first, so that the report itself is one string, built once."""
-    kind, terms, level, filled = execution.kind, execution.terms, writer.level, execution.filled
-    echo, exec_type, order_type = terms.echo, _EXEC_TYPES[kind], execution.order_type
+    kind, filled, order_type = execution.kind, execution.filled, execution.order_type
+    given = writer.latest_terms
+    if given is None or given.terms is not execution.terms:
+        given = writer.latest_terms = _terms_fields(writer, execution.terms)
+    exec_type, notes, references, last, average = _EXEC_TYPES[kind], given.notes, "", "", "0"
     status = ("1" if filled else "0") if execution.status == "open" else _STATUSES[execution.status]
-    references = account = last = notes = ""
-    side = "1" if execution.is_buy else "2"
     if execution.original_client_id:
         extra += f"41={execution.original_client_id}\x01"
-    if echo or terms.account:
-        if level > 42:
-            extra += echoed(echo, *_ECHOED[level]) + writer.parties(echo)
-        account, notes, side = (
-            writer.account(terms.account, echo),
-            writer.cme_echo(echo),
-            echo.get("54", side),
-        )
-        route = echo.get("route") if route is None else route
-    if level == 42:
+    extra += given.ids
+    if writer.level == 42:
         references = f"20={_FIX42_TRANS_TYPES.get(kind, '0')}\x01"
         if kind in ("fill", "status", "bust"):
             exec_type = status
@@ -100,28 +102,42 @@ def execution_report(writer: Writer, execution: Execution, route: str | None = N
         if order_type == "best_opposite":
             order_type = "limit"
     if execution.last_quantity:
-        last = f"32={execution.last_quantity}\x0131={format_price(execution.last_price)}\x01"
-        last += _liquidity(level, writer.cme_tags, execution.is_aggressor)
-        if level == 50:
+        average = format_price(execution.last_price)
+        liquidity = _liquidity(writer.level, writer.cme_tags, execution.is_aggressor)
+        last = f"32={execution.last_quantity}\x0131={average}\x01{liquidity}"
+        if writer.level == 50:
             extra += f"880={execution.trade_id}\x01"
         if execution.busted_exec_id:
             references += f"19={execution.busted_exec_id}\x01"
+    if writer.cme_tags or not filled:
+        average = "0"
+    elif execution.notional != filled * execution.last_price:
+        average = format_price(average_price(execution.notional, filled))
     if execution.cause != "requested":
         notes += f"58={_CAUSES[execution.cause]}\x01"
-    price = "" if execution.price is None else f"44={format_price(execution.price)}\x01"
-    average = (
-        format_price(average_price(execution.notional, filled)) if filled and not writer.cme_tags else "0"
-    )
+    price = "" if execution.price is None else _price_field(execution.price)
     writer.send(
         "8",
         f"37={execution.order_id}\x0111={execution.client_id or execution.order_id}\x01{extra}"
-        f"17={execution.exec_id}\x01{references}150={exec_type}\x0139={status}\x01{account}"
-        f"{writer.instrument(execution.instrument)}54={side}\x0138={execution.quantity}\x01"
-        f"{_ORDER_KINDS[order_type][execution.time_in_force]}{price}{last}"
+        f"17={execution.exec_id}\x01{references}150={exec_type}\x0139={status}\x01{given.account}"
+        f"{writer.instrument(execution.instrument)}54={given.side or ('1' if execution.is_buy else '2')}\x01"
+        f"38={execution.quantity}\x01{_ORDER_KINDS[order_type][execution.time_in_force]}{price}{last}"
         f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01{notes}",
-        route or "",
+        given.route if route is None else route,
         kind == "fill",
     )
+
+
+def _terms_fields(writer: Writer, terms: Terms) -> TermsFields:
+    echo = terms.echo
+    ids = echoed(echo, *_ECHOED[writer.level]) + writer.parties(echo) if writer.level > 42 else ""
+    account, notes = writer.account(terms.account, echo), writer.cme_echo(echo)
+    return TermsFields(terms, ids, account, echo.get("54", ""), notes, echo.get("route", ""))
+
+
+@lru_cache(maxsize=65_536)
+def _price_field(price: int) -> str:
+    return price_field(tags.Price, price)
 
 
 @cache

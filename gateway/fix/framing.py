@@ -6,6 +6,7 @@ and any byte survives the round trip.
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Final
 from zlib import adler32
 
@@ -17,11 +18,15 @@ _PARTIAL_START = re.compile(rb"8=FIXT?\.?[0-9]?\.?[0-9]?(\x01(9(=[0-9]{0,20})?)?
 _TRAILER = re.compile(rb"\x0110=[0-9]{1,3}\x01")
 _CHECKSUMS: Final = [b"10=%03d\x01" % total for total in range(256)]
 _TRAILERS: Final = [b"\x01" + field for field in _CHECKSUMS]
+# By its last eight bytes: the checksum of a whole sound message, its trailer included.
+_WHOLE_SUMS: Final = {trailer: (total + sum(trailer) - 1) % 256 for total, trailer in enumerate(_TRAILERS)}
 _BEGIN: Final = b"8=FIX"
 _TRAILER_BYTES: Final = 7
 # Adler-32 sums bytes modulo 65521, which this many bytes cannot reach.
 _PIECE: Final = 256
 _ASCII_PIECE: Final = 512
+# Enough for BeginString(8) and a BodyLength(9) of six digits, and too few to reach MsgSeqNum(34).
+_START_BYTES: Final = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +53,44 @@ def frame(begin_string: str, content: str) -> bytes:
     """Wrap the fields from MsgType(35) to the end of the body."""
     data = f"8={begin_string}\x019={len(content)}\x01{content}".encode("latin-1", "replace")
     return data + _CHECKSUMS[checksum(data)]
+
+
+def frame_all(begin_string: str, contents: list[str]) -> list[bytes]:
+    """`frame` for many, at two thirds of the cost."""
+    start = f"8={begin_string}\x019="
+    if not "".join(contents).isascii() or max(map(len, contents)) > _ASCII_PIECE - _START_BYTES:
+        return [frame(begin_string, content) for content in contents]
+    return [
+        (data := f"{start}{len(content)}\x01{content}".encode()) + _CHECKSUMS[adler32(data, 0) & 255]
+        for content in contents
+    ]
+
+
+@lru_cache(maxsize=4096)
+def _declared_size(beginning: bytes) -> int:
+    """Of the whole message that begins so, or 0."""
+    start = _START.match(beginning)
+    if start is None or int(start[1]) > MAX_MESSAGE_BYTES:
+        return 0
+    return start.end() + int(start[1]) + _TRAILER_BYTES
+
+
+def _take_sound(data: bytes, found: list[bytes | Garbled]) -> int:
+    """The tuned path, at half the cost: the whole, sound messages that come first. Returns their end."""
+    position, piece = 0, _ASCII_PIECE if data.isascii() else _PIECE
+    while size := _declared_size(data[position : position + _START_BYTES]):
+        message = data[position : position + size]
+        if len(message) < size:
+            break
+        total = adler32(message[:piece], 0)
+        done = piece
+        while done < size:
+            total += adler32(message[done : (done := done + piece)], 0)
+        if _WHOLE_SUMS.get(message[-8:]) != total & 255:
+            break
+        found.append(message)
+        position += size
+    return position
 
 
 def _name_mistake(data: bytes) -> str:
@@ -78,7 +121,7 @@ class Framer:
             self._pending.clear()
         self._needed = 0
         found: list[bytes | Garbled] = []
-        position, size = 0, len(data)
+        position, size = _take_sound(data, found), len(data)
         while position < size:
             start = _START.match(data, position)
             if start is None:
@@ -109,7 +152,8 @@ class Framer:
                 reason = f"BodyLength(9) is {length}, but CheckSum(10) does not follow that many bytes"
             found.append(Garbled(reason, data[position:end][:200]))
             position = end
-        self._pending += data[position:]
+        if position < size:
+            self._pending += data[position:]
         return found
 
     @staticmethod

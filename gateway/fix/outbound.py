@@ -1,15 +1,15 @@
 """The sending half of a FIX session: headers, numbers, and sending again."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Final
 
 from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.framing import SOH, frame
+from quotepit.gateway.fix.framing import SOH, frame, frame_all
 from quotepit.gateway.fix.message import InvalidMessage, RejectReason
 from quotepit.gateway.fix.timestamps import format_timestamp
 from quotepit.gateway.fix.values import text
 from quotepit.gateway.fix.versions import Version
-from quotepit.gateway.sent import SentMessages
+from quotepit.gateway.sent import Reply, SentMessages
 
 # A resend fills the gap over these. A Reject is the one session message that goes again.
 _NEVER_RESENT: Final = frozenset("01245A")
@@ -69,18 +69,14 @@ class Outbound:
         sent.append(b"" if msg_type in _NEVER_RESENT else data)
         return data
 
-    def send_all(
-        self, sent: SentMessages, msg_type: str, bodies: list[str], route: str, now_ns: int
-    ) -> list[bytes]:
-        """`send` for many application messages of one type."""
-        begin_string, header = (
-            self._begin_string,
-            f"\x01{self._identity}52={self.timestamp(now_ns)}\x01{route}",
-        )
-        numbered = enumerate(bodies, sent.next_number)
-        messages = [
-            frame(begin_string, f"35={msg_type}\x0134={number}{header}{body}") for number, body in numbered
+    def send_all(self, sent: SentMessages, replies: Iterable[Reply], now_ns: int) -> list[bytes]:
+        """`send` for many messages, none of which is left out of a resend."""
+        header = f"\x01{self._identity}52={self.timestamp(now_ns)}\x01"
+        contents = [
+            f"35={msg_type}\x0134={number}{header}{route}{body}"
+            for number, (msg_type, body, route) in enumerate(replies, sent.next_number)
         ]
+        messages = frame_all(self._begin_string, contents)
         sent.extend(messages)
         return messages
 

@@ -1,8 +1,9 @@
 """A message's own fields as a pattern for the messages that follow it."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Final
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from typing import Any, Final
 
 from quotepit.gateway.capacity import MAX_ID_LENGTH
 from quotepit.gateway.fix.message import Field
@@ -20,3 +21,8 @@ def pattern(fields: Sequence[Field], fixed: frozenset[int], captures: Mapping[in
         return captures.get(tag) or (re.escape(value) if tag in fixed else ANY)
 
     return "".join(f"{tag}={value_pattern(tag, value)}\x01" for tag, value in fields)
+
+
+def in_order(compiled: re.Pattern[Any], *names: str) -> Callable[[Sequence[Any]], Any]:
+    """Picks from a match's groups, which is quicker than asking the match by name."""
+    return itemgetter(*[compiled.groupindex[name] - 1 for name in names])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import repeat
 from typing import TYPE_CHECKING, Any, Final
 
 from quotepit.engine import commands, events
@@ -31,6 +32,7 @@ from quotepit.gateway.fix.tuned_mass_quotes import FixBurst
 from quotepit.gateway.fix.versions import ADMIN_TYPES, Version
 from quotepit.gateway.fix.writer import Writer
 from quotepit.gateway.link import Burst, Link, Step
+from quotepit.gateway.sent import Reply
 from quotepit.gateway.session import Session
 
 if TYPE_CHECKING:
@@ -133,12 +135,11 @@ class FixSession(Session):
         self.route = burst.route
         return burst.run if self._rate is None else None
 
-    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
+    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
         assert isinstance(burst, FixBurst)
-        bodies = encode_quotes.acceptances(
-            self.writer, burst.run.terms[first:end], burst.run.counts[first:end]
-        )
-        return self.outbound.send_all(self.sent, "b", bodies, burst.route, self.hub.wall_ns)
+        run = burst.run
+        bodies = encode_quotes.acceptances(self.writer, run.terms[first:end], run.counts[first:end])
+        return zip(repeat("b"), bodies, repeat(burst.route))
 
     def tell(self, event: events.Event, step: Step | None) -> None:
         writer = self.writer
@@ -174,6 +175,9 @@ class FixSession(Session):
 
     def number(self, kind: str, body: str, route: str) -> bytes:
         return self.outbound.send(self.sent, kind, body, route, self.hub.wall_ns)
+
+    def number_all(self, replies: Iterable[Reply]) -> list[bytes]:
+        return self.outbound.send_all(self.sent, replies, self.hub.wall_ns)
 
     def skip_number(self) -> None:
         self.sent.append(b"")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import Final
 
 from quotepit.engine.commands import NewOrder
@@ -9,7 +10,7 @@ from quotepit.engine.prices import NumberError, parse_price, parse_quantity
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.decode_parts import NAMING_TAGS, TERMS_TAGS, Decoder, Reader
 from quotepit.gateway.fix.message import HEADER_TAGS, Field, InvalidMessage, Message
-from quotepit.gateway.fix.patterns import ANY, COUNT, FIXED_IN_HEADER, ID, pattern
+from quotepit.gateway.fix.patterns import ANY, COUNT, FIXED_IN_HEADER, ID, in_order, pattern
 from quotepit.gateway.link import Burst, Step
 
 _ORDER_CAPTURES: Final = {
@@ -73,35 +74,30 @@ class OrderLayout:
 
     def __init__(self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, route: str) -> None:
         captures = {**_ORDER_CAPTURES, _symbol_tag(Message(fields)): rf"(?P<symbol>(?!\[N/A\]){ID})"}
-        self._match = re.compile(pattern(fields, fixed, captures)).fullmatch
+        compiled = re.compile(pattern(fields, fixed, captures))
+        self._match = compiled.fullmatch
+        self._in_order = in_order(compiled, "number", "client_id", "symbol", "side", "quantity", "price")
         self._model, self._route = model, route
 
     def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
         model, route = self._model, self._route
-        trader, terms, time_in_force, minimum = model.trader, model.terms, model.time_in_force, model.minimum
-        for count in range(len(frames) - first):
-            data = frames[first + count]
+        trader, terms, lasts, minimum = model.trader, model.terms, model.time_in_force, model.minimum
+        append, expected = steps.append, number
+        for data in islice(frames, first, None):
             match = self._match(data.decode("latin-1"))
-            if match is None or int(match["number"]) != number + count:
-                return count
-            client_id, symbol, side, size, price = match.group(
-                "client_id", "symbol", "side", "quantity", "price"
-            )
+            if match is None:
+                break
+            given, client_id, symbol, side, size, price = self._in_order(match.groups())
             try:
                 quantity, limit = parse_quantity(size), parse_price(price)
             except NumberError:
-                return count
+                break
+            if int(given) != expected:
+                break
+            is_buy = side == "1"
             order = NewOrder(
-                trader,
-                client_id,
-                symbol,
-                side == "1",
-                quantity,
-                limit,
-                terms,
-                "limit",
-                time_in_force,
-                minimum,
+                trader, client_id, symbol, is_buy, quantity, limit, terms, "limit", lasts, minimum
             )
-            steps.append(Step(data, number + count, order, None, route))
-        return len(frames) - first
+            append(Step(data, expected, order, None, route))
+            expected += 1
+        return expected - number

@@ -4,7 +4,7 @@ messages that arrive together share their columns."""
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise, repeat
+from itertools import islice, pairwise, repeat
 from typing import Any, Final
 
 from quotepit.engine.capacity import MAX_ENTRIES, MAX_QUANTITY
@@ -17,7 +17,7 @@ from quotepit.gateway.fix.decode_parts import NAMING_TAGS, Reader, instrument_na
 from quotepit.gateway.fix.decode_quotes import MASS_QUOTE_BODY_TAGS, SET_TAGS
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.message import HEADER_TAGS, Field, InvalidMessage, render
-from quotepit.gateway.fix.patterns import COUNT, FIXED_IN_HEADER, ID, pattern
+from quotepit.gateway.fix.patterns import COUNT, FIXED_IN_HEADER, ID, in_order, pattern
 from quotepit.gateway.link import Burst, Step
 
 FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS) - {
@@ -25,6 +25,7 @@ FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS) - {
     tags.Text,
     tags.ComplianceID,
 }
+_SOH: Final = b"\x01"
 _EXPIRY_TAGS: Final = frozenset({tags.ValidUntilTime, tags.QuoteSetValidUntilTime})
 _ID_LENGTHS: Final = frozenset(range(1, MAX_ID_LENGTH + 1))
 _CAPTURES: Final = {
@@ -66,22 +67,26 @@ _NUMBER_COLUMNS: Final = {
 }
 
 
-def _tokens(text: str) -> list[bytes]:
-    """Bytes split a quarter faster than text."""
-    return text.encode("latin-1").split(b"\x01")
+def _symbols(tag: int) -> ColumnCache[bytes, str]:
+    def symbol(token: bytes) -> str:
+        value = _value(token, tag)
+        if value == "[N/A]" or len(value) > MAX_ID_LENGTH:
+            raise ValueError(value)
+        return value
+
+    return ColumnCache(symbol)
 
 
-def _text(tokens: list[bytes]) -> str:
-    return b"\x01".join(tokens).decode("latin-1")
+_SYMBOL_COLUMNS: Final = {tag: _symbols(tag) for tag in (tags.Symbol, tags.SecurityDesc)}
 
 
-def _strip(column: list[bytes], prefix: str) -> list[str]:
-    """The values of a column in which every field must start with `prefix`, less its SOH."""
-    stripped = (SOH + _text(column)).split(prefix)
-    del stripped[0]
-    if len(stripped) != len(column) or not _ID_LENGTHS.issuperset(map(len, stripped)):
+def _texts(column: Sequence[bytes], prefix: str = "") -> list[str]:
+    """The values of a column in which every field must start with `prefix`, and hold an id."""
+    texts = (SOH + _SOH.join(column).decode("latin-1")).split(SOH + prefix)
+    del texts[0]
+    if prefix and (len(texts) != len(column) or not _ID_LENGTHS.issuperset(map(len, texts))):
         raise ValueError(prefix)
-    return stripped
+    return texts
 
 
 @dataclass(slots=True)
@@ -101,8 +106,11 @@ class MassQuoteLayout:
     ) -> None:
         head, set_head, entry, tail = parts
         before, after = (pattern(part, FIXED_IN_MASS_QUOTE, _CAPTURES) for part in ([*head, *set_head], tail))
-        self._match = re.compile(f"{before}(?P<entries>.*)\x01{after}", re.DOTALL).fullmatch
-        self._set_head = re.compile(pattern(set_head, frozenset(), _CAPTURES)[:-1]).fullmatch
+        # Bytes, because they split a quarter faster than text.
+        compiled = re.compile(f"{before}(?P<entries>.*)\x01{after}".encode("latin-1"), re.DOTALL)
+        self._match = compiled.fullmatch
+        self._in_order = in_order(compiled, "number", "sets", "quote_id", "set_id", "count", "entries")
+        self._set_head = re.compile(pattern(set_head, frozenset(), _CAPTURES)[:-1].encode()).fullmatch
         self._set_head_size = len(set_head)
         order = [tag for tag, _ in entry]
         self._stride = len(order)
@@ -120,30 +128,32 @@ class MassQuoteLayout:
 
         self._names = ColumnCache(name_of)
         is_read = NAMING_TAGS | _NUMBER_COLUMNS.keys() | {tags.QuoteEntryID}
-        self._unread = [(offset, f"\x01{tag}=") for offset, tag in enumerate(order) if tag not in is_read]
+        self._unread = [(offset, b"\x01%d=" % tag) for offset, tag in enumerate(order) if tag not in is_read]
         # Where one field is the whole name, and the other naming fields never change.
-        self._symbol: tuple[int, str] | None = None
+        self._symbol: tuple[int, ColumnCache[bytes, str]] | None = None
         self._constants: list[tuple[int, bytes]] = []
         symbol_tag = tags.SecurityDesc if tags.SecurityDesc in order else tags.Symbol
         if symbol_tag in order and model.sets[0].names[0] == dict(entry)[symbol_tag]:
-            self._symbol = order.index(symbol_tag), f"\x01{symbol_tag}="
+            self._symbol = order.index(symbol_tag), _SYMBOL_COLUMNS[symbol_tag]
             others = [offset for offset in self._naming if order[offset] != symbol_tag]
-            self._constants = [(offset, _tokens(render([entry[offset]]))[0]) for offset in others]
+            self._constants = [(offset, render([entry[offset]])[:-1].encode("latin-1")) for offset in others]
         terms = model.sets[0].terms
         self._shared = terms.account, terms.self_match_id, terms.self_match, terms.echo, terms.kind
         self._model, self._route = replace(model, sets=()), route
 
     def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
-        rows: list[tuple[Any, ...]] = []
-        for index in range(first, len(frames)):
-            match = self._match(frames[index].decode("latin-1"))
-            if match is None or int(match["number"]) != number + index - first:
+        rows: list[tuple[bytes, ...]] = []
+        for expected, match in enumerate(map(self._match, islice(frames, first, None)), number):
+            if match is None:
                 break
-            if match["sets"] != "1":
+            row = self._in_order(match.groups())
+            if int(row[0]) != expected:
+                break
+            if row[1] != b"1":
                 if rows:
                     break
                 return self._attempt(self._read_sets, frames[first], number, match, steps=steps)
-            rows.append(match.group("quote_id", "set_id", "count", "entries"))
+            rows.append(row)
         # If one of them is unlike the rest, those before it are still worth taking together.
         while rows and not self._attempt(
             self._read_run, frames[first : first + len(rows)], number, rows, steps=steps
@@ -160,58 +170,59 @@ class MassQuoteLayout:
         return 1
 
     def _read_run(self, frames: Sequence[bytes], number: int, rows: list[tuple[Any, ...]]) -> Burst:
-        quote_ids, set_ids, declared, entries = zip(*rows)  # noqa: B905 - `strict` is slow to pass
-        counts, stride = list(map(int, declared)), self._stride
-        if [count * stride - 1 for count in counts] != list(map(str.count, entries, repeat(SOH))):
-            raise ValueError("a count is wrong")
-        if max(counts) > MAX_ENTRIES:
-            raise ValueError("too many entries")
-        account, match_id, match, echo, kind = self._shared
-        terms = [Terms(a, b, account, match_id, match, echo, kind) for a, b in zip(quote_ids, set_ids)]  # noqa: B905
-        columns = self._columns(_tokens(SOH.join(entries)))
-        run = MassQuoteRun(self._model, terms, counts, [0, *accumulate(counts)], columns)
+        _, _, quote_ids, set_ids, declared, entries = zip(*rows)  # noqa: B905 - `strict` is slow to pass
+        counts, tokens, starts = list(map(int, declared)), [], [0]
+        for count, text in zip(counts, entries):  # noqa: B905
+            tokens += text.split(_SOH)
+            starts.append(starts[-1] + count)
+            if len(tokens) != starts[-1] * self._stride or count > MAX_ENTRIES:
+                raise ValueError("a count is wrong, or too high")
+        terms = list(map(Terms, _texts(quote_ids), _texts(set_ids), *map(repeat, self._shared)))
+        run = MassQuoteRun(self._model, terms, counts, starts, self._columns(tokens))
         return FixBurst(frames, number, run, self._route)
 
-    def _read_sets(self, data: bytes, number: int, match: re.Match[str]) -> Step:
-        tokens, quote_id = _tokens(match["entries"]), match["quote_id"]
+    def _read_sets(self, data: bytes, number: int, match: re.Match[bytes]) -> Step:
+        tokens, quote_id = match["entries"].split(_SOH), match["quote_id"].decode("latin-1")
         sets: list[QuoteSet] = []
-        set_head: re.Match[str] | None = match
+        set_head: re.Match[bytes] | None = match
         start = 0
         while set_head is not None and 0 < (count := int(set_head["count"])) <= MAX_ENTRIES:
             end = start + count * self._stride
             if end > len(tokens):
                 break
             columns: list[Any] = [list(column) for column in self._columns(tokens[start:end])]
-            sets.append(QuoteSet(Terms(quote_id, set_head["set_id"], *self._shared), *columns))
+            terms = Terms(quote_id, set_head["set_id"].decode("latin-1"), *self._shared)
+            sets.append(QuoteSet(terms, *columns))
             if end == len(tokens) and len(sets) == int(match["sets"]) <= MAX_ENTRIES:
                 return Step(
                     data, number, replace(self._model, quote_id=quote_id, sets=sets), None, self._route
                 )
             start = end + self._set_head_size
-            set_head = self._set_head(_text(tokens[end:start]))
+            set_head = self._set_head(_SOH.join(tokens[end:start]))
         raise ValueError("the sets are not as counted")
 
     def _columns(self, tokens: list[bytes]) -> list[Any]:
         stride = self._stride
         count = len(tokens) // stride
         for offset, prefix in self._unread:
-            if (SOH + _text(tokens[offset::stride])).count(prefix) != count:
+            if (_SOH + _SOH.join(tokens[offset::stride])).count(prefix) != count:
                 raise ValueError(prefix)
-        symbol = self._symbol
+        columns = [_texts(tokens[::stride], "299="), self._name_column(tokens, count)]
+        for column in self._numbers:
+            columns.append([None] * count if column is None else column[1](tokens[column[0] :: stride]))
+        return columns
+
+    def _name_column(self, tokens: list[bytes], count: int) -> Sequence[Any]:
+        stride, symbol = self._stride, self._symbol
         for offset, token in self._constants:
             if tokens[offset::stride].count(token) != count:
                 symbol = None
-        names: Sequence[InstrumentName] = (
-            () if symbol is None else _strip(tokens[symbol[0] :: stride], symbol[1])
-        )
-        if not names or "[N/A]" in names:
-            described = zip(*[tokens[offset::stride] for offset in self._naming], strict=True)
-            names = self._names.convert(list(described))
-        numbers = [
-            [None] * count if column is None else column[1](tokens[column[0] :: stride])
-            for column in self._numbers
-        ]
-        return [_strip(tokens[::stride], "\x01299="), names, *numbers]
+        if symbol is not None:
+            try:
+                return symbol[1].convert(tokens[symbol[0] :: stride])
+            except ValueError:
+                pass
+        return self._names.convert(list(zip(*[tokens[at::stride] for at in self._naming], strict=True)))
 
 
 def mass_quote_parts(fields: Sequence[Field]) -> list[Sequence[Field]] | None:

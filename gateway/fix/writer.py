@@ -1,8 +1,10 @@
 """What every reply is written with: the session's version and dialect, and the shared blocks."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Final, Protocol
 
+from quotepit.engine.commands import Terms
 from quotepit.engine.prices import format_price
 from quotepit.engine.refusals import Refusal
 from quotepit.engine.specs import Instrument
@@ -64,6 +66,18 @@ def price_field(tag: int, price: int | None) -> str:
     return "" if price is None else f"{tag}={format_price(price)}{SOH}"
 
 
+@dataclass(slots=True)
+class TermsFields:
+    """What an Execution Report repeats from its order. A client's next order mostly has the same terms."""
+
+    terms: Terms
+    ids: str
+    account: str
+    side: str
+    notes: str
+    route: str
+
+
 class Writer:
     def __init__(self, version: Version, cme_tags: bool, status_quote_id: StatusQuoteId, send: Send) -> None:
         self.level = version.level
@@ -72,6 +86,7 @@ class Writer:
         self.send = send
         # Market time, as TransactTime(60) gives it. The session keeps it current.
         self.now = ""
+        self.latest_terms: TermsFields | None = None
         self._instruments: dict[str, tuple[Instrument, str]] = {}
 
     def instrument(self, instrument: Instrument) -> str:

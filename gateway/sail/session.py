@@ -19,6 +19,7 @@ from quotepit.gateway.sail.errors import error_code
 from quotepit.gateway.sail.framing import frame
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.sail.tuned import SailBurst
+from quotepit.gateway.sent import Reply
 from quotepit.gateway.session import Session
 
 if TYPE_CHECKING:
@@ -167,10 +168,10 @@ class SailSession(Session):
             )
         return burst.run
 
-    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[Reply]:
         assert isinstance(burst, SailBurst)
         rest = f"{burst.group}{burst.quote_id}000"
-        return [self.number("LA", f"{burst.number + index:08}{rest}", "") for index in range(first, end)]
+        return [("LA", f"{burst.number + index:08}{rest}", "") for index in range(first, end)]
 
     def tell(self, event: events.Event, step: Step | None) -> None:
         notices.tell(self, event, step)
