@@ -217,3 +217,61 @@ def test_clients_text_stays_text_in_the_csv_and_on_the_terminal(log, tmp_path):
     with (tmp_path / "trades.csv").open(newline="") as file:
         [row] = csv.DictReader(file)
     assert (row["symbol"], row["seller"], row["price"]) == (f"'{symbol}", r"'@a\x1b[2J[red]", "0.000000002")
+
+
+def test_a_file_with_limits_alone_brings_no_sample_chain(log, tmp_path):
+    lines = [
+        sent(1, 1, "i", quote("Q1", 2.05, 2.15, "ES H7 C6000")),
+        heard(2, 1, "8", fill(20, 2.15, 2, "ES H7 C6000")),
+    ]
+    assert len(replay(log(*lines), limits(tmp_path, "volume = 15")).triggers) == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "answer"),
+    [
+        ("b", "117=Q2|297=5|58=no|"),
+        ("b", "117=Q2|297=0|58=no|296=1|302=1|295=1|299=E1|368=8|"),
+        ("3", "45=3|58=no|"),
+        ("j", "45=3|58=no|"),
+    ],
+)
+def test_a_quote_that_the_log_shows_rejected_changes_nothing(log, kind, answer):
+    lines = [
+        *OWN_LOG[:4],
+        sent(2, 3, "i", quote("Q2", 12, 13)),
+        heard(2, 3, kind, answer),
+        heard(3, 4, "8", fill(30)),
+    ]
+    report = replay(log(*lines), VenueChoice())
+    assert trades_of(report) == [("(house)", "MM1", 30, 11)]
+    assert [each.reason for each in report.rejections] == ["rejected in the log: no"]
+
+
+def test_what_protection_blocked_in_the_log_is_left_to_the_replays_limits(log):
+    lines = [*OWN_LOG[:4], sent(2, 3, "i", quote("Q2")), heard(2, 3, "b", "117=Q2|297=5|300=98|")]
+    assert replay(log(*lines), VenueChoice()).rejections == []
+
+
+@pytest.mark.parametrize(("reports", "trades"), [("8", 0), ("0C", 0), ("04", 0), ("0", 1)])
+def test_an_order_that_the_log_shows_rejected_or_ended_does_not_trade(log, reports, trades):
+    lines = [
+        sent(1, 1, "D", f"11=o|55={SYMBOL}|54=2|38=5|40=2|44=9|"),
+        *(heard(2, number, "8", f"11=o|150={kind}|") for number, kind in enumerate(reports, 1)),
+        sent(3, 2, "i", quote("Q1")),
+    ]
+    assert len(replay(log(*lines), VenueChoice()).trades) == trades
+
+
+def test_a_fill_recovered_after_a_lost_connection_is_played_when_it_happened(log, tmp_path):
+    resent = heard(30, 3, "8", f"43=Y|122=20260302-14:30:02|{fill(20)}")
+    report = replay(
+        log(*OWN_LOG[:4], sent(30, 3, "A"), heard(30, 4, "A"), resent), limits(tmp_path, "volume = 15")
+    )
+    assert ([trade.time.second for trade in report.trades.values()], len(report.triggers)) == ([2], 1)
+    assert not report.warnings
+
+
+def test_a_listed_session_that_the_log_lacks_is_named(log, tmp_path):
+    (tmp_path / "venue.toml").write_text('[[session]]\ncomp_id = "MM9"\nprotection = { volume = 1 }')
+    assert any("'MM9'" in note for note in replay(log(*OWN_LOG), VenueChoice(tmp_path / "venue.toml")).notes)

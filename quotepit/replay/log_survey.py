@@ -1,7 +1,8 @@
-"""A first reading of a FIX log: who the clients are, and what the venue acknowledged."""
+"""A first reading of a FIX log: who the clients are, and what the venue answered."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Final, NamedTuple
@@ -9,18 +10,16 @@ from typing import Final, NamedTuple
 from quotepit.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.message import Message
+from quotepit.gateway.fix.message import InvalidMessage, Message
+from quotepit.gateway.fix.values import required_integer
 from quotepit.gateway.fix.versions import ADMIN_TYPES
+from quotepit.replay.logged_answers import Answers, Direction, reverse
+from quotepit.replay.logged_fills import is_fill
 
 CLIENT_TYPES: Final = frozenset({"i", "Z", "D", "F", "G", "q", "a", "H", "AF", "x", "c", "e", "g", "V", "AJ"})
 VENUE_TYPES: Final = frozenset({"8", "9", "b", "AI", "W", "X", "Y", "y", "d", "f", "h", "r"})
-QUOTE_TYPES: Final = ("i", "S", "Z")
-ACK_TYPES: Final = ("b", "AI")
 _CME_TAGS: Final = (tags.MMAccount, tags.NoProcessedEntries, tags.UnsolicitedCancelType)
 _UNNAMED_CLIENT, _UNNAMED_VENUE = "CLIENT", "VENUE"
-
-# Sender and target.
-Direction = tuple[str, str]
 
 
 class Entry(NamedTuple):
@@ -34,8 +33,9 @@ class Entry(NamedTuple):
 @dataclass(slots=True)
 class Survey:
     from_clients: set[Direction] = field(default_factory=set)
-    # The places of quote messages whose acknowledgement is in the log too.
-    acknowledged: set[int] = field(default_factory=set)
+    answers: Answers = field(default_factory=Answers)
+    # Fills that a lost connection held up, by the place of the Logon that ended it.
+    recovered: dict[int, list[Entry]] = field(default_factory=dict)
     first_time_ns: int | None = None
     apparent_profile: str = "standard"
     unreadable: list[UnreadableLine] = field(default_factory=list)
@@ -75,9 +75,10 @@ def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
     survey = Survey()
     types: dict[Direction, Counter[str]] = {}
     first_logons: dict[frozenset[str], Direction] = {}
-    unanswered: dict[tuple[Direction, str], int] = {}
-    for place, logged, message, direction in read_entries(path, survey):
-        kind, quote_id = message.msg_type, message.values.get(tags.QuoteID, "")
+    latest_logons: dict[Direction, Entry] = {}
+    for entry in read_entries(path, survey):
+        place, logged, message, direction = entry
+        kind = message.msg_type
         types.setdefault(direction, Counter())[kind] += 1
         if survey.first_time_ns is None:
             survey.first_time_ns = logged.time_ns
@@ -85,10 +86,10 @@ def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
             survey.apparent_profile = "cme"
         if kind == "A":
             first_logons.setdefault(frozenset(direction), direction)
-        elif kind in QUOTE_TYPES:
-            unanswered[direction, quote_id] = place
-        elif kind in ACK_TYPES and (answered := unanswered.pop((reverse(direction), quote_id), None)):
-            survey.acknowledged.add(answered)
+            latest_logons[direction] = entry
+        elif logon := _logon_that_recovered(entry, latest_logons):
+            survey.recovered.setdefault(logon.place, []).append(entry)
+        survey.answers.read(place, message, direction)
     if not types:
         first = (
             f"; line {survey.unreadable[0].line}: {survey.unreadable[0].reason}" if survey.unreadable else ""
@@ -108,8 +109,18 @@ def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
     return survey
 
 
-def reverse(direction: Direction) -> Direction:
-    return direction[1], direction[0]
+def _logon_that_recovered(entry: Entry, logons: dict[Direction, Entry]) -> Entry | None:
+    """For a resent fill that was first sent before the latest logon: the client's Logon."""
+    fields, answer = entry.message.values, logons.get(entry.direction)
+    if answer is None or fields.get(tags.PossDupFlag) != "Y" or not is_fill(entry.message):
+        return None
+    with suppress(InvalidMessage):
+        number, logon_number = (
+            required_integer(each, tags.MsgSeqNum) for each in (fields, answer.message.values)
+        )
+        if number < logon_number:
+            return logons.get(reverse(entry.direction))
+    return None
 
 
 def _direction(message: Message) -> Direction:

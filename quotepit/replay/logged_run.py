@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Final
@@ -11,12 +12,13 @@ from quotepit.engine.commands import CancelOrder, ReplaceOrder
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.message import InvalidMessage
 from quotepit.gateway.fix.session import FixSession, session_key
 from quotepit.gateway.fix.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
 from quotepit.gateway.operations import Operations
-from quotepit.replay.log_survey import ACK_TYPES, Direction, Entry, Survey, read_entries, reverse, survey_log
+from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
+from quotepit.replay.logged_answers import ACK_TYPES, Direction, reverse
 from quotepit.replay.logged_fills import LoggedFill, ReplayedFills, is_fill, read_fill, side_of, slot_of
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
@@ -25,6 +27,8 @@ from quotepit.replay.venues import VenueChoice
 # The two sides' clocks differ a little. More than this is a log out of order.
 _MAX_STEP_BACK_NS: Final = 5 * SECOND_NS
 _UNREADABLE_SHOWN: Final = 10
+# ExecType(150): done for the day, cancelled, expired.
+_ORDER_ENDS: Final = ("3", "4", "C")
 
 
 def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = ()) -> Report:
@@ -38,6 +42,8 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
         report.notes["no venue file: instruments are listed as they are named, and no limit is set"] += 1
     if choice.config is None and choice.profile is None and spec.profile == "cme":
         report.notes["the log has CME's tags, so it was played under the profile cme"] += 1
+    for name in sorted(spec.sessions.keys() - report.clients.keys()):
+        report.notes[f"the venue file lists the session {name!a}, which is not in the log"] += 1
     if survey.repeats:
         report.notes["messages that the log shows twice, played once"] += survey.repeats
     if survey.first_time_ns is None:
@@ -59,10 +65,14 @@ class _Run:
         # Quote messages on their way to the venue. A fill that is logged ahead of
         # their acknowledgement met the quotes as they were before them.
         self._in_flight: deque[Entry] = deque()
+        self._played_early: set[int] = set()
 
     def play(self, entry: Entry) -> None:
         kind, is_from_client = entry.message.msg_type, entry.direction in self._survey.from_clients
         client = entry.direction if is_from_client else reverse(entry.direction)
+        if client in self._sessions:
+            for fill in self._survey.recovered.get(entry.place, ()):
+                self._play_recovered(fill, self._sessions[client])
         self._keep_time(entry)
         if kind == "5" or (kind == "A" and is_from_client):
             self.release()
@@ -70,14 +80,16 @@ class _Run:
                 self._player.log_out(self._sessions[client])
             if kind == "A":
                 self._player.log_on(self._session(client, entry))
-        elif kind in ADMIN_TYPES:
+        elif kind in ADMIN_TYPES or entry.place in self._played_early:
             return
         elif is_from_client:
             self._in_flight.append(entry)
-            if entry.place not in self._survey.acknowledged:
+            if entry.place not in self._survey.answers.acknowledged:
                 self.release()
         elif is_fill(entry.message):
             self._play_fill(entry, self._session_in_progress(client, entry))
+        elif kind == "8" and entry.message.values.get(tags.ExecType) in _ORDER_ENDS:
+            self._end_order(entry, self._session_in_progress(client, entry))
         elif kind in ACK_TYPES:
             self._release_answered(client, entry.message.values.get(tags.QuoteID))
             if entry.message.values.get(tags.UnsolicitedCancelType) == "F":
@@ -90,7 +102,8 @@ class _Run:
             if session.logged_on:
                 # A log may show one client on two sessions at once, which a live venue would refuse.
                 session.take_routes()
-                self._player.message(session, entry.logged.data, entry.logged.line)
+                rejection = self._survey.answers.rejections.get(entry.place)
+                self._player.message(session, entry.logged.data, entry.logged.line, rejection)
             else:
                 self._player.reject(session.name, "sent after a Logout, with no Logon", entry.logged.line)
 
@@ -131,6 +144,21 @@ class _Run:
         if client not in self._sessions:
             self._player.log_on(self._session(client, entry))
         return self._sessions[client]
+
+    def _end_order(self, entry: Entry, session: FixSession) -> None:
+        client_id = entry.message.values.get(tags.ClOrdID, "")
+        order = self._hub.market.trader(session.name).orders_by_client_id.get(client_id)
+        if order is not None and order.size:
+            self._player.run(
+                partial(self._hub.execute, CancelOrder(session.name, "", order_id=order.order_id))
+            )
+
+    def _play_recovered(self, entry: Entry, session: FixSession) -> None:
+        """Ahead of the end of its connection, which takes the quotes with it."""
+        with suppress(InvalidMessage):
+            self._player.move_to(values.timestamp(entry.message.values, tags.OrigSendingTime) or 0)
+        self._played_early.add(entry.place)
+        self._play_fill(entry, session)
 
     def _play_fill(self, entry: Entry, session: FixSession) -> None:
         try:

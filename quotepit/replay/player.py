@@ -14,6 +14,7 @@ from quotepit.gateway.recovery import restore_hub
 from quotepit.gateway.sail.codec import LayoutError
 from quotepit.gateway.session import Session
 from quotepit.gateway.venue import VenueSpec
+from quotepit.replay.logged_answers import LoggedRejection
 from quotepit.replay.report import Rejection, Report
 
 # The living market skips actions over a long jump. A live venue's clock makes none.
@@ -62,20 +63,26 @@ class Player:
         if session.logged_on:
             self.run(session.end)
 
-    def message(self, session: Session, data: bytes, line: int | None = None) -> None:
+    def message(
+        self, session: Session, data: bytes, line: int | None = None, logged: LoggedRejection | None = None
+    ) -> None:
         self.report.messages += 1
-        self.run(partial(self._handle, session, data, line))
+        self.run(partial(self._handle, session, data, line, logged))
 
     def reject(self, who: str, reason: str, line: int | None = None) -> None:
         self.report.rejections.append(Rejection(to_datetime(self.now_ns), who, line, reason))
 
-    def _handle(self, session: Session, data: bytes, line: int | None) -> None:
+    def _handle(
+        self, session: Session, data: bytes, line: int | None, logged: LoggedRejection | None
+    ) -> None:
         try:
             step = session.step_for(data)
         except (InvalidMessage, GarbledMessage, LayoutError) as error:
             self.reject(session.name, str(error), line)
             return
         if step is not None:
+            if logged is not None:
+                logged.mark(step.command)
             self.hub.handle(session, step)
             if reason := self.hub.messages.rejections.get(self.hub.current_message):
                 self.reject(session.name, reason, line)

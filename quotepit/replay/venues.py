@@ -20,9 +20,9 @@ class VenueChoice:
         """A log does not say what is listed, so without a list of instruments each is listed when named."""
         spec = load_venue(self.config, self.profile, self.auto_list, default_profile=apparent_profile)
         market = spec.market
-        if self.config is None:
-            market = replace(market, groups=[])
-        if _lists_nothing(market) or not all(group.instruments for group in market.groups):
+        if _lists_nothing(market):
+            market = replace(market, groups=[], auto_list=True)
+        elif not all(group.instruments for group in market.groups):
             market = replace(market, auto_list=True)
         return replace(spec, market=market)
 
