@@ -11,6 +11,7 @@ from quotepit.engine.market import Market
 from quotepit.engine.matching import Plan, prevent_self_match, share_pro_rata
 from quotepit.engine.prices import UNBOUNDED
 from quotepit.engine.removal import report_if_emptied
+from quotepit.engine.specs import Ticks
 
 
 class Opening(NamedTuple):
@@ -50,9 +51,11 @@ def theoretical_opening(book: Book) -> Opening | None:
     anchors = limits if reference is None else limits | {reference}
     candidates = {near for price in anchors for near in ticks.neighbours(price)}
     if limits:
-        lowest, highest = min(limits), max(limits)
+        # Beyond the limit prices only unpriced orders trade, and only a reference draws the price there.
+        ends = limits if reference is None else limits | {_nearest_tick(ticks, reference)}
+        lowest, highest = min(ends), max(ends)
         candidates = {price for price in candidates if lowest <= price <= highest}
-    elif not book.group.spec.negative_prices:
+    if not book.group.spec.negative_prices:
         candidates = {price for price in candidates if price > 0}
     if not candidates:
         return None
@@ -60,11 +63,20 @@ def theoretical_opening(book: Book) -> Opening | None:
     return Opening(price, volume) if volume else None
 
 
+def _nearest_tick(ticks: Ticks, price: int) -> int:
+    return min(ticks.neighbours(price), key=lambda near: (abs(near - price), -near))
+
+
+def clear_self_matches(market: Market, book: Book, opening: Opening | None) -> Opening | None:
+    """Returns the opening that is left."""
+    while opening is not None and _prevent_self_matches(market, book, opening):
+        opening = theoretical_opening(book)
+    return opening
+
+
 def uncross(market: Market, book: Book, opening: Opening | None) -> list[QuoteSide]:
     """Trade the opening. Returns the quote sides that traded, for protection to check."""
     traded: dict[Resting, None] = {}
-    while opening is not None and _prevent_self_matches(market, book, opening):
-        opening = theoretical_opening(book)
     if opening is not None:
         buys, sells = _allocate(book, True, opening), _allocate(book, False, opening)
         sell_queue = iter(sells)

@@ -1,7 +1,7 @@
 """Everything that can change the market, whichever wire it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from quotepit.engine.refusals import Refusal
@@ -95,6 +95,17 @@ class MassQuote(TraderCommand):
     refusal: Refusal | None = None
     # So many of the first set's entries were booked as part of a run.
     applied: int = 0
+    request_id: str = ""
+
+    def refuse_entry(self, index: int, refusal: Refusal) -> bool:
+        """By its place among all the entries. False if there are too few."""
+        for entries in self.sets:
+            if index < len(entries.names):
+                extras = entries.extras = entries.extras or {}
+                extras[index] = replace(extras.get(index, EntryExtra()), refusal=refusal)
+                return True
+            index -= len(entries.names)
+        return False
 
 
 @dataclass(slots=True)
@@ -123,6 +134,7 @@ class MassQuoteRun:
             model.default_bid_size,
             model.default_offer_size,
             applied=applied,
+            request_id=model.request_id,
         )
 
 
@@ -154,7 +166,7 @@ class CancelQuotes(TraderCommand):
     # Instrument names, group codes, "option" or "future", ids or a quote kind, as the scope needs.
     targets: Sequence[InstrumentName] = ()
     response_level: int | None = None
-    # Narrows a cancel by set to these groups.
+    # For each set named: the group to look in, or "" for all.
     within: Sequence[str] = ()
     refusal: Refusal | None = None
 
@@ -205,6 +217,10 @@ class ReplaceOrder(TraderCommand):
     expires_ns: int | None = None
     last_day: int | None = None
     refusal: Refusal | None = None
+
+
+# The commands that can be marked for refusal before they reach the engine.
+Refusable = MassQuote | Quote | CancelQuotes | NewOrder | CancelOrder | ReplaceOrder
 
 
 @dataclass(slots=True)

@@ -11,7 +11,7 @@ from quotepit.engine.book import Book
 from quotepit.engine.commands import Description, InstrumentName
 from quotepit.engine.prices import NumberError, format_price, parse_price
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks
+from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks, apparent_kind
 
 _FALLBACK_GROUP: Final = "AUTO"
 _MAX_ROOT_LENGTH: Final = 6
@@ -116,9 +116,10 @@ class Listing:
         book = self.books.get(description)
         if book is None and group is not None and (kind or strike):
             book = _find_contract(group, expiry, kind, strike)
-        book = book or self.books.get(symbol)
-        if book is not None and security_id and book.instrument.security_id:
-            return None  # The id belongs to no instrument, and contradicts the other names.
+        if book is None and (book := self.books.get(symbol)) and _is_root_of(book, name):
+            return None
+        if book is not None and security_id and book.instrument.security_id not in ("", security_id):
+            return None  # The id contradicts the other names.
         return book
 
     def existing(self, name: InstrumentName) -> Book:
@@ -201,12 +202,26 @@ class Listing:
         if is_root and description not in ("", symbol):
             group, symbol = symbol, description
         elif is_root and (strike or kind == "future" or security_id):
+            if strike and not kind:
+                raise Refused("unknown_instrument", f"{symbol!a} has a strike; say if it is a put or a call")
             contract = f"{expiry} {kind[:1].upper()}{strike}".strip() if kind or strike else security_id
             group, symbol = symbol, f"{symbol} {contract}"
         else:
             symbol = description or symbol or security_id
             group = symbol.split(" ")[0] if " " in symbol else _FALLBACK_GROUP
-        return Instrument(symbol, group, cast(Kind, kind or "call"), _strike(strike), expiry, security_id)
+        kind = kind or apparent_kind(symbol)
+        return Instrument(symbol, group, cast(Kind, kind), _strike(strike), expiry, security_id)
+
+
+def _is_root_of(book: Book, name: Description) -> bool:
+    """Whether the book's symbol stands there for a family of contracts, as a future's can for its options."""
+    instrument, (_, description, _, _, kind, strike) = book.instrument, name
+    is_option = bool(strike.strip("0.")) and kind != "future"
+    if instrument.group == _FALLBACK_GROUP and len(instrument.symbol) <= _MAX_ROOT_LENGTH:
+        return is_option or kind == "future"
+    if instrument.symbol == instrument.group:
+        return bool(description) or (is_option and instrument.strike is None)
+    return is_option and instrument.kind == "future"
 
 
 def _is_plain_name(text: str) -> bool:
@@ -220,13 +235,16 @@ def _strike(text: str) -> int | None:
         raise Refused("unknown_instrument", f"the strike: {error}") from None
 
 
+def expiries_agree(one: str, other: str) -> bool:
+    """A month matches a day within it, either way round."""
+    return one.startswith(other) or other.startswith(one)
+
+
 def _find_contract(group: Group, expiry: str, kind: str, strike: str) -> Book | None:
-    """A month matches a day within it, either way round. Two matches are no match."""
+    """Two matches are no match."""
     books = group.by_contract.get((kind, None if kind == "future" else _strike(strike)), [])
     matches = [book for book in books if book.instrument.expiry == expiry] or [
-        book
-        for book in books
-        if book.instrument.expiry.startswith(expiry) or expiry.startswith(book.instrument.expiry)
+        book for book in books if expiries_agree(expiry, book.instrument.expiry)
     ]
     return matches[0] if len(matches) == 1 else None
 

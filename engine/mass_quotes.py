@@ -4,7 +4,7 @@ from itertools import islice, repeat
 from operator import length_hint
 from typing import Final
 
-from quotepit.engine import protecting, quoting
+from quotepit.engine import negotiation, protecting, quoting
 from quotepit.engine.book import Book, Slot
 from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet
 from quotepit.engine.events import EntryRejection, MassQuoteAnswered
@@ -34,6 +34,7 @@ def mass_quote(market: Market, command: MassQuote) -> None:
     market.entries_seen += count
     market.stamp += 1
     try:
+        request = negotiation.request_answered_by(market, command) if command.request_id else None
         message.check_message(count)
     except Refused as refused:
         wanted = is_answer_wanted(level, True) or refused.refusal.reason == "too_many_entries"
@@ -41,6 +42,8 @@ def mass_quote(market: Market, command: MassQuote) -> None:
         return
     for set_index, quote_set in enumerate(command.sets):
         message.quote_set(set_index, quote_set)
+    if request is not None:
+        negotiation.offer_entries(market, request, trader, command)
     rejections = message.rejections
     if level >= 2 or rejections:
         wanted = level >= 1
@@ -232,9 +235,8 @@ class _Message:
         new_bid = quoting.side_change(slot.bid, group, bid, bid_size, self.command.default_bid_size)
         new_offer = quoting.side_change(slot.offer, group, offer, offer_size, self.command.default_offer_size)
         quoting.check_spread(slot, new_bid, new_offer)
-        expires_ns = extra.expires_ns
-        if not _is_cancel(bid, bid_size, offer, offer_size):
-            quoting.check_expiry(market, expires_ns)
+        expires_ns = None if _is_cancel(bid, bid_size, offer, offer_size) else extra.expires_ns
+        quoting.check_expiry(market, expires_ns)
         if expires_ns is None and slot.is_live and (new_bid is None or new_offer is None):
             expires_ns = slot.expires_ns  # The side that stays was promised this end.
         quoting.write(market, slot, entries.terms, entry_id, new_bid, new_offer, expires_ns)

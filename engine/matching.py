@@ -82,9 +82,10 @@ def share_pro_rata(level: Sequence[Resting], wanted: int, least: int = 0) -> Pla
 
 def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
     is_first_fill = True
+    shrunk: dict[QuoteSide, None] = {}
     for resting, quantity in steps:
         if not incoming.size:
-            return  # Its own protection has pulled it.
+            break  # Its own protection has pulled it.
         if not resting.size:
             continue
         if quantity == SELF_MATCH:
@@ -97,6 +98,12 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
             if isinstance(side, QuoteSide):
                 protecting.check(market, side.slot.standing)
                 report_if_emptied(market, side.slot)
+                if side.size < side.minimum:
+                    shrunk[side] = None
+    for side in shrunk:
+        # What was too small for its minimum may rest across it, and is large enough now.
+        if side.size and side.slot in book.slots:
+            execute(market, book, side, plan(book, side))
 
 
 def prevent_self_match(market: Market, incoming: Resting, resting: Resting) -> None:

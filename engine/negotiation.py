@@ -5,7 +5,7 @@ from itertools import count
 
 from quotepit.engine import capacity
 from quotepit.engine.book import Book, QuoteSide, Slot
-from quotepit.engine.commands import AnswerQuote, DeclineRequest, NewOrder, RequestQuotes
+from quotepit.engine.commands import AnswerQuote, DeclineRequest, MassQuote, NewOrder, RequestQuotes
 from quotepit.engine.events import (
     QuoteAnsweredByRequester,
     QuoteOffered,
@@ -16,7 +16,7 @@ from quotepit.engine.market import Market, Offer, QuoteRequest
 from quotepit.engine.prices import format_price
 from quotepit.engine.quoting import check_expiry
 from quotepit.engine.refusals import Refused
-from quotepit.engine.removal import clear
+from quotepit.engine.removal import clear, remove_quotes
 from quotepit.engine.traders import Trader
 
 
@@ -78,7 +78,31 @@ def open_request(market: Market, request_id: str, book: Book | None = None) -> Q
 def close_request(market: Market, request: QuoteRequest) -> None:
     del market.requests[request.public_id]
     for each in list(request.offers.values()):
+        if each.private and each.slot.is_live:
+            remove_quotes(market, each.slot.standing, [each.slot], "expired", itemized=True)
         _withdraw(market, each)
+
+
+def private_quotes(market: Market, maker: Trader, book: Book) -> list[Slot]:
+    slots = (each.slot for each in market.offers.values() if each.private and each.slot.book is book)
+    return [slot for slot in slots if slot.is_live and slot.standing.trader is maker]
+
+
+def request_answered_by(market: Market, command: MassQuote) -> QuoteRequest | None:
+    """An id that the venue does not know is only echoed: makers also hear of requests elsewhere."""
+    request = market.requests.get(command.request_id)
+    if request is None or (request.expires_ns is not None and request.expires_ns <= market.now_ns):
+        return None
+    if request.private:
+        raise Refused("unsupported", "a Mass Quote is public; answer a private request with a Quote")
+    return request
+
+
+def offer_entries(market: Market, request: QuoteRequest, maker: Trader, command: MassQuote) -> None:
+    for book in request.books:
+        slot = maker.slots.get(book.instrument.symbol)
+        if slot is not None and any(slot.terms is each.terms for each in command.sets):
+            offer(market, request, slot, False, None)
 
 
 def decline_request(market: Market, command: DeclineRequest) -> None:

@@ -115,7 +115,7 @@ def replace_order(market: Market, command: ReplaceOrder) -> None:
     except Refused as refused:
         market.events.append(RequestRefused(command.trader, refused.refusal, executions.order_state(order)))
         return
-    terms = command.terms or order.terms
+    terms = order.terms if command.terms is None else _merged(order.terms, command.terms)
     loses_place = price != order.price or size > order.size or terms.account != order.terms.account
     if loses_place:
         executions.lift(market, order)
@@ -139,6 +139,13 @@ def replace_order(market: Market, command: ReplaceOrder) -> None:
             matching.execute(market, book, order, matching.plan(book, order))
         if order.size:
             executions.rest(market, order)
+
+
+def _merged(old: Terms, new: Terms) -> Terms:
+    """What a replacement leaves out stays as it was."""
+    prevention = new if new.self_match_id else old
+    account, echo = new.account or old.account, {**old.echo, **new.echo}
+    return Terms(old.quote_id, "", account, prevention.self_match_id, prevention.self_match, echo)
 
 
 def _check_replacement(

@@ -73,6 +73,15 @@ def arm_resume(market: Market, standing: Standing) -> None:
     market.timers.set(guard, trigger.time_ns + delay_ns, resume_by_itself)
 
 
+def wind_back(market: Market, by_ns: int) -> None:
+    """The clock is about to go back. Windows and timed resumes keep the time that they had left."""
+    for trader in market.traders.values():
+        for guard in trader.guards.values():
+            guard.wind_back(by_ns)
+        for standing in trader.standings.values():
+            arm_resume(market, standing)
+
+
 def blocked(guard: Guard, group: Group) -> Refusal:
     assert guard.trigger is not None
     limits = guard.limits

@@ -1,10 +1,11 @@
 """Cancelling quotes: by the maker, by the operator, and on a lost connection."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 
-from quotepit.engine import executions, protecting
+from quotepit.engine import executions, negotiation, protecting
 from quotepit.engine.book import QuoteSide, Slot
 from quotepit.engine.commands import CancelQuotes, Connect, Disconnect, InstrumentName, MassQuote, PullQuotes
 from quotepit.engine.events import CancelAnswered, QuotesRemoved, RequestDone
@@ -37,9 +38,9 @@ def cancel_quotes(market: Market, command: CancelQuotes) -> None:
         counts = {code: 0 for code, group in market.listing.groups.items() if trader.may_trade(group)}
     elif not command.targets:
         refusal = Refusal("unknown_instrument", "the cancel does not say which quotes it means")
-    for target in [""] if command.scope == "all" else command.targets:
+    for target, within in _targets(command):
         try:
-            group, slots = _select(market, trader, command, target)
+            group, slots = _select(market, trader, command.scope, target, within)
         except Refused as refused:
             refusal = refusal or refused.refusal
             continue
@@ -61,9 +62,9 @@ def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Ite
     """The sides that the command would cancel, live or not."""
     trader = market.trader(command.trader)
     if isinstance(command, CancelQuotes):
-        for target in [""] if command.scope == "all" else command.targets:
+        for target, within in _targets(command):
             with suppress(Refused):
-                for slot in _select(market, trader, command, target)[1]:
+                for slot in _select(market, trader, command.scope, target, within)[1]:
                     yield from (slot.offer, slot.bid)
         return
     for entries in command.sets:
@@ -74,37 +75,43 @@ def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Ite
                 )
 
 
+def _targets(command: CancelQuotes) -> Iterable[tuple[InstrumentName, str]]:
+    if command.scope == "all":
+        return [("", "")]
+    return dict.fromkeys(zip_longest(command.targets, command.within, fillvalue=""))
+
+
+def _group_named(market: Market, name: InstrumentName) -> Group:
+    """By its code, or by one of its instruments."""
+    listing, code = market.listing, name if isinstance(name, str) else name[2]
+    book = None if code in listing.groups else listing.find(name)
+    return book.group if book else listing.group(code)
+
+
 def _select(
-    market: Market, trader: Trader, command: CancelQuotes, target: InstrumentName
+    market: Market, trader: Trader, scope: str, target: InstrumentName, within: str
 ) -> tuple[Group | None, list[Slot]]:
-    listing = market.listing
-    if command.scope == "instruments":
-        book = listing.existing(target)
+    if scope == "instruments":
+        book = market.listing.existing(target)
         slot = trader.slots.get(book.instrument.symbol)
-        private = [
-            offer.slot for offer in market.offers.values() if offer.private and offer.slot.book is book
-        ]
-        mine = [each for each in (slot, *private) if each and each.is_live and each.standing.trader is trader]
-        return book.group, mine
-    if command.scope == "groups":
-        code = target if isinstance(target, str) else target[2]
-        named = None if code in listing.groups else listing.find(target)
-        group = named.group if named else listing.group(code)
-        standing = trader.standings.get(group.code)
-        return group, list(standing.live) if standing else []
-    text = name_text(target)
+        public = [slot] if slot is not None and slot.is_live else []
+        return book.group, public + negotiation.private_quotes(market, trader, book)
+    if scope == "groups":
+        named = _group_named(market, target)
+        standing = trader.standings.get(named.code)
+        return named, list(standing.live) if standing else []
+    text, group = name_text(target), _group_named(market, within) if within else None
     tests: dict[str, Callable[[Slot], bool]] = {
         "all": lambda _: True,
         "security_types": lambda slot: security_type(slot.book.instrument) == text,
         "quote_id": lambda slot: slot.answers_to(text),
-        "sets": lambda slot: slot.terms.set_id == text and (not within or slot.book.group.code in within),
+        "sets": lambda slot: slot.terms.set_id == text and group in (None, slot.book.group),
         "kind": lambda slot: slot.terms.kind == text,
     }
-    within = [code for code in command.within if code in listing.groups]
-    slots = list(filter(tests[command.scope], trader.live_slots()))
-    if not slots and command.scope == "quote_id":
+    slots = list(filter(tests[scope], trader.live_slots()))
+    if not slots and scope == "quote_id":
         raise Refused("unknown_quote", f"no live quote has the id {text!a}")
-    return listing.groups[within[0]] if within else None, slots
+    return group, slots
 
 
 def pull_quotes(market: Market, command: PullQuotes) -> None:

@@ -103,7 +103,8 @@ def requote(market: Market, run: MassQuoteRun, first: int) -> Progress:
     trader = market.trader(model.trader)
     rules = trader.rules
     level = rules.default_response_level if model.response_level is None else model.response_level
-    is_plain = not model.reset_protection and run.terms[0].kind == "tradeable" and level != SUMMARY_LEVEL
+    is_special = model.reset_protection or model.request_id in market.requests or level == SUMMARY_LEVEL
+    is_plain = not is_special and run.terms[0].kind == "tradeable"
     if not is_plain or market.changed_books is not None or max(run.counts) > rules.max_entries:
         return Progress(first, 0, False)
     quote_ids = [terms.quote_id for terms in run.terms[first:]] if rules.unique_quote_ids else []

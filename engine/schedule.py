@@ -40,7 +40,8 @@ def arm_schedule(market: Market) -> None:
         due_ns, day, state = min(
             t for t in _transitions(market, market.spec.schedule) if t[0] > market.now_ns
         )
-        market.timers.set("schedule", due_ns, partial(_step, market, day, state))
+        # What expires at the moment of the opening is gone before it.
+        market.timers.set("schedule", due_ns, partial(_step, market, day, state), goes_last=True)
 
 
 def _step(market: Market, day: date, state: GroupState) -> None:

@@ -7,6 +7,7 @@ from quotepit.engine.events import QuoteAnswered
 from quotepit.engine.market import Market
 from quotepit.engine.mass_quotes import is_answer_wanted
 from quotepit.engine.refusals import Refused
+from quotepit.engine.removal import clear
 from quotepit.engine.traders import Trader
 
 
@@ -55,6 +56,9 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
         market.events.append(QuoteAnswered(trader.id, True, slot.state()))
     if request is not None:
         negotiation.offer(market, request, slot, private, command.trading_side)
+    elif not slot.is_live:
+        for each in negotiation.private_quotes(market, trader, book):
+            clear(market, each)
     if not private:
         quoting.match(market, slot)
 

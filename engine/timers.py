@@ -6,6 +6,7 @@ from itertools import count
 from typing import Final
 
 _SLACK: Final = 1000
+_AFTER_ALL_OTHERS: Final = 2**62
 
 Action = Callable[[], None]
 
@@ -20,8 +21,8 @@ class Timers:
         # Never later than the first timer, so that one comparison shows that nothing is due.
         self.next_ns: int | None = None
 
-    def set(self, key: Hashable, due_ns: int, action: Action) -> None:
-        serial = next(self._serials)
+    def set(self, key: Hashable, due_ns: int, action: Action, goes_last: bool = False) -> None:
+        serial = next(self._serials) + (_AFTER_ALL_OTHERS if goes_last else 0)
         self._current[key] = due_ns, serial, action
         heappush(self._heap, (due_ns, serial, key))
         if len(self._heap) > 2 * len(self._current) + _SLACK:

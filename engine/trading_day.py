@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from quotepit.engine import executions, negotiation, protecting, quoting
-from quotepit.engine.auction import Opening, theoretical_opening, uncross
+from quotepit.engine.auction import Opening, clear_self_matches, theoretical_opening, uncross
 from quotepit.engine.book import Book, Order, QuoteSide
 from quotepit.engine.commands import ReopenInstrument, SetGroupState, StartDay
 from quotepit.engine.events import DayStarted, GroupStateChanged, InstrumentStateChanged
@@ -67,7 +67,8 @@ def _open(market: Market, group: Group, force: bool) -> None:
         return
     market.events.append(GroupStateChanged(None, group.code, "opening"))
     traded: list[QuoteSide] = []
-    for book, opening in openings.items():
+    for book, expected in openings.items():
+        opening = clear_self_matches(market, book, expected)
         hold = None if opening is None else _crossing_hold(book, opening)
         if hold is not None:
             book.reserved = True
@@ -124,7 +125,8 @@ def reopen_instrument(market: Market, command: ReopenInstrument) -> None:
         raise Refused("too_late", f"{command.symbol} is not reserved")
     _release(market, book)
     if group.state == "open":
-        _begin_trading(market, [book], uncross(market, book, theoretical_opening(book)))
+        opening = clear_self_matches(market, book, theoretical_opening(book))
+        _begin_trading(market, [book], uncross(market, book, opening))
 
 
 def _release(market: Market, book: Book) -> None:

@@ -1,9 +1,19 @@
-"""Protection amounts as people read them."""
+"""Numbers as people read and write them."""
 
-from quotepit.engine.prices import SCALE, format_price
+from contextlib import suppress
+
+from quotepit.engine.prices import SCALE, NumberError, format_price, parse_price
 from quotepit.protection.limits import Amount
 
 
 def format_amount(amount: Amount) -> str:
     """Cut at nine decimals: a third of a percent has no end."""
     return format_price(int(amount * SCALE))
+
+
+def is_same_value(one: str, other: str) -> bool:
+    """With a point in either, they are compared as numbers. Ids such as 007 and 7 stay apart."""
+    if "." in one or "." in other:
+        with suppress(NumberError):
+            return parse_price(one) == parse_price(other)
+    return one == other

@@ -4,17 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Final, Literal
 
-from quotepit.engine.commands import (
-    CancelOrder,
-    CancelQuotes,
-    Command,
-    EntryExtra,
-    MassQuote,
-    NewOrder,
-    Quote,
-    ReplaceOrder,
-)
+from quotepit.engine.commands import Command, MassQuote, Refusable
 from quotepit.engine.refusals import Refusal
+from quotepit.gateway import capacity
 
 FaultKind = Literal[
     "delay",
@@ -50,9 +42,11 @@ class Faults:
         self.active: dict[str, Fault] = {}
         self.added = 0
 
+    def find_all(self, kind: FaultKind, session: str) -> list[Fault]:
+        return [f for f in self.active.values() if f.kind == kind and f.session in (None, session)]
+
     def find(self, kind: FaultKind, session: str) -> Fault | None:
-        matches = (f for f in self.active.values() if f.kind == kind and f.session in (None, session))
-        return next(matches, None)
+        return next(iter(self.find_all(kind, session)), None)
 
     def take(self, kind: FaultKind, session: str) -> Fault | None:
         """Find a fault that is about to happen."""
@@ -65,25 +59,40 @@ class Faults:
         if fault.once:
             self.active.pop(fault.name, None)
 
+    def take_delay_ns(self, session: str) -> int:
+        """The longest of those that apply."""
+        delays = self.find_all("delay", session)
+        for fault in delays:
+            self.spend(fault)
+        return int(max((fault.seconds or 0 for fault in delays), default=0) * capacity.SECOND_NS)
+
+    def withholds(self, session: str, held: int) -> bool:
+        """Whether one more message is kept back. A fault for once then belongs to this session."""
+        for fault in self.find_all("withhold", session):
+            if held < (1 if fault.once else capacity.WITHHELD_MESSAGES):
+                if fault.once:
+                    self.active[fault.name] = replace(fault, session=session)
+                return True
+        return False
+
     def spoil(self, command: Command, session: str, entry_at: Callable[[int], int | None]) -> None:
-        """Mark the command, or one entry of it, for rejection if a fault asks for that.
+        """Mark the command, or entries of it, for rejection where faults ask for that.
 
         `entry_at` turns a place in the message, from 1, into an index among the command's entries.
         """
-        fault = self.find("reject", session)
-        if fault is None:
+        if not isinstance(command, Refusable):
             return
-        refusal = Refusal("injected", f"rejected on purpose, by the fault {fault.name!a}", fault.code)
-        if fault.entry is None and isinstance(
-            command, MassQuote | Quote | CancelQuotes | NewOrder | CancelOrder | ReplaceOrder
-        ):
-            command.refusal = refusal
-            self.spend(fault)
-        elif fault.entry and isinstance(command, MassQuote) and (index := entry_at(fault.entry)) is not None:
-            for quote_set in command.sets:
-                if index < len(quote_set.names):
-                    extras = quote_set.extras = quote_set.extras or {}
-                    extras[index] = replace(extras.get(index, EntryExtra()), refusal=refusal)
-                    self.spend(fault)
-                    return
-                index -= len(quote_set.names)
+        refused: set[int] = set()
+        # A fault for the whole message comes first, and leaves those for entries to the next.
+        for fault in sorted(self.find_all("reject", session), key=lambda fault: fault.entry or 0):
+            refusal = Refusal("injected", f"rejected on purpose, by the fault {fault.name!a}", fault.code)
+            if fault.entry is None:
+                command.refusal = refusal
+                self.spend(fault)
+                return
+            if not isinstance(command, MassQuote):
+                return
+            index = entry_at(fault.entry)
+            if index is not None and index not in refused and command.refuse_entry(index, refusal):
+                refused.add(index)
+                self.spend(fault)

@@ -10,7 +10,7 @@ from quotepit.gateway import views
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.message import GarbledMessage, parse_message, readable, render
 from quotepit.gateway.message_log import Entry
-from quotepit.gateway.sail.codec import LayoutError, decode
+from quotepit.gateway.sail.codec import BULK_WIDTHS, LayoutError, decode
 
 _EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 _SECRET_TAGS: Final = frozenset({96, 554, 925, 1402, 1404})
@@ -54,6 +54,41 @@ _FIX_NAMES: Final = {
     "AI": "Quote Status Report",
     "AJ": "Quote Response",
 }
+_SAIL_NAMES: Final = {
+    **dict.fromkeys(BULK_WIDTHS, "Bulk Quote"),
+    "TC": "Connect",
+    "TK": "Connected",
+    "TA": "Disconnection Rule",
+    "TM": "Rule Accepted",
+    "TH": "Heartbeat",
+    "TI": "Heartbeat Reply",
+    "TO": "Out of Sequence",
+    "TE": "Technical Error",
+    "TD": "Disconnect",
+    "TL": "Disconnected",
+    "TT": "End of Transmission",
+    "BD": "Quote Data",
+    "KD": "Quote Data Accepted",
+    "LA": "Bulk Quote Acknowledgement",
+    "RP": "Protection Type",
+    "GC": "Cancel Quotes",
+    "KG": "Cancel Accepted",
+    "GZ": "Cancel All",
+    "KO": "Acknowledgement",
+    "NP": "Quotes Cancelled",
+    "ER": "Error",
+    "NG": "Group State",
+    "NI": "Instrument State",
+    "OE": "New Order",
+    "OM": "Modify Order",
+    "XE": "Cancel Order",
+    "KE": "Order Accepted",
+    "KM": "Order Modified",
+    "KZ": "Order Cancelled",
+    "NZ": "Order Cancelled by the Venue",
+    "NT": "Trade",
+    "NX": "Trade Cancelled",
+}
 
 
 def to_datetime(time_ns: int) -> datetime:
@@ -74,10 +109,10 @@ def message_view(number: int, entry: Entry, rejection: str | None) -> views.Mess
     kind = message_type(entry)
     if wire == "sail":
         body = data[4 : 4 + int.from_bytes(data[:4], "little")] if direction == "out" else data
-        text, fields, name = readable(body), list(_sail_fields(body.decode("latin-1"))), None
+        text, fields = readable(body), list(_sail_fields(body.decode("latin-1")))
     else:
         text, fields = _fix_fields(data)
-        name = _FIX_NAMES.get(kind)
+    name = (_SAIL_NAMES if wire == "sail" else _FIX_NAMES).get(kind)
     return views.Message(
         number, to_datetime(time_ns), session, wire, direction, kind, name, text, fields, rejection
     )

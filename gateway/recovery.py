@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from quotepit.engine import records
+from quotepit.engine import protecting, records
 from quotepit.engine.commands import Disconnect
 from quotepit.engine.schedule import arm_schedule
 from quotepit.gateway.fix.session import FixSession
@@ -33,9 +33,10 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
         restore_session(hub, state).take_routes()
     if hub.clock.manual_ns is not None:
         hub.clock.manual_ns = market.now_ns
-    else:
-        # A manual clock may have run ahead of the wall.
-        market.now_ns = min(market.now_ns, started_ns)
+    elif market.now_ns > started_ns:
+        # A manual clock has run ahead of the wall.
+        protecting.wind_back(market, market.now_ns - started_ns)
+        market.now_ns = started_ns
     arm_schedule(market)
 
 

@@ -199,7 +199,10 @@ class Server:
     def _new_future(self) -> asyncio.Future[Any]:
         if not self.is_running:
             raise QuotepitError("the venue is not running")
-        future = asyncio.get_running_loop().create_future()
+        assert self._running is not None
+        if (loop := asyncio.get_running_loop()) is not self._running.get_loop():
+            raise QuotepitError("the venue runs on another event loop; await it on the one that started it")
+        future = loop.create_future()
         self._pending.add(future)
         future.add_done_callback(self._pending.discard)
         return future

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
-from quotepit.gateway import capacity
 from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.logs import Throttle
 from quotepit.gateway.sent import Reply, SentMessages
@@ -116,6 +115,8 @@ class Session(ABC):
 
     def end(self) -> None:
         link, self.link, self.logged_on = self.link, None, False
+        if self._withheld:
+            self.hub.faults.take("withhold", self.name)
         self.release_withheld()
         self.hub.record("logout", self.key, b"")
         if link is not None:
@@ -175,9 +176,8 @@ class Session(ABC):
         link.last_sent_ns = hub.wall_ns
         if link.silenced:
             return
-        if hub.faults.active and (delay := hub.faults.take("delay", self.name)):
-            due_ns = hub.wall_ns + int((delay.seconds or 0) * capacity.SECOND_NS)
-            link.write_later(iter([data]), len(data), due_ns)
+        if hub.faults.active and (delay_ns := hub.faults.take_delay_ns(self.name)):
+            link.write_later(iter([data]), len(data), hub.wall_ns + delay_ns)
         else:
             link.write(data)
 
@@ -190,7 +190,8 @@ class Session(ABC):
                 yield data
 
         if not link.silenced:
-            link.write_later(logged(), size)
+            delay_ns = self.hub.faults.take_delay_ns(self.name)
+            link.write_later(logged(), size, self.hub.wall_ns + delay_ns if delay_ns else 0)
 
     def note_rejection(self, text: str) -> None:
         hub = self.hub
@@ -213,15 +214,11 @@ class Session(ABC):
 
     def _send_with_faults(self, kind: str, body: str, route: str, is_fill: bool) -> None:
         faults, name, link = self.hub.faults, self.name, self.link
-        is_application = kind not in self.admin_types
-        withhold = faults.find("withhold", name) if is_application and link and not link.abandoned else None
-        if withhold is not None and len(self._withheld) < (
-            1 if withhold.once else capacity.WITHHELD_MESSAGES
-        ):
+        is_heard = link is not None and not link.abandoned and kind not in self.admin_types
+        if is_heard and faults.withholds(name, len(self._withheld)):
             self._withheld.append((kind, body, route, is_fill))
             self.hub.sessions_to_save[self] = None
             return
-        is_heard = link is not None and not link.abandoned and is_application
         if link is not None and is_heard and is_fill and faults.take("drop_connection", name):
             link.drop("dropped on purpose, with a fill undelivered")
             is_heard = False

@@ -21,7 +21,7 @@ from pydantic import (
 
 from quotepit.engine.capacity import MAX_ADDED_INSTRUMENTS, MAX_SYMBOL_LENGTH
 from quotepit.engine.prices import format_price, to_decimal, to_price
-from quotepit.engine.specs import Instrument, Kind
+from quotepit.engine.specs import Instrument, Kind, apparent_kind
 from quotepit.protection.limits import Amount, Settings, exact
 
 MAX_MISTAKES_SHOWN: Final = 10
@@ -155,7 +155,7 @@ def amount_of(number: Decimal | None) -> Amount | None:
 
 class InstrumentSettings(Model):
     symbol: Name
-    kind: Kind = "call"
+    kind: Kind | None = None
     strike: Number | None = None
     expiry: Expiry | None = None
     security_id: Name | None = None
@@ -167,7 +167,7 @@ class InstrumentSettings(Model):
         return Instrument(
             self.symbol,
             group,
-            self.kind,
+            self.kind or apparent_kind(self.symbol),
             price_of(self.strike),
             self.expiry or "",
             self.security_id or "",

@@ -11,6 +11,7 @@ from pydantic import Field
 from quotepit.engine.prices import NumberError, to_price
 from quotepit.engine.refusals import Refused
 from quotepit.gateway import views
+from quotepit.gateway.amounts import is_same_value
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.market_views import quote_view, session_view
 from quotepit.gateway.message_views import message_type, message_view
@@ -177,4 +178,4 @@ def _is_same(value: str, expected: Any) -> bool:
     if isinstance(expected, Decimal | int | float):
         with suppress(NumberError):
             return to_price(value) == to_price(expected)
-    return value == str(expected)
+    return is_same_value(value, str(expected))

@@ -1,7 +1,7 @@
 """One maker's protection in one group, or in several linked groups."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Final
 
 from quotepit.protection.counters import AMOUNTS, QuoteFill
@@ -86,6 +86,13 @@ class Guard:
         if "trades" in self.counts:
             del self.counts["trades"]
             self.trades_causes.clear()
+
+    def wind_back(self, by_ns: int) -> None:
+        if self.trigger is not None:
+            self.trigger = replace(self.trigger, time_ns=self.trigger.time_ns - by_ns)
+        if self.window_mark_ns is not None:
+            self.window_mark_ns -= by_ns
+        self.rolling = deque((time_ns - by_ns, trade, amounts) for time_ns, trade, amounts in self.rolling)
 
     def resume(self) -> None:
         self.trigger = None

@@ -4,6 +4,7 @@ import gc
 import io
 import logging
 import math
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -113,8 +114,8 @@ def serve(
 
     if fsync and data_dir is None:
         raise ConfigError("--fsync needs --data-dir")
-    if token == "":
-        raise ConfigError("--token is empty; give a secret, or leave the flag out")
+    if token == "" or (token is None and "QUOTEPIT_TOKEN" in os.environ):
+        raise ConfigError("--token or QUOTEPIT_TOKEN is empty; give a secret, or leave it out")
     codes = [code.strip() for code in groups.split(",") if code.strip()]
     spec = load_venue(config, profile and profile.value, auto_list, codes)
     sail_port = DEFAULT_SAIL_PORT if sail_port is None and spec.profile == "mx" else sail_port

@@ -190,3 +190,18 @@ def test_message_rates_count_over_three_seconds(exchange, maker):
     replies = [maker.receive() for _ in range(12)]
     assert replies == ["35=b|297=0"] * 6 + ["35=3|372=i|!373", "35=b|9775=B"] + ["35=3"] * 3 + ["35=5"]
     assert exchange.quotes() == []
+
+
+@pytest.mark.parametrize(
+    ("cancel", "status", "left"),
+    [
+        ("55=ES|302=x|55=NQ|302=y", 100, [B, "NQ Z6 C1115"]),
+        ("55=ZZ|302=x|55=NQ|302=z", 5, [A, B, "NQ Z6 C1115", "NQ Z6 C1130"]),
+    ],
+)
+def test_a_cancel_by_set_keeps_to_the_group_named_beside_it(exchange, maker, cancel, status, left):
+    for code in ("ES", "NQ"):
+        first, second = entry(1, f"{code} Z6 C1115"), entry(2, f"{code} Z6 C1130")
+        maker.ask(f"35=i|117={code}|296=2|302=x|295=1|{first}302=y|295=1|{second}")
+    assert maker.ask(f"35=Z|117=c|298=100|295=2|{cancel}")[0] == f"297={status}"
+    assert [quote.symbol for quote in exchange.quotes()] == left

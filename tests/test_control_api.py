@@ -70,6 +70,10 @@ def test_mistakes_are_named(http):
         ("POST", "/api/orders", {**order, "prise": 1}, 422, "prise"),
         ("POST", "/api/orders", {**order, "price": "0.1"}, 409, "off the tick"),
         ("POST", "/api/groups/XX/state", {"state": "open"}, 404, "XX"),
+        ("POST", "/api/sessions/disconnect?session=MM1", None, 422, "in a JSON body"),
+        ("GET", "/api/quotes", {"maker": "MM1"}, 422, "in the query"),
+        ("DELETE", "/api/faults?name=other", None, 422, "no query or body"),
+        ("DELETE", "/api/faults", {"name": "other"}, 422, "no query or body"),
         ("POST", "/api/wait/logon", {"timeout": 0}, 408, "no logon"),
     ]:
         answer = http(method, path, body)

@@ -169,3 +169,36 @@ def test_a_cut_does_not_wait_for_delayed_replies(exchange, fix):
     exchange.wait_for_quote(A)
     exchange.disconnect()
     assert maker.until_closed() == []
+
+
+def test_withholding_once_takes_one_message_of_one_connection(exchange, fix):
+    maker, other = fix(), fix("MM2")
+    exchange.add_fault("withhold", once=True)
+    assert (maker.quote(GOOD), other.quote(entry(B, "1@1"))) == ([], ["297=0"])
+    exchange.disconnect("MM1")
+    assert exchange.faults() == []
+
+
+def test_one_rejection_fault_hides_no_other(exchange, fix):
+    maker = fix()
+    for position in (5, 1, 2):
+        exchange.add_fault("reject", entry=position, name=f"entry {position}")
+    (ack,) = maker.quote(GOOD, entry(B, "1@1"))
+    exchange.add_fault("reject", "MM1")
+    assert (ack.all(299), maker.order(A, "buy", "1@1")) == (["C1115", "C1130"], ["150=8"])
+    assert [fault.name for fault in exchange.faults()] == ["entry 5"]
+
+
+@pytest.mark.parametrize("message", [QUOTE, "35=2|7=1|16=0"])
+def test_the_longest_delay_applies_to_resends_too(message):
+    network, client = FakeVenue(), Wire(0)
+    socket = network.connect()
+    socket.send(client.encode("35=A|98=0|108=30"))
+    socket.take()
+    network.call("add_fault", kind="delay", seconds=0.1)
+    network.call("add_fault", kind="delay", seconds=2, session="MM1")
+    socket.send(client.encode(message))
+    network.advance(1.9)
+    assert socket.received == b""
+    network.advance(0.1)
+    assert socket.received

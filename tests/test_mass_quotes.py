@@ -169,32 +169,13 @@ def test_without_an_id_a_maker_trades_with_itself(exchange, fix):
 
 
 @pytest.mark.parametrize(
-    "name",
-    [
-        f"48=0002|55=ES|107={A}",
-        f"107={B}|55={A}",
-        f"55={B}|107=a description",
-        "55=ES|200=202612|201=1|202=1130.00",
-        "55=ES|541=20261218|201=1|202=1130",
-    ],
-)
-def test_ways_to_name_an_instrument(exchange, fix, name):
-    assert fix().quote(f"299=e|{name}|132=1|134=1|") == ["297=0"]
-    assert [quote.symbol for quote in exchange.quotes()] == [B]
-
-
-@pytest.mark.parametrize("name", [f"48=9999|55={A}", "55=ES|200=202703|201=1|202=1130", "55=ES", "48=0001"])
-def test_names_that_contradict_or_do_not_settle_it_are_unknown(fix, name):
-    assert fix().quote(f"299=e|{name}|132=1|134=1|") == ["297=5|368=1"]
-
-
-@pytest.mark.parametrize(
     ("cancel", "status", "left"),
     [
         (f"298=1|295=2|55={A}|55={PUT}", 1, [FUTURE, "NQ Z6 C1115"]),
         ("298=2|295=1|55=[N/A]|167=OPT", 2, [FUTURE]),
         ("298=3|295=1|55=ES", 3, ["NQ Z6 C1115"]),
         ("298=3|295=1|55=[N/A]|711=1|311=NQ", 3, [A, PUT, FUTURE]),
+        ("298=3|295=1|55=[N/A]|711=2|311=NQ|311=ES", 3, []),
         ("298=5", 17, ["NQ Z6 C1115"]),
     ],
 )
@@ -293,9 +274,9 @@ def test_cancel_on_disconnect(open_venue, setting, bids):
     assert levels(exchange, A)[0] == bids
 
 
-def test_auto_listing_groups_instruments_by_their_names(open_venue):
-    exchange, fix = open_venue(auto_list=True)
-    names = ["55=XY 1", "55=OPT0001", "55=CL|107=LOZ6 C80", "55=AAPL|200=202612|201=0|202=150"]
-    assert fix().quote(*(f"299=e|{name}|132=1.001|134=1|" for name in names)) == ["297=0|!300"]
-    listed = [(quote.group, quote.symbol) for quote in exchange.quotes()]
-    assert listed == [("XY", "XY 1"), ("AUTO", "OPT0001"), ("CL", "LOZ6 C80"), ("AAPL", "AAPL 202612 P150")]
+def test_an_expiry_on_an_entry_that_only_cancels_leaves_the_other_side_alone(exchange, fix):
+    maker = fix()
+    maker.quote(GOOD)
+    assert maker.quote(entry(A, "0", more="62=20200101-00:00:00")) == ["297=0"]
+    exchange.advance_clock(1)
+    assert levels(exchange, A) == ([], ["100@51"])

@@ -1,12 +1,13 @@
 """What a tester can do, see and wait for, from Python."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
 from wire import A, B, C, entry, levels, venue
 
-from quotepit import AsyncExchange, Exchange, OperationError, QuotepitError, WaitTimeout
+from quotepit import AsyncExchange, Exchange, FixClient, OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.waits import Waits
 
@@ -189,3 +190,21 @@ def test_an_exchange_that_is_not_running_says_so():
         pass
     with pytest.raises(QuotepitError, match="not running"):
         exchange.book(A)
+
+
+def test_a_price_matches_however_it_is_spelt_and_an_id_does_not(exchange):
+    with FixClient(exchange.host, exchange.fix_port) as client:
+        client.send("D", {11: "007", 55: A, 54: 1, 38: 1, 40: 2, 44: 50})
+        assert client.expect("8", {44: 50.0})[11] == "007"
+    with pytest.raises(WaitTimeout):
+        exchange.wait_for_message("D", {11: "7"}, timeout=0)
+    assert exchange.wait_for_message("D", {44: "50.00"})[11] == "007"
+
+
+def test_an_async_exchange_says_when_it_is_awaited_on_another_loop():
+    with asyncio.Runner() as own:
+        exchange = AsyncExchange()
+        own.run(exchange.start())
+        with pytest.raises(QuotepitError, match="another event loop"), asyncio.Runner() as other:
+            other.run(exchange.status())
+        own.run(exchange.stop())

@@ -226,3 +226,23 @@ def test_a_short_sale_stays_one_when_it_is_replaced(fix):
     client = fix()
     assert client.ask(f"35=D|11=o|55={A}|54=5|38=1|40=2|44=9") == ["54=5"]
     assert client.ask("35=G|11=r|41=o|54=5|38=2|1=acct") == ["150=5|54=5"]
+
+
+def test_a_replacement_keeps_the_terms_that_it_leaves_out(exchange, fix):
+    client = fix(version="5.0SP2")
+    client.order(A, "buy", "1@50", "1=A|2362=firm|453=1|448=desk|447=D|452=76", client_id="o")
+    assert client.ask(f"35=G|11=p|41=o|1=B|55={A}|54=1|38=2|40=2|44=50") == ["150=5|1=B|448=desk"]
+    assert client.order(A, "sell", "1@50", "2362=firm") == ["150=0", "150=4|11=p"]
+
+
+@pytest.mark.quotepit(**venue(sessions=[{"comp_id": "MM1"}, {"comp_id": "COPY", "drop_copy": True}]))
+@pytest.mark.parametrize(("version", "parties"), [("4.4", "!453"), ("5.0SP2", "452=76")])
+def test_a_drop_copy_gets_no_value_that_its_version_lacks(fix, version, parties):
+    copy = fix("COPY", version)
+    fix(version="5.0SP2").order(A, "buy", "1@50", "1=A|453=1|448=desk|447=D|452=76")
+    assert copy.replies() == [f"150=0|1=A|{parties}"]
+
+
+def test_an_instruction_that_is_not_obeyed_gets_a_hint(fix, caplog):
+    assert fix().order(A, "buy", "1@50", "18=6") == ["150=0"]
+    assert "ExecInst(18) is ignored" in caplog.text

@@ -81,3 +81,26 @@ def test_failures_under_xdist(run):
         ["*quotepit transcript*", "*MM1 --> 8=FIX.4.4|*35=D*<- unknown instrument 'NOPE'*"]
     )
     result.stdout.fnmatch_lines(["An error inside quotepit's venue:", "ZeroDivisionError*"])
+
+
+@pytest.mark.parametrize("setting", ["asyncio_default_fixture_loop_scope", "asyncio_default_test_loop_scope"])
+def test_the_async_exchange_follows_the_tests_loop_whatever_its_scope(run, setting):
+    result = run(
+        """
+        import pytest
+
+        @pytest.mark.parametrize("_", [
+            pytest.param(0, marks=pytest.mark.asyncio),
+            pytest.param(1, marks=pytest.mark.asyncio(loop_scope="module")),
+        ])
+        async def test_it_answers(async_exchange, _):
+            assert (await async_exchange.buy("ES Z6", 1, 50)).order_id == 1
+
+        @pytest.mark.quotepit(profil="cme")
+        def test_a_misspelt_option(exchange):
+            pass
+        """,
+        f"--override-ini={setting}=session",
+    )
+    result.assert_outcomes(passed=2, errors=1)
+    result.stdout.fnmatch_lines(["the exchange has no option 'profil'; it takes profile, *"])

@@ -266,3 +266,18 @@ def test_a_sail_trader_stays_with_the_session_that_last_traded_for_it(start):
 def test_fsync_has_sqlite_flush_every_commit(tmp_path, fsync, level):
     with closing(open_for_writing(tmp_path, fsync)) as database:
         assert ["OFF", "NORMAL", "FULL"][database.execute("PRAGMA synchronous").fetchone()[0]] == level
+
+
+def test_a_timed_resume_keeps_its_delay_when_the_wall_takes_over_from_the_manual_clock(open_venue, tmp_path):
+    options = {**venue(protection={"volume": 1, "resume": 60}), "data_dir": tmp_path}
+    exchange, fix = open_venue(**options)
+    exchange.advance_clock(86_400)
+    fix().quote(GOOD)
+    exchange.buy(A, 1)
+    exchange.stop()
+    open_venue(**{**options, "manual_clock": False})[0].stop()
+    exchange, _ = open_venue(**options)
+    exchange.advance_clock(30)
+    assert exchange.protection("MM1")[0].triggered
+    exchange.advance_clock(30)
+    assert not exchange.protection("MM1")[0].triggered

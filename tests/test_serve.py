@@ -44,3 +44,9 @@ def test_a_start_that_fails_says_why_without_a_traceback(exchange, tmp_path):
     assert (code, "group[1].tik" in text, "did you mean tick" in text) == (2, True, True)
     code, text = failure("--fix-port", str(exchange.fix_port))
     assert (code, f":{exchange.fix_port}" in text, "--fix-port" in text) == (2, True, True)
+
+
+def test_an_empty_token_variable_does_not_leave_the_venue_open(monkeypatch):
+    monkeypatch.setenv("QUOTEPIT_TOKEN", "")
+    code, text = failure()
+    assert (code, "QUOTEPIT_TOKEN is empty" in text) == (2, True)

@@ -138,6 +138,7 @@ def test_a_private_quote_trades_only_with_its_requester(exchange, fix, asked, hi
         "35=Z|117=c|298=4",
         f"35=Z|117=c|298=1|295=1|55={A}",
         "35=Z|117=s|298=5",
+        f"35=S|117=s|537=1|55={A}|132=0|133=0|134=0|135=0",
     ],
 )
 def test_a_stale_quote_is_refused(exchange, asked, end):
@@ -191,3 +192,47 @@ def test_public_answers_rest_and_clashing_ids_are_kept_apart(exchange, fix, vers
 def test_the_venue_rejects_a_request_that_nobody_can_answer(fix, version, symbol, code):
     reply = "35=b|131=r|297=5" if version == "4.2" else f"35=AG|131=r|658={code}|55={symbol}"
     assert fix(version=version).ask(f"35=R|131=r|146=1|55={symbol}") == [reply]
+
+
+@pytest.mark.parametrize(
+    ("terms", "reply"), [("133=50.5|135=2", "35=AI|297=5"), ("133=51|135=2", "150=F|32=2")]
+)
+def test_a_hit_keeps_to_the_price_and_size_that_it_gives_for_the_side(asked, terms, reply):
+    assert asked[0].ask(f"35=AJ|693=h|117=s|694=1|55={A}|54=1|{terms}")[-1] == reply
+
+
+def test_a_request_that_is_sent_again_ends_its_private_answers_and_says_so(asked):
+    requester, maker = asked
+    requester.ask(f"35=R|131=r|1171=Y|146=1|55={A}")
+    assert maker.replies() == ["35=AI|117=s|297=7", "35=R|131=r"]
+
+
+def test_a_mass_quote_cannot_answer_a_private_request(exchange, asked):
+    assert asked[1].quote(entry(A, "1@50"), body="131=r|301=2") == ["297=5"]
+    assert levels(exchange, A) == ([], [])
+
+
+def test_the_entries_of_a_mass_quote_that_answer_a_public_request_are_passed_on(fix):
+    requester, maker = fix("BUYER"), fix()
+    requester.ask(f"35=R|131=r|146=1|55={A}")
+    for size in range(1, 6):
+        maker.quote(
+            entry(A, "1@50", f"{size}@51"), entry(B, "1@30", "1@31"), body="131=r", quote_id=f"q{size}"
+        )
+        assert requester.replies() == [f"35=S|131=r|117=q{size}|55={A}|135={size}"]
+    assert requester.ask(f"35=AJ|693=h|117=q5|694=1|55={A}|54=1")[-1] == "150=F|32=5"
+    assert maker.quote(entry(A, "1@50"), body="131=elsewhere|301=2")[-1] == "297=0|131=elsewhere"
+
+
+def test_orders_that_rest_across_a_minimum_trade_once_less_than_it_is_left(exchange, fix):
+    quote(fix(), "133=51|135=10|648=5")
+    exchange.buy(A, 3, 52)
+    assert exchange.buy(A, 8, 51).filled == 8
+    assert [(trade.quantity, trade.price) for trade in exchange.trades()] == [(8, 51), (2, 52)]
+    assert levels(exchange, A) == (["1@52"], [])
+
+
+def test_a_status_request_can_name_its_group_as_an_underlying(fix):
+    maker = fix()
+    quote(maker)
+    assert [maker.ask(f"35=a|55=[N/A]|711=1|311={code}") for code in ("ES", "NQ")] == [["297=8"], ["297=9"]]

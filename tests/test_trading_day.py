@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 from fake_network import FakeVenue
-from wire import A, entry, levels
+from wire import A, Wire, entry, levels, venue
 
 from quotepit.engine.commands import MassQuote, NewOrder, QuoteSet, SetGroupState, Terms
 from quotepit.engine.core import Engine
@@ -63,8 +63,8 @@ def test_the_schedule_follows_local_time_over_a_weekend_and_a_change_of_the_cloc
         )
 
     schedule = {"pre_open": "08:00", "open": "09:30", "close": "16:00"}
-    venue = FakeVenue({"time_zone": "America/Montreal", "schedule": schedule}, at(12, "15:00") * 10**9)
-    venue.call("buy", symbol="ES Z6", quantity=1, price=1)
+    network = FakeVenue({"time_zone": "America/Montreal", "schedule": schedule}, at(12, "15:00") * 10**9)
+    network.call("buy", symbol="ES Z6", quantity=1, price=1)
     moments = [
         (12, "15:59:59", "open", 1, 1),
         (12, "16:00:00", "closed", 1, 0),
@@ -75,9 +75,9 @@ def test_the_schedule_follows_local_time_over_a_weekend_and_a_change_of_the_cloc
         (17, "12:00:00", "open", 4, 0),
     ]
     for day, time, *expected in moments:
-        venue.advance(at(day, time) - venue.now_ns // 10**9)
-        status = venue.call("status")
-        assert [venue.call("groups")[0].state, status.day, status.resting_orders] == expected, (day, time)
+        network.advance(at(day, time) - network.now_ns // 10**9)
+        status = network.call("status")
+        assert [network.call("groups")[0].state, status.day, status.resting_orders] == expected, (day, time)
 
 
 @pytest.mark.parametrize(("instruction", "book"), [("", (["3@7"], [])), ("|2964=1", ([], ["4@7"]))])
@@ -97,3 +97,39 @@ def test_a_minimum_size_holds_at_the_opening(exchange, fix, wanted, fills):
     exchange.buy(A, wanted, 7)
     exchange.set_state("ES", "open")
     assert [trade.quantity for trade in exchange.trades()] == fills
+
+
+def test_a_market_order_opens_at_the_reference_where_that_trades_as_much(exchange, fix):
+    exchange.set_state("ES", "pre_open")
+    fix().order(A, "buy", "5", "59=2")
+    exchange.sell(A, 5, 40)
+    exchange.set_state("ES", "open")
+    assert [(trade.quantity, trade.price) for trade in exchange.trades()] == [(5, 50)]
+
+
+@pytest.mark.quotepit(**venue(opening={"cross_constant": "0.5"}))
+def test_the_cross_guard_judges_the_price_that_self_match_prevention_leaves(exchange, fix):
+    exchange.sell(A, 1, 50)
+    exchange.buy(A, 1)  # The last trade stands in for a reference price.
+    exchange.set_state("ES", "pre_open")
+    fix().quote(entry(A, "5@60"))
+    exchange.sell(A, 10, 50)
+    firm = fix("FIRM", "5.0SP2")
+    for side in ("buy", "sell"):
+        firm.order(A, side, "20@60", "2362=firm|2964=3")
+    (hold,) = exchange.set_state("ES", "open").holds
+    assert (hold.opening_price, hold.value, len(exchange.trades())) == (50, 10, 1)
+
+
+def test_a_quote_that_expires_at_the_opening_time_is_not_in_the_auction():
+    schedule = {"pre_open": "08:00", "open": "09:30", "close": "16:00"}
+    network = FakeVenue(
+        {"schedule": schedule}, int(datetime.fromisoformat("2027-03-15T09:00Z").timestamp()) * 10**9
+    )
+    maker, socket = Wire(0), network.connect()
+    socket.send(maker.encode("35=A|98=0|108=0"))
+    socket.send(maker.encode(f"35=i|117=q|296=1|302=1|295=1|{entry(A, '1@50', more='62=20270315-09:30:00')}"))
+    network.call("sell", symbol=A, quantity=1, price=50)
+    assert network.call("book", symbol=A).opening_volume == 1
+    network.advance(1800)
+    assert (network.call("groups")[0].state, network.call("trades")) == ("open", [])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hmac
 import logging
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Final, cast
 
 from quotepit.gateway import capacity
 from quotepit.gateway.fix import tags, values
@@ -24,7 +24,8 @@ from quotepit.gateway.output import Transport
 if TYPE_CHECKING:
     from quotepit.gateway.hub import Hub
 
-DEFAULT_HEARTBEAT_SECONDS = 30
+DEFAULT_HEARTBEAT_SECONDS: Final = 30
+_NOT_OBEYED: Final = frozenset({tags.ExecInst, tags.MaxFloor})
 
 
 class FixLink(Link):
@@ -98,6 +99,8 @@ class FixLink(Link):
         assert self.session is not None
         step = self.session.decode(message, data, number)
         self.steps.append(step)
+        for tag in _NOT_OBEYED.intersection(message.values):
+            self.session.hint(str(tag), f"{tags.label(tag)} is ignored; the order acts as if it had none")
         if empty := [tag for tag, value in message.fields if not value]:
             self.session.hint("empty", f"{tags.label(empty[0])} has no value; empty fields are ignored")
         elif self._layouts is not None and step.command is not None:

@@ -75,9 +75,7 @@ def replace_order(message: Message, reader: Reader, route: str) -> ReplaceOrder:
     command = ReplaceOrder(reader.trader, values.required_text(body, tags.ClOrdID), *_target(body))
     command.name = instrument_name(body, reader) or None
     command.is_buy = values.choice(body, tags.Side, SIDES)
-    terms = _order_terms(message, reader, route)
-    if terms.account or terms.self_match_id or "parties" in terms.echo:
-        command.terms = terms
+    command.terms = _order_terms(message, reader, route)
     try:
         command.quantity, command.price = values.quantity(body, tags.OrderQty), values.price(body, tags.Price)
         if tags.TimeInForce in body:

@@ -10,7 +10,7 @@ from quotepit.gateway.fix.message import Field, InvalidMessage, Message, RejectR
 from quotepit.gateway.fix.values import Values
 from quotepit.gateway.fix.versions import Version
 
-NAMING_TAGS: Final = frozenset({48, 55, 107, 167, 200, 201, 202, 205, 541})
+NAMING_TAGS: Final = frozenset({48, 55, 107, 167, 200, 201, 202, 205, 461, 541})
 PARTY_TAGS: Final = frozenset({447, 448, 452, 453, 523, 802, 803})
 SIDES: Final = {"1": True, "2": False, "5": False, "6": False}
 RESPONSE_LEVELS: Final = {"0": 0, "1": 1, "2": 2, "3": 3}
@@ -23,6 +23,7 @@ QUOTE_KINDS: Final[dict[str, QuoteKind]] = {
 MAX_PARTY_FIELDS: Final = 200
 
 _OPTION_KINDS: Final = {"0": "put", "1": "call"}
+_CFI_KINDS: Final = {"OP": "put", "OC": "call"}
 _SELF_MATCH: Final[dict[str, SelfMatch]] = {"1": "incoming", "2": "resting", "3": "both"}
 _CME_SELF_MATCH: Final[dict[str, SelfMatch]] = {"N": "incoming", "O": "resting"}
 # Returned as they came, in whichever replies have them.
@@ -50,7 +51,8 @@ def instrument_name(fields: Values, reader: Reader) -> InstrumentName:
     symbol, description = values.text(fields, tags.Symbol), values.text(fields, tags.SecurityDesc)
     if symbol == "[N/A]":
         symbol = ""
-    is_future = fields.get(tags.SecurityType) == "FUT"
+    category = fields.get(tags.CFICode, "")
+    is_future = fields.get(tags.SecurityType) == "FUT" or category.startswith("F")
     if not (is_future or tags.SecurityID in fields or tags.PutOrCall in fields or tags.StrikePrice in fields):
         if not description:
             return symbol
@@ -60,7 +62,8 @@ def instrument_name(fields: Values, reader: Reader) -> InstrumentName:
     expiry = values.text(fields, tags.MaturityDate) or values.text(fields, tags.MaturityMonthYear)
     if len(expiry) == len("YYYYMM") and tags.MaturityDay in fields:
         expiry += values.text(fields, tags.MaturityDay).zfill(2)
-    kind = "future" if is_future else values.choice(fields, tags.PutOrCall, _OPTION_KINDS) or ""
+    kind = "future" if is_future else values.choice(fields, tags.PutOrCall, _OPTION_KINDS)
+    kind = kind or _CFI_KINDS.get(category[:2], "")
     strike = values.text(fields, tags.StrikePrice)
     return values.text(fields, tags.SecurityID), description, symbol, expiry, kind, strike
 

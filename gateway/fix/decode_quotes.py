@@ -1,5 +1,6 @@
 """Quoting messages to commands, by the general path."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Final
 
@@ -91,6 +92,7 @@ def mass_quote(message: Message, reader: Reader, route: str) -> MassQuote:
     sets = [_quote_set(node, terms, reader) for node in root.entries]
     level, reset = response_level(body, reader.version), values.flag(body, tags.MMProtectionReset)
     command = MassQuote(reader.trader, terms.quote_id, sets, level, reset)
+    command.request_id = values.text(body, tags.QuoteReqID)
     try:
         command.default_bid_size = values.quantity(body, tags.DefBidSize)
         command.default_offer_size = values.quantity(body, tags.DefOfferSize)
@@ -172,11 +174,15 @@ def quote_cancel(message: Message, reader: Reader, route: str) -> CancelQuotes:
     # Clients with one thing to name often leave the group out.
     entries = [entry.values for entry in root.entries] or [body]
     targets: list[InstrumentName] = []
-    within: list[str] = []
     if scope == "instruments":
         targets = [instrument_name(entry, reader) for entry in entries]
     elif scope == "groups":
-        targets = [_group_target(entry, reader) for entry in entries]
+        # An entry may list several underlyings.
+        firsts = {entry.get(tags.UnderlyingSymbol) for entry in entries}
+        further = [
+            {tag: text} for tag, text in message.fields if tag == tags.UnderlyingSymbol and text not in firsts
+        ]
+        targets = [_group_target(entry, reader) for entry in (*entries, *further)]
     elif scope == "security_types":
         targets = [values.choice(entry, tags.SecurityType, SECURITY_TYPES) or "" for entry in entries]
     elif scope == "quote_id":
@@ -184,10 +190,18 @@ def quote_cancel(message: Message, reader: Reader, route: str) -> CancelQuotes:
     elif scope == "kind":
         targets = [values.required_choice(body, tags.QuoteType, QUOTE_KINDS)]
     elif scope == "sets":
-        targets = [values.text(entry, tags.QuoteSetID) for entry in (*entries, body)]
-        within = [values.text(entry, tags.Symbol) for entry in entries]
+        return _cancel_sets(entries, body, reader)
     named = [target for target in dict.fromkeys(targets) if target]
-    return CancelQuotes(reader.trader, scope, named, response_level(body, reader.version), within)
+    return CancelQuotes(reader.trader, scope, named, response_level(body, reader.version))
+
+
+def _cancel_sets(entries: Sequence[values.Values], body: values.Values, reader: Reader) -> CancelQuotes:
+    set_ids, groups = [], []
+    for entry in entries:
+        if set_id := values.text(entry, tags.QuoteSetID) or values.text(body, tags.QuoteSetID):
+            set_ids.append(set_id)
+            groups.append(values.text(entry, tags.Symbol).replace("[N/A]", ""))
+    return CancelQuotes(reader.trader, "sets", set_ids, response_level(body, reader.version), groups)
 
 
 def _group_target(entry: values.Values, reader: Reader) -> InstrumentName:
@@ -245,6 +259,8 @@ def quote_response(message: Message, reader: Reader, route: str) -> Command:
         )
     if is_buy is None:
         raise values.missing(tags.Side)
+    side_price, side_size = (offer, offer_size) if is_buy else (bid, bid_size)
+    price, quantity = side_price if price is None else price, quantity or side_size
     client_id = values.text(body, tags.ClOrdID) or response_id
     name = instrument_name(body, reader)
     return NewOrder(reader.trader, client_id, name, is_buy, quantity or 0, price, terms, "quoted", "ioc")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from quotepit.engine.events import Event, Execution
 from quotepit.gateway.fix import encode_orders
 from quotepit.gateway.fix.framing import SOH
+from quotepit.gateway.fix.versions import BY_NAME
 
 if TYPE_CHECKING:
     from quotepit.gateway.fix.session import FixSession
@@ -24,7 +26,20 @@ class DropCopies:
                 if session.spec.copies_of is None or event.owner in session.spec.copies_of:
                     session.keep_time()
                     marker = f"797=Y{SOH}" if session.writer.level > 42 else ""
-                    encode_orders.execution_report(session.writer, event, f"115={event.owner}{SOH}", marker)
+                    copy = event if _has_their_values(session, event.owner) else _without_echo(event)
+                    encode_orders.execution_report(session.writer, copy, f"115={event.owner}{SOH}", marker)
+
+
+def _has_their_values(watcher: FixSession, trader: str) -> bool:
+    """A newer FIX version has party roles and account types that an older one lacks."""
+    origin = watcher.hub.routes.get(trader)
+    version = None if origin is None else BY_NAME.get(origin.version)
+    return version is None or version.level <= watcher.writer.level
+
+
+def _without_echo(execution: Execution) -> Execution:
+    side = {key: value for key, value in execution.terms.echo.items() if key == "54"}
+    return replace(execution, terms=replace(execution.terms, echo=side))
 
 
 def send_copies_to(session: FixSession) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Final
 
 from quotepit.engine.book import Book
 from quotepit.engine.events import GroupStateChanged, InstrumentStateChanged
-from quotepit.engine.listing import Group
+from quotepit.engine.listing import Group, expiries_agree
 from quotepit.engine.prices import format_price
 from quotepit.engine.quote_cancels import security_type
 from quotepit.gateway.amounts import format_amount
@@ -34,15 +34,22 @@ _UNKNOWN_ID: Final = 1
 
 
 def books_named(session: FixSession, fields: Values) -> Sequence[Book]:
-    """One instrument, or all of a group."""
+    """One instrument, or those of a group that have the expiry and kind given."""
     listing = session.hub.market.listing
     name = instrument_name(fields, session.reader)
     if (book := listing.find(name)) is not None:
         return [book]
     if not isinstance(name, str) and (name[0] or name[1] or name[5]):
         return []
-    group = listing.groups.get(fields.get(tags.Symbol) or fields.get(tags.UnderlyingSymbol, ""))
-    return group.books if group else []
+    code = fields.get(tags.Symbol, "").replace("[N/A]", "") or fields.get(tags.UnderlyingSymbol, "")
+    books = listing.groups[code].books if code in listing.groups else []
+    expiry = fields.get(tags.MaturityDate) or fields.get(tags.MaturityMonthYear, "")
+    kind = "" if isinstance(name, str) else name[4]
+    return [
+        book
+        for book in books
+        if kind in ("", book.instrument.kind) and expiries_agree(expiry, book.instrument.expiry)
+    ]
 
 
 def _listed(session: FixSession, asked: Values, everything: bool) -> list[Book]:

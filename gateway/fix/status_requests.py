@@ -23,7 +23,7 @@ def quote_status(session: FixSession, step: Step) -> None:
     """By id, by instrument or group, by both, or with neither for every live quote."""
     market, asked = session.hub.market, step.message.values
     trader, quote_id = market.trader(session.name), values.text(asked, tags.QuoteID)
-    name = instrument_name(asked, session.reader)
+    name = instrument_name(asked, session.reader) or values.text(asked, tags.UnderlyingSymbol)
     slots = trader.live_slots()
     if quote_id and quote_id != "[N/A]":
         slots = [slot for slot in slots if slot.answers_to(quote_id)]

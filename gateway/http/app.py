@@ -115,7 +115,7 @@ def _add_route(app: FastAPI, venue: Server, route: Route) -> None:
     returned = get_type_hints(function)["return"]
     returned = get_args(returned)[0] if is_wait else Done if returned is int else returned
     own_names = {outer: own for own, outer in route.renamed.items()}
-    parameters: list[inspect.Parameter] = []
+    parameters = [_parameter("request", Request)]
     others: dict[str, Any] = {}
     for own, info in arguments_model(function).model_fields.items():
         name = route.renamed.get(own, own)
@@ -135,7 +135,9 @@ def _add_route(app: FastAPI, venue: Server, route: Route) -> None:
         parameters.append(_parameter("rest", create_model(title, __base__=Arguments, **others)))
     adapter: TypeAdapter[Any] = TypeAdapter(returned)
 
-    async def endpoint(rest: BaseModel | None = None, **in_path: Any) -> Response:
+    async def endpoint(request: Request, rest: BaseModel | None = None, **in_path: Any) -> Response:
+        if complaint := await _misplaced_arguments(request, route, takes_any=bool(others)):
+            return _ExactJson({"detail": complaint}, 422)
         arguments = {
             **({"limit": DEFAULT_PAGE} if "limit" in others else {}),
             **(given(rest) if rest else {}),
@@ -159,6 +161,18 @@ def _add_route(app: FastAPI, venue: Server, route: Route) -> None:
         response_model=returned,
         responses=_PROBLEMS,
     )
+
+
+async def _misplaced_arguments(request: Request, route: Route, takes_any: bool) -> str | None:
+    """To ignore one could turn an operation on one session into one on all."""
+    where = {"GET": "in the query", "POST": "in a JSON body"}.get(route.method) if takes_any else None
+    has_query = route.method != "GET" and bool(request.url.query)
+    has_body = where != "in a JSON body" and (await request.body()).strip() != b"{}"
+    if has_query or has_body:
+        return f"{route.method} {route.path} takes " + (
+            f"its arguments {where}" if where else "no query or body"
+        )
+    return None
 
 
 def _parameter(name: str, annotation: Any) -> inspect.Parameter:

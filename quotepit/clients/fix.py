@@ -11,6 +11,7 @@ from typing import Final, Literal, Self
 from quotepit.clients.connection import DEFAULT_TIMEOUT, Blocking, Connection, blocking
 from quotepit.clients.errors import ClientError
 from quotepit.clients.fix_messages import Fields, FixMessage, Number, QuoteEntry, pairs
+from quotepit.gateway.amounts import is_same_value
 from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.framing import Framer, Garbled
@@ -155,9 +156,13 @@ class AsyncFixClient(Connection[FixMessage]):
         """Take the oldest unread message of this type that has all these fields. The others stay unread."""
         wanted = pairs(fields)
         what = f"35={msg_type}" + "".join(f" {tag}={value}" for tag, value in wanted)
-        return await self._take(
-            lambda m: m.type == msg_type and all(f in m.fields for f in wanted), what, timeout
-        )
+
+        def matches(message: FixMessage) -> bool:
+            return message.type == msg_type and all(
+                any(is_same_value(value, each) for each in message.get_all(tag)) for tag, value in wanted
+            )
+
+        return await self._take(matches, what, timeout)
 
     async def sync(self, timeout: float = DEFAULT_TIMEOUT) -> list[FixMessage]:
         """Take every unread message, once the venue has answered all that was sent before."""
