@@ -18,7 +18,7 @@ def served(folder, *arguments, command=("serve",), env=None, **options):
     command = [*QUOTEPIT, *command, "--ready-file", ready, *arguments]
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(
-            command, stderr=log, env={**os.environ, **FREE_PORTS, **(env or {})}, **options
+            command, stderr=log, cwd=folder, env={**os.environ, **FREE_PORTS, **(env or {})}, **options
         )
     try:
         while not ready.exists():

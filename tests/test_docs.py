@@ -81,9 +81,7 @@ class Terminal:
         elif arguments[0] == "serve":
             self.served(*arguments[1:])
         elif arguments[0] == "certify" and "--list" not in arguments:
-            self.certifying = self.stack.enter_context(
-                served(self.folder, command=arguments, cwd=self.folder)
-            )
+            self.certifying = self.stack.enter_context(served(self.folder, command=arguments))
         elif arguments[0] == "load":
             port = str(self.served("--auto-list").fix_port)
             shorter = ["--port", port, "--duration", "0.2", "--warmup", "0", "--max-p99", "60000"]
