@@ -22,6 +22,7 @@ from quotepit.gateway.http.listener import HttpListener
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.link import Item, Link
 from quotepit.gateway.logs import Throttle, log
+from quotepit.gateway.polling import Poller
 from quotepit.gateway.sail.acceptor import SailLink
 from quotepit.gateway.venue import VenueSpec
 
@@ -44,6 +45,8 @@ class ServerOptions:
     token: str | None = None
     data_dir: Path | None = None
     fsync: bool = False
+    # Only for a venue with a process and a core of its own.
+    poll: bool = False
 
 
 class _Connection(asyncio.BufferedProtocol):
@@ -99,6 +102,7 @@ class Server:
         self._running: asyncio.Task[None] | None = None
         self._pending: set[asyncio.Future[Any]] = set()
         self._timer: asyncio.TimerHandle | None = None
+        self._poller = Poller(time.perf_counter_ns) if options.poll else None
         self._tick_due_ns = self._peak_depth = self._peak_lag_ns = 0
         self._second_mark = (time.perf_counter_ns(), 0, 0)
 
@@ -211,9 +215,12 @@ class Server:
         self._engine_task.queue.put_nowait(item)
 
     def _run_batch(self, items: list[Item]) -> None:
-        started_ns, load = time.perf_counter_ns(), self.hub.load
+        started_ns = time.perf_counter_ns()
         self.hub.run_batch(items)
-        load.engine_ns += time.perf_counter_ns() - started_ns
+        ended_ns = time.perf_counter_ns()
+        self.hub.load.engine_ns += ended_ns - started_ns
+        if self._poller is not None:
+            self._poller.after_batch(started_ns, ended_ns)
         if len(items) > self._peak_depth:
             self._peak_depth = len(items)
 

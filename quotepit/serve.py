@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Final
 
@@ -35,7 +36,7 @@ async def _serve(spec: VenueSpec, options: ServerOptions, ready_file: Path | Non
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
             loop.add_signal_handler(number, stopping.set)
-    server = Server(spec, options)
+    server = Server(spec, replace(options, poll=_usable_cores() > 1))
     await server.start()
     gc.freeze()
     gc.set_threshold(*_COLLECTION_THRESHOLDS)
@@ -90,6 +91,10 @@ def write_whole(path: Path, text: str) -> None:
     except OSError as error:
         unfinished.unlink(missing_ok=True)
         raise ConfigError(f"--ready-file: cannot write {path}: {error.strerror}") from None
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _allow_open_files() -> None:

@@ -137,7 +137,7 @@ class Framer:
                 return found
             body_end = start.end() + length
             end = body_end + _TRAILER_BYTES
-            if data.startswith(_TRAILERS[checksum(data[position:body_end])], body_end - 1):
+            if end <= size and data.startswith(_TRAILERS[checksum(data[position:body_end])], body_end - 1):
                 found.append(data[position:end])
                 position = end
                 continue
