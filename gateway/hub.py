@@ -15,12 +15,10 @@ from functools import partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Final, Protocol
 
-from quotepit.engine.commands import CancelQuotes, Command, MassQuote
+from quotepit.engine.commands import Command
 from quotepit.engine.core import Engine
 from quotepit.engine.events import DayStarted, Event, GroupStateChanged, InstrumentStateChanged, QuotesRemoved
 from quotepit.engine.market import Changes, Market
-from quotepit.engine.orders import house_hit
-from quotepit.engine.quote_cancels import sides_cancelled_by
 from quotepit.engine.requoting import requote
 from quotepit.gateway.clock import Clock
 from quotepit.gateway.faults import Faults
@@ -297,30 +295,3 @@ class Hub:
             action()
         except Exception as error:
             self.report_error(error, "")
-
-    def apply_lasting_faults(self) -> None:
-        for session in self.sessions.values():
-            session.release_withheld()
-            if (link := session.link) is not None:
-                link.silenced = self.faults.find("silence", session.name) is not None
-                link.deafened = self.faults.find("stop_reading", session.name) is not None
-                link.update_reading()
-
-    def end_connection_faults(self, link: Link) -> None:
-        """For silence and for not reading, once means for one connection."""
-        if link.silenced:
-            self.faults.take("silence", link.name)
-        if link.deafened:
-            self.faults.take("stop_reading", link.name)
-        if link.silenced or link.deafened:
-            self.afterwards.append(self.apply_lasting_faults)
-
-    def fill_before_cancel(self, cancel: CancelQuotes | MassQuote, session: str) -> None:
-        fault = self.faults.find("fill_before_cancel", session)
-        if fault is None:
-            return
-        for side in sides_cancelled_by(self.market, cancel):
-            if side.size and side.firm and side.slot.book.is_trading:
-                self.faults.spend(fault)
-                self.execute(house_hit(side, fault.quantity))
-                return

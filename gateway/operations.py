@@ -20,6 +20,7 @@ from quotepit.engine.specs import GroupState
 from quotepit.engine.traders import HOUSE
 from quotepit.gateway import capacity, views
 from quotepit.gateway.errors import OperationError
+from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.faults import LASTING, Fault, FaultKind
 from quotepit.gateway.living_market import LivingMarket
 from quotepit.gateway.market_views import group_view, instrument_view, order_view, trade_view
@@ -239,7 +240,7 @@ class Operations(Queries):
         once = kind not in LASTING if once is None else once
         delay = None if seconds is None else float(seconds)
         fault = faults.active[name] = Fault(name, kind, session, once, delay, code, entry, quantity)
-        self._hub.apply_lasting_faults()
+        apply_lasting_faults(self._hub)
         return fault
 
     def remove_fault(self, name: str | None = None) -> int:
@@ -248,7 +249,7 @@ class Operations(Queries):
         names = [each for each in active if name in (None, each)]
         for each in names:
             del active[each]
-        self._hub.apply_lasting_faults()
+        apply_lasting_faults(self._hub)
         return len(names)
 
     def start_market(
@@ -277,7 +278,7 @@ class Operations(Queries):
         hub, before = self._hub, self._hub.market
         hub.faults.active.clear()
         hub.living_market = None
-        hub.apply_lasting_faults()
+        apply_lasting_faults(hub)
         if keep_sessions:
             self._execute(commands.PullQuotes("operator_all"))
             for trader in list(before.traders.values()):

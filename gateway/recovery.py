@@ -6,6 +6,7 @@ from typing import Any
 from quotepit.engine import protecting, records
 from quotepit.engine.commands import Disconnect
 from quotepit.engine.schedule import arm_schedule
+from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.fix.session import FixSession
 from quotepit.gateway.fix.versions import BY_NAME
 from quotepit.gateway.hub import Hub
@@ -42,7 +43,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
 
 def resume(hub: Hub, living_market: Mapping[str, Any] | None) -> None:
     """Inside the engine task. Whoever was connected has lost the connection."""
-    hub.apply_lasting_faults()
+    apply_lasting_faults(hub)
     for trader in list(hub.market.traders.values()):
         hub.market.touch_trader(trader)
         if trader.connected:

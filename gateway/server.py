@@ -17,6 +17,7 @@ from quotepit.engine.task import EngineTask
 from quotepit.gateway import capacity
 from quotepit.gateway.clock import Clock
 from quotepit.gateway.errors import ConfigError, QuotepitError
+from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.http.listener import HttpListener
 from quotepit.gateway.hub import Hub
@@ -247,7 +248,7 @@ class Server:
 
         def end_all() -> None:
             hub.faults.active.clear()
-            hub.apply_lasting_faults()
+            apply_lasting_faults(hub)
             for link in list(hub.links):
                 if logout:
                     link.log_out("the venue is shutting down")

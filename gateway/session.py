@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
+from quotepit.gateway.fault_effects import end_connection_faults, fill_before_cancel
 from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.logs import Throttle
 from quotepit.gateway.sent import Reply, SentMessages
@@ -120,7 +121,7 @@ class Session(ABC):
         self.release_withheld()
         self.hub.record("logout", self.key, b"")
         if link is not None:
-            self.hub.end_connection_faults(link)
+            end_connection_faults(self.hub, link)
         self.disconnect_traders()
 
     def give_up(self, trader: str) -> None:  # noqa: B027 - only SAIL keeps a list of its traders
@@ -135,7 +136,7 @@ class Session(ABC):
             if hub.faults.active:
                 hub.faults.spoil(command, self.name, partial(self.entry_at, step))
                 if isinstance(command, CancelQuotes | MassQuote):
-                    hub.fill_before_cancel(command, self.name)
+                    fill_before_cancel(hub, command, self.name)
             hub.execute(command, self, step)
 
     def entry_at(self, step: Step, position: int) -> int | None:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Final, cast
 
 from quotepit.gateway import capacity
+from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.framing import SOH, Framer, Garbled
 from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, RejectReason, parse_message
@@ -260,7 +261,7 @@ class FixLink(Link):
             session.resend(they_expect, logon_number)
         log(logging.INFO, "logged on", session=session.name, version=session.version, peer=self.peer)
         session.connect_traders()
-        self.hub.apply_lasting_faults()
+        apply_lasting_faults(self.hub)
 
     def _send_refusal(self, session: FixSession, text: str) -> None:
         """It takes a number: the client's engine counts it, and would find the next one too low."""

@@ -9,6 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Final
 
 from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.link import Link
 from quotepit.gateway.logs import log
 from quotepit.gateway.output import Transport
@@ -174,7 +175,7 @@ class SailLink(Link):
             logging.INFO, "logged on", session=session.name, version=f"SAIL {session.version}", peer=self.peer
         )
         session.connect_traders()
-        self.hub.apply_lasting_faults()
+        apply_lasting_faults(self.hub)
 
     def _heard(self, body: str) -> None:
         data = without_password(body).encode("latin-1")
