@@ -101,7 +101,7 @@ class Slot:
         self.entry_id = ""
         self.expires_ns: int | None = None
         self.alias: InstrumentName | None = None
-        # The standing while the quote is live, firm and has no minimum or expiry; else None.
+        # The standing while the quote is live, firm, unreserved and has no minimum or expiry; else None.
         # One identity test then tells the tuned path that it may overwrite the slot.
         self.plain_for: Standing | None = None
 
@@ -168,6 +168,11 @@ class Book:
     @property
     def is_trading(self) -> bool:
         return self.group.state == "open" and not self.reserved
+
+    def reserve(self) -> None:
+        self.reserved = True
+        for slot in self.slots:
+            slot.plain_for = None
 
     def add(self, order: Order) -> None:
         levels = self.bid_levels if order.is_buy else self.offer_levels

@@ -126,7 +126,7 @@ class Market:
                 for layer in layers
             ]
             return Limits.from_layers(*basic, {"resume": "next_quote"})
-        layers.append(trader.limits_chosen.get(line.name, {}))
+        layers += trader.limits_chosen.get(line.name, {}).values()
         if line.name in trader.advanced:
             layers.append({"resume": "reset" if trader.advanced[line.name] else "next_quote"})
         return Limits.from_layers(*layers)

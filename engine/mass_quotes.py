@@ -38,7 +38,7 @@ def mass_quote(market: Market, command: MassQuote) -> None:
         message.check_message(count)
     except Refused as refused:
         wanted = is_answer_wanted(level, True) or refused.refusal.reason == "too_many_entries"
-        events.append(MassQuoteAnswered(trader.id, wanted, 0, (), refused.refusal))
+        events.append(message.with_reset_news(MassQuoteAnswered(trader.id, wanted, 0, (), refused.refusal)))
         return
     for set_index, quote_set in enumerate(command.sets):
         message.quote_set(set_index, quote_set)
@@ -46,11 +46,9 @@ def mass_quote(market: Market, command: MassQuote) -> None:
         negotiation.offer_entries(market, request, trader, command)
     rejections = message.rejections
     if level >= 2 or rejections:
-        wanted = level >= 1
-        answer = MassQuoteAnswered(trader.id, wanted, count - len(rejections), rejections)
-        for standing in message.groups:
-            if wanted and standing.guard.reset_unannounced:
-                answer.after_reset, standing.guard.reset_unannounced = True, False
+        answer = message.with_reset_news(
+            MassQuoteAnswered(trader.id, level >= 1, count - len(rejections), rejections)
+        )
         if level == SUMMARY_LEVEL:
             answer.cancelled_by_set = [
                 message.cancelling_sets.count(index) for index in range(len(command.sets))
@@ -109,6 +107,13 @@ class _Message:
                 self._enter(standing.group)
         elif rules.one_group_per_message:
             self._fix_group(count)
+
+    def with_reset_news(self, answer: MassQuoteAnswered) -> MassQuoteAnswered:
+        """The first answer that is sent after a reset says so."""
+        for standing in self.groups:
+            if answer.wanted and standing.guard.reset_unannounced:
+                answer.after_reset, standing.guard.reset_unannounced = True, False
+        return answer
 
     def _fix_group(self, count: int) -> None:
         sets, slots = self.command.sets, self.trader.slots
@@ -217,8 +222,8 @@ class _Message:
         if extra.offer_change is not None:
             offer_size = max(0, slot.offer.size + extra.offer_change)
         closed = self.groups[standing]
-        if closed is not None and not _is_cancel(bid, bid_size, offer, offer_size):
-            raise Refused.of(closed)
+        if not _is_cancel(bid, bid_size, offer, offer_size):
+            quoting.check_open(closed, slot)
         if rules.fixed_entry_ids and slot.is_live and entry_id != slot.entry_id:
             clear(market, slot)
             raise Refused(

@@ -17,7 +17,7 @@ from quotepit.engine.removal import remove_quotes
 from quotepit.engine.traders import Standing, Trader
 from quotepit.protection.counters import QuoteFill
 from quotepit.protection.guard import Guard, Trigger
-from quotepit.protection.limits import exact
+from quotepit.protection.limits import Settings, exact
 
 
 def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
@@ -98,7 +98,7 @@ def blocked(guard: Guard, group: Group) -> Refusal:
 
 def refresh_limits(market: Market, trader: Trader) -> None:
     for name, guard in trader.guards.items():
-        guard.set_limits(market.limits(trader, market.listing.lines[name]))
+        guard.set_limits(market.limits(trader, market.listing.lines[name]), market.now_ns)
     for standing in trader.standings.values():
         arm_resume(market, standing)
     market.touch_trader(trader)
@@ -139,16 +139,23 @@ def choose_limits(market: Market, command: ChooseLimits) -> None:
     trader, group = market.trader(command.trader), market.listing.group_on_demand(command.group)
     trader.check_permitted(group)
     settings = {} if trader.basic_protection_only else command.settings
-    for name, value in settings.items():
-        lowest, highest = group.spec.minimum.get(name), group.spec.maximum.get(name)
-        if value is not None and lowest is not None and exact(value) < exact(lowest):
-            raise Refused("out_of_bounds", f"{name} {value} is below the exchange's minimum of {lowest}")
-        if value is not None and highest is not None and exact(value) > exact(highest):
-            raise Refused("out_of_bounds", f"{name} {value} is above the exchange's maximum of {highest}")
-    trader.limits_chosen[group.line.name] = settings
+    for linked in group.line.groups:
+        _check_bounds(settings, linked)
+    chosen = trader.limits_chosen.setdefault(group.line.name, {})
+    chosen.pop(group.code, None)
+    chosen[group.code] = settings
     market.standing(trader, group)
     refresh_limits(market, trader)
     market.events.append(RequestDone(trader.id))
+
+
+def _check_bounds(settings: Settings, group: Group) -> None:
+    for name, value in settings.items():
+        lowest, highest = group.spec.minimum.get(name), group.spec.maximum.get(name)
+        if value is not None and lowest is not None and exact(value) < exact(lowest):
+            raise Refused("out_of_bounds", f"{name} {value} is below {group.code}'s minimum of {lowest}")
+        if value is not None and highest is not None and exact(value) > exact(highest):
+            raise Refused("out_of_bounds", f"{name} {value} is above {group.code}'s maximum of {highest}")
 
 
 def choose_advanced(market: Market, command: ChooseAdvanced) -> None:

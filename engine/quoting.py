@@ -29,6 +29,13 @@ def obstacle(standing: Standing) -> Refusal | None:
     return None if guard.trigger is None else protecting.blocked(guard, group)
 
 
+def check_open(group_obstacle: Refusal | None, slot: Slot) -> None:
+    if group_obstacle is not None:
+        raise Refused.of(group_obstacle)
+    if slot.book.reserved and not slot.standing.trader.rules.quotes_in_pre_open:
+        raise Refused("not_open", f"{slot.book.instrument.symbol} takes no quotes while it is reserved")
+
+
 def check_quantity(quantity: int, what: str) -> None:
     if not 0 < quantity <= capacity.MAX_QUANTITY:
         raise Refused("invalid_size", f"{what} {quantity} must be from 1 to {capacity.MAX_QUANTITY}")
@@ -106,7 +113,7 @@ def write(
     slot.expires_ns = expires_ns
     slot.standing.live[slot] = None
     is_plain = slot.bid.firm and slot.offer.firm and not (slot.bid.minimum or slot.offer.minimum)
-    slot.plain_for = slot.standing if is_plain and expires_ns is None else None
+    slot.plain_for = slot.standing if is_plain and expires_ns is None and not slot.book.reserved else None
 
 
 def remove_quotes_at_expiry(market: Market, slot: Slot) -> None:

@@ -114,6 +114,8 @@ def _guard_record(guard: Guard) -> dict[str, Any]:
         "reset_unannounced": guard.reset_unannounced,
         "counts": {name: str(count) for name, count in guard.counts.items()},
         "window_mark_ns": guard.window_mark_ns,
+        "window_causes": list(guard.window_causes),
+        "trades_causes": list(guard.trades_causes),
         "rolling": [
             [at, trade, {n: str(a) for n, a in amounts.items()}] for at, trade, amounts in guard.rolling
         ],
@@ -210,7 +212,7 @@ def _restore_group(market: Market, group: Group, record: Mapping[str, Any]) -> N
     group.state, group.holds = record["state"], [OpeningHold(*hold) for hold in record["holds"]]
     for hold in group.holds:
         if hold.symbol is not None:
-            _book(market, hold.symbol).reserved = True
+            _book(market, hold.symbol).reserve()
 
 
 def _restore_guard(market: Market, standing: Standing, record: Mapping[str, Any]) -> None:
@@ -220,6 +222,8 @@ def _restore_guard(market: Market, standing: Standing, record: Mapping[str, Any]
         guard.trigger = Trigger(counter, exact(count), exact(limit), time_ns)
     guard.reset_unannounced, guard.window_mark_ns = record["reset_unannounced"], record["window_mark_ns"]
     guard.counts = {name: exact(count) for name, count in record["counts"].items()}
+    guard.window_causes += record["window_causes"]
+    guard.trades_causes += record["trades_causes"]
     for time_ns, trade_id, amounts in record["rolling"]:
         guard.rolling.append((time_ns, trade_id, {name: exact(amount) for name, amount in amounts.items()}))
     protecting.arm_resume(market, standing)

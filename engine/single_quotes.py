@@ -45,8 +45,7 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
         end_ns = market.now_ns + command.lifetime_ns
         expires_ns = end_ns if expires_ns is None else min(expires_ns, end_ns)
     if bid[1] or offer[1]:
-        if closed is not None:
-            raise Refused.of(closed)
+        quoting.check_open(closed, blank)
         quoting.check_expiry(market, expires_ns)
     slot = blank if private else market.slot(standing, book, command.name)
     minimums = command.bid_minimum, command.offer_minimum

@@ -67,8 +67,9 @@ class Trader:
         # These four are by product line.
         self.guards: dict[str, Guard] = {}
         self.limits_from_operator: dict[str, Settings] = {}
-        self.limits_chosen: dict[str, Settings] = {}
         self.advanced: dict[str, bool] = {}
+        # Within a line by group, the latest last.
+        self.limits_chosen: dict[str, dict[str, Settings]] = {}
 
     def may_trade(self, group: Group) -> bool:
         return self.spec.groups is None or group.code in self.spec.groups

@@ -71,7 +71,7 @@ def _open(market: Market, group: Group, force: bool) -> None:
         opening = clear_self_matches(market, book, expected)
         hold = None if opening is None else _crossing_hold(book, opening)
         if hold is not None:
-            book.reserved = True
+            book.reserve()
             group.holds.append(hold)
             market.events.append(InstrumentStateChanged(None, book.instrument, True))
         elif opening is not None or book.bid_levels or book.offer_levels:

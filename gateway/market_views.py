@@ -153,9 +153,7 @@ def protection_view(market: Market, row: Standing | Group) -> views.Protection:
         maker, group, guard, live = row.trader.id, row.group, row.guard, len(row.live)
     else:
         maker, group, guard, live = None, row, Guard(market.limits(None, row.line)), 0
-    # A trigger's counts stay on show until it is reset.
-    if guard.trigger is None:
-        guard.age(market.now_ns)
+    guard.age_unless_triggered(market.now_ns)
     limits = guard.limits
     counters = {
         name: views.Counter(_amount(magnitude(guard.counts.get(name, 0))), _amount(threshold))

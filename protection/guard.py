@@ -33,14 +33,16 @@ class Guard:
         self.window_causes: deque[int] = deque(maxlen=MAX_CAUSES)
         self.trades_causes: deque[int] = deque(maxlen=MAX_CAUSES)
 
-    def set_limits(self, limits: Limits) -> None:
+    def set_limits(self, limits: Limits, now_ns: int) -> None:
+        # A longer interval must not bring back what the old one has dropped.
+        self.age_unless_triggered(now_ns)
         if limits.window != self.limits.window:
             self._clear_window()
         self.limits = limits
 
     def record(self, fill: QuoteFill, now_ns: int) -> None:
         limits = self.limits
-        self.age(now_ns)
+        self._age(now_ns)
         amounts = {name: AMOUNTS[name](fill, limits) for name in limits.thresholds}
         for name, amount in amounts.items():
             self.counts[name] = self.counts.get(name, 0) + amount
@@ -53,9 +55,14 @@ class Guard:
         if limits.window == "gap" or self.window_mark_ns is None:
             self.window_mark_ns = now_ns
 
-    def age(self, now_ns: int) -> None:
+    def age_unless_triggered(self, now_ns: int) -> None:
+        """A trigger's counts stay on show until it is reset."""
+        if self.trigger is None:
+            self._age(now_ns)
+
+    def _age(self, now_ns: int) -> None:
         """Drop what the window no longer holds."""
-        interval_ns = self.limits.interval_ns
+        window, interval_ns = self.limits.window, self.limits.interval_ns
         if interval_ns is None:
             return
         while self.rolling and now_ns - self.rolling[0][0] >= interval_ns:
@@ -63,7 +70,9 @@ class Guard:
                 self.counts[name] -= amount
         if self.window_mark_ns is not None:
             elapsed_ns = now_ns - self.window_mark_ns
-            if elapsed_ns > interval_ns or (elapsed_ns == interval_ns and self.limits.window != "gap"):
+            has_ended = elapsed_ns > interval_ns or (elapsed_ns == interval_ns and window != "gap")
+            # A rolling window has a mark only from before it had an interval, and lacks those fills' times.
+            if has_ended or window == "rolling":
                 self._clear_window()
 
     def reached(self, now_ns: int) -> Trigger | None:

@@ -205,3 +205,12 @@ def test_a_cancel_by_set_keeps_to_the_group_named_beside_it(exchange, maker, can
         maker.ask(f"35=i|117={code}|296=2|302=x|295=1|{first}302=y|295=1|{second}")
     assert maker.ask(f"35=Z|117=c|298=100|295=2|{cancel}")[0] == f"297={status}"
     assert [quote.symbol for quote in exchange.quotes()] == left
+
+
+def test_a_rejected_message_that_resets_says_so(exchange, maker):
+    quote(maker, entry(1, A))
+    exchange.buy(A, 1)
+    exchange.set_state("ES", "halted")
+    assert quote(maker, entry(1, A), body="9773=Y")[-1] == "297=5|300=2|9773=Y"
+    exchange.set_state("ES", "open")
+    assert quote(maker, entry(1, A)) == ["297=0|!9773"]

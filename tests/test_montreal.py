@@ -224,3 +224,42 @@ def test_an_order_for_the_opening_takes_its_price_and_rests_there(exchange, sail
     exchange.set_state("ES", "open")
     assert client.replies() == ["NG ESO", "NT 0001 B 5@50", "NZ E 1", "NG ESS"]
     assert levels(exchange, A) == (["3@50"], [])
+
+
+def linked_to_a_class_without_bounds():
+    options = venue("mx", groups=("ES", "NQ"), product_line="index", protection={"volume": 100})
+    options["config"]["group"][0].update(minimum={"volume": 20}, maximum={"volume": 200})
+    return options
+
+
+@pytest.mark.quotepit(**linked_to_a_class_without_bounds())
+def test_a_bd_on_a_linked_class_keeps_the_others_bounds_and_choice(exchange, sail):
+    maker = quoting(sail, volume=20)
+    assert [maker.quote_data(group="NQ", volume=volume) for volume in (19, 201)] == [["ER 1014"]] * 2
+    steps = [("NQ", 0, 20), ("NQ", 30, 30), ("ES", 40, 40), ("ES", 0, 30), ("NQ", 0, 100)]
+    for group, chosen, limit in steps:
+        assert maker.quote_data(group=group, volume=chosen) == ["KD"]
+        assert volume_limit(exchange) == limit
+
+
+def test_coming_back_with_a0_leaves_the_advanced_level(exchange, sail):
+    maker = quoting(sail, volume=10)
+    maker.ask("RP", "ESA")
+    assert notices(exchange, maker, (A, 10)) == ["NP ES T"]
+    maker.close()
+    maker.connect("A0")
+    assert (maker.quote_data(), maker.quote(*QUOTES), len(exchange.quotes())) == (["KD"], ["LA"], 3)
+
+
+@pytest.mark.quotepit(**venue("cme", opening={"cross_constant": "0.5", "cross_percent": 10}))
+def test_a_cme_maker_cannot_quote_a_reserved_instrument(exchange, fix):
+    maker = fix()
+    for _ in range(3):
+        assert maker.quote(entry(A, "5@12", "5@13")) == ["297=0"]
+    exchange.set_state("ES", "pre_open")
+    exchange.buy(A, 100, 10)
+    exchange.sell(A, 100, 10)
+    assert [hold.symbol for hold in exchange.set_state("ES", "open").holds] == [A]
+    assert maker.quote(entry(A, "6@12", "6@13"), entry(B, "1@1"))[-1] == "297=0|9772=1|368=2"
+    assert maker.quote(entry(A, "6@12", "6@13")) == ["297=5|300=2"]
+    assert maker.quote(entry(A, "0@", "0@")) == ["297=0"]

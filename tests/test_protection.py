@@ -235,3 +235,24 @@ def test_one_message_clears_the_trade_count_of_linked_groups_once(exchange, fix)
         exchange.sell(symbol, 1, 10)
     fix().quote(*(entry(symbol, "5@10") for symbol in symbols))
     assert trigger(exchange) == "trades"
+
+
+@pytest.mark.parametrize("window", ["fixed", "gap", "rolling"])
+@pytest.mark.parametrize(("pause", "cause"), [(0.5, "volume"), (5, None)])
+def test_a_longer_interval_keeps_only_the_fills_that_the_old_one_held(exchange, maker, window, pause, cause):
+    exchange.set_protection("ES", volume=10, window=window, interval=1)
+    exchange.buy(A, 9)
+    exchange.advance_clock(pause)
+    exchange.set_protection("ES", interval=10)
+    exchange.buy(A, 1)
+    assert trigger(exchange) == cause
+
+
+def test_a_rolling_window_starts_again_with_its_first_interval(exchange, maker):
+    exchange.set_protection("ES", volume=10, window="rolling")
+    exchange.buy(A, 5)
+    exchange.set_protection("ES", interval=10)
+    for pause, quantity, cause in ((9, 8, None), (1, 2, "volume")):
+        exchange.advance_clock(pause)
+        exchange.buy(A, quantity)
+        assert trigger(exchange) == cause

@@ -238,3 +238,15 @@ def test_the_stored_venue_has_every_setting_but_no_password():
     assert b"hunter2" not in zlib.decompress(blob)
     sessions = {name: replace(each, password=None) for name, each in spec.sessions.items()}
     assert decode_venue(blob) == replace(spec, sessions=sessions)
+
+
+@pytest.mark.parametrize("window", ["fixed", "rolling"])
+def test_a_triggers_fills_include_those_before_a_restart(tmp_path, window):
+    for quantity in (9, 1):
+        with venue(tmp_path, manual_clock=True) as exchange:
+            exchange.set_protection("ES", "MM1", volume=10, window=window, interval=3600)
+            with fix(exchange) as maker:
+                maker.mass_quote(QUOTES)
+                maker.sync()
+                exchange.buy(CALL, quantity)
+    assert [[fill.quantity for fill in trip.fills] for trip in replayed(tmp_path).triggers] == [[9, 1]]

@@ -204,7 +204,8 @@ class Stage:
         """Inside the engine task. For these fills alone, `limits` stand in for the maker's own."""
         trader, guard, symbol = slot.standing.trader, slot.standing.guard, slot.book.instrument.symbol
         guard.clear()
-        guard.set_limits(Limits.from_layers({name: str(limit) for name, limit in limits.items()}))
+        stand_in = Limits.from_layers({name: str(limit) for name, limit in limits.items()})
+        guard.set_limits(stand_in, self.hub.market.now_ns)
         try:
             hit = Operations(self.hub).hit
             return [trade for side, size in fills if size for trade in hit(symbol, side, size, trader.id)]
