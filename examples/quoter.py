@@ -127,6 +127,8 @@ class FixQuoter(Quoter):
                 self.is_triggered = True
             elif 300 in message or 368 in message:
                 say(f"rejected: {message.get(58)}")
+        elif message.type == "5":
+            say(f"logged out: {message.get(58)}")
 
 
 class SailQuoter(Quoter):

@@ -4,6 +4,7 @@ import os
 import re
 import shlex
 import shutil
+import socket
 import subprocess
 import sys
 import tomllib
@@ -22,7 +23,7 @@ from quotepit.venue_schema import GroupSettings, SessionSettings, VenueFile
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# These need Docker, Locust or a package index, or take minutes. Their pages say how they were tried.
+# Docker needs an engine, and the scripts take minutes. `test_locust` runs Locust's commands.
 NOT_RUN = ("docker ", "locust ", "python scripts/", "python tests/")
 
 
@@ -98,7 +99,9 @@ class Terminal:
         return self.venue
 
     def start(self, command):
-        process = self.stack.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
+        process = self.stack.enter_context(
+            subprocess.Popen(command, cwd=self.folder, stdout=subprocess.DEVNULL)
+        )
         self.stack.callback(process.kill)
 
     def check(self, command):
@@ -131,6 +134,25 @@ def test_commands(page, tmp_path):
         terminal = Terminal(tmp_path, stack)
         for command in commands(page):
             terminal.run(command)
+
+
+@pytest.mark.skipif(find_spec("locust") is None, reason="Locust is not installed")
+def test_locust(exchange, tmp_path):
+    page = ROOT / "docs" / "load-testing.md"
+    (tmp_path / "locustfile.py").write_text(blocks(page, "python")[0])
+    text = blocks(page, "sh")[-1].replace("VENUE:9878", f"127.0.0.1:{exchange.fix_port}")
+    master, worker = (shlex.split(line, comments=True) for line in text.splitlines())
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    master += ["--users", "2", "--master-bind-host", "127.0.0.1", "--master-bind-port", port]
+    worker += ["--master-host", "127.0.0.1", "--master-port", port]
+    with ExitStack() as stack:
+        for command in (master, worker, worker):
+            Terminal(tmp_path, stack).start([sys.executable, "-m", *command])
+        for maker in ("LOAD0-1", "LOAD1-1"):
+            exchange.wait_for_message("D", session=maker, timeout=60)
+            exchange.disconnect(maker)
+            assert exchange.wait_for_quote(maker=maker, timeout=60).maker == maker
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

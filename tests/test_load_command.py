@@ -129,7 +129,8 @@ def test_a_refused_logon_gives_the_venues_reason(run):
         ("--max-p99 -1", "--max-p99 is -1"),
     ],
 )
-def test_a_run_that_cannot_start_says_why(options, complaint):
+def test_a_run_that_cannot_start_says_why(options, complaint, monkeypatch):
+    monkeypatch.setattr("quotepit.load.link._STARTING_SECONDS", 0)
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
         port = str(not_listening.getsockname()[1])

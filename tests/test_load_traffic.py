@@ -183,6 +183,9 @@ def test_symbols_come_from_a_pattern_a_list_or_a_chain(tmp_path):
     ("options", "complaint"),
     [
         ({"entries": 0}, "--entries is 0"),
+        ({"wire": "fix9"}, "--wire is 'fix9'; give one of fix4.2"),
+        ({"wire": "sail", "entries": 141}, "1 to 140"),
+        ({"price": 50.1, "tick": 0.25}, "multiple of --tick"),
         ({"wire": Wire.SAIL, "entries": 141}, "1 to 140"),
         ({"rate": float("nan")}, "--rate is nan"),
         ({"processes": 2}, "each process needs a session"),

@@ -1,5 +1,6 @@
 """The load generator against the exchange itself."""
 
+import socket
 from dataclasses import replace
 
 import pytest
@@ -37,3 +38,23 @@ def test_sail_quotes_trade_between_sessions_and_a_second_run_carries_on():
     assert (quoting.answered, quoting.entries, quoting.rejected) == (20, 400, 0)
     assert quoting.fills > 0
     assert (ordering.orders, ordering.rejected) == (20, 0)
+
+
+@pytest.mark.parametrize("wire", [Wire.FIX42, Wire.FIX44, Wire.FIX50SP2, Wire.CME])
+def test_a_cme_group_of_one_instrument_is_not_taken_for_its_symbol(wire):
+    config = {"group": [{"code": "ES", "tick": "0.25", "instruments": [{"symbol": "ES Z6 C1115"}]}]}
+    with Exchange(profile="cme", config=config) as exchange:
+        counts = run_load(Plan(port=exchange.fix_port, wire=wire, messages=3)).counts
+    assert (counts.answered, counts.rejected) == (3, 0)
+
+
+def test_a_venue_that_does_not_listen_yet_is_tried_again(exchange, monkeypatch):
+    refusals, connect = [ConnectionRefusedError()] * 2, socket.create_connection
+
+    def connect_late(*arguments):
+        if refusals:
+            raise refusals.pop()
+        return connect(*arguments)
+
+    monkeypatch.setattr(socket, "create_connection", connect_late)
+    assert (run_load(Plan(port=exchange.fix_port, messages=3)).counts.answered, refusals) == (3, [])

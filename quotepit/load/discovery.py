@@ -47,7 +47,15 @@ def _ask_venue(plan: Plan) -> Choice:
     try:
         codec.ask()
         link.wait_until(lambda: codec.heard_all, Tally(), _LIST_SECONDS)
-        listed = codec.listed()
+        listed, by_description = codec.listed(by_description=False), codec.listed(by_description=True)
+        # In CME's style Symbol(55) is the group, and SecurityDesc(107) the instrument. Where each group
+        # has only one, it takes a trial to tell.
+        if listed != by_description and (
+            plan.wire is Wire.CME
+            or len(listed) < len(by_description)
+            or not _takes_quote(plan, link, checked(plan, listed[:1])[0])
+        ):
+            listed = by_description
         if len(listed) >= (plan.series or 1):
             return Choice(checked(plan, listed[: plan.series or DEFAULT_SERIES]), "listed by the venue")
         invented = from_pattern(plan, FIX_PATTERN)
@@ -90,14 +98,12 @@ class _Inquirer(FixCodec):
             self.heard_all = True
         return super().read_unusual(message, tally)
 
-    def listed(self) -> list[Series]:
-        described = [fields for fields in self._instruments if fields[tags.Symbol] != "[N/A]"]
-        # In CME's style Symbol(55) is the group, and SecurityDesc(107) the instrument.
-        symbols_repeat = len({fields[tags.Symbol] for fields in described}) < len(described)
-        is_cme_style = symbols_repeat or self._plan.wire is Wire.CME
+    def listed(self, by_description: bool) -> list[Series]:
         series = []
-        for fields in described:
-            if is_cme_style and tags.SecurityDesc in fields:
+        for fields in self._instruments:
+            if fields[tags.Symbol] == "[N/A]":
+                continue
+            if by_description and tags.SecurityDesc in fields:
                 series.append(Series(fields[tags.Symbol], fields[tags.SecurityDesc]))
             else:
                 group = fields.get(_SECURITY_GROUP) or fields.get(tags.UnderlyingSymbol) or self._plan.group

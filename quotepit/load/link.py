@@ -15,6 +15,20 @@ from quotepit.load.tally import Tally
 _READ_BYTES: Final = 256 * 1024
 # A slow logon is not what --timeout is meant to catch.
 _MIN_LOGON_SECONDS: Final = 5.0
+# A venue that was started on the line before may not listen yet.
+_STARTING_SECONDS: Final = 3.0
+_RETRY_SECONDS: Final = 0.05
+
+
+def _connect(address: tuple[str, int], patience: float) -> socket.socket:
+    deadline = time.monotonic() + _STARTING_SECONDS
+    while True:
+        try:
+            return socket.create_connection(address, patience)
+        except ConnectionRefusedError:
+            if time.monotonic() >= deadline:
+                raise
+            time.sleep(_RETRY_SECONDS)
 
 
 class Link(Generic[Template]):
@@ -28,7 +42,7 @@ class Link(Generic[Template]):
         self._patience = max(plan.timeout, _MIN_LOGON_SECONDS)
         host, port = plan.address
         try:
-            self.socket = socket.create_connection(plan.address, self._patience)
+            self.socket = _connect(plan.address, self._patience)
         except (OSError, UnicodeError) as error:
             raise LoadError(
                 f"cannot connect to {host}:{port}: {getattr(error, 'strerror', None) or error}."

@@ -8,7 +8,6 @@ from itertools import count
 from typing import Any, ClassVar
 
 from locust import User, task
-from locust.exception import StopUser
 
 from quotepit.load.discovery import choose_series
 from quotepit.load.link import Link, close_links
@@ -19,13 +18,14 @@ from quotepit.load.traffic import Traffic
 from quotepit.load.wires import make_codec, make_traffic
 
 _LOGOUT_SECONDS = 2.0
+_LOGON_PAUSE_SECONDS = 1.0
 _user_numbers = count(1)
 # The first user of a class finds the instruments and renders the messages for all.
 _prepared: dict[type, tuple[list[Series], Traffic[Any]]] = {}
 _preparing = threading.Lock()
 
 
-class QuoteUser(User):  # type: ignore[misc]
+class QuoteUser(User):  # type: ignore[misc, unused-ignore]
     """Subclass it and set `plan`. Each task sends one message and waits for its reply.
 
     Locust's own `--users`, `--run-time` and `wait_time` take the place of the plan's sessions and pace.
@@ -36,33 +36,21 @@ class QuoteUser(User):  # type: ignore[misc]
     _link: Link[Any] | None = None
 
     def on_start(self) -> None:
-        number = next(_user_numbers)
         # Workers number their users alike, so the worker's index keeps the names apart.
         worker = getattr(self.environment.runner, "worker_index", 0)
-        prefix = self.plan.sender.replace("{n}", "")
-        started = time.perf_counter()
-        try:
-            plan = self._plan_for(f"{prefix}{worker}-{number}")
-            with _preparing:
-                if type(self) not in _prepared:
-                    series = choose_series(plan).series
-                    _prepared[type(self)] = series, make_traffic(plan, series)
-            series, traffic = _prepared[type(self)]
-            self._messages = traffic.stream(0)
-            self._link = Link(plan, make_codec(plan, plan.sender, series))
-        except LoadError as error:
-            self._record("logon", (time.perf_counter() - started) * 1000, str(error))
-            raise StopUser from None
+        self._name = f"{self.plan.sender.replace('{n}', '')}{worker}-{next(_user_numbers)}"
 
     def on_stop(self) -> None:
         if self._link is not None:
             link, self._link = self._link, None
             close_links([link], _LOGOUT_SECONDS)
 
-    @task  # type: ignore[untyped-decorator]
+    @task  # type: ignore[untyped-decorator, unused-ignore]
     def send_next_message(self) -> None:
-        link, tally = self._link, Tally()
-        assert link is not None
+        link, tally = self._link or self._log_on(), Tally()
+        if link is None:
+            time.sleep(_LOGON_PAUSE_SECONDS)
+            return
         template = next(self._messages)
         link.send([template], [time.perf_counter_ns()], tally)
         failure = None
@@ -73,7 +61,22 @@ class QuoteUser(User):  # type: ignore[misc]
             failure = printable(next(iter(tally.reasons)).text)
         self._record("quotes" if template.entries else "order", tally.latencies_us[0] / 1000, failure)
         if link.codec.ended:
-            raise StopUser
+            self.on_stop()
+
+    def _log_on(self) -> Link[Any] | None:
+        started = time.perf_counter()
+        try:
+            plan = self._plan_for(self._name)
+            with _preparing:
+                if type(self) not in _prepared:
+                    series = choose_series(plan).series
+                    _prepared[type(self)] = series, make_traffic(plan, series)
+            series, traffic = _prepared[type(self)]
+            self._messages = traffic.stream(0)
+            self._link = Link(plan, make_codec(plan, plan.sender, series))
+        except LoadError as error:
+            self._record("logon", (time.perf_counter() - started) * 1000, str(error))
+        return self._link
 
     def _plan_for(self, name: str) -> Plan:
         address = re.fullmatch(r"(?:\w+://)?\[?(.+?)\]?(?::([0-9]+))?/?", self.host or self.plan.host)

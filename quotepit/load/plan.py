@@ -67,6 +67,11 @@ class Plan:
     timeout: float = 5.0
 
     def __post_init__(self) -> None:
+        if self.wire not in list(Wire):
+            raise LoadError(f"--wire is {self.wire!r}; give one of {', '.join(Wire)}")
+        # A locustfile may give the wire as text, and prices as numbers.
+        for name, kind in (("wire", Wire), ("price", str), ("tick", str)):
+            object.__setattr__(self, name, kind(getattr(self, name)))
         self._check_numbers()
         self._check_prices()
         self._check_names()

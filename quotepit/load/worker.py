@@ -112,7 +112,10 @@ class _PhaseLoop:
             now_ns = time.perf_counter_ns()
             if now_ns >= chores_ns:
                 chores_ns = now_ns + _CHORES_INTERVAL_NS
-                self._do_chores(now_ns, stop=now_ns >= last_send_ns or self._parent.poll())
+                if is_interrupted := self._parent.poll():
+                    # Or what fell due in the last instant would count as never sent.
+                    self._send()
+                self._do_chores(now_ns, stop=is_interrupted or now_ns >= last_send_ns)
             if now_ns >= report_ns:
                 report_ns += REPORT_INTERVAL_NS
                 self._report(is_last=False)
