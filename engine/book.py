@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from quotepit.engine.listing import Group
     from quotepit.engine.traders import Standing, Trader
 
-_NO_TERMS = Terms()
+NO_TERMS = Terms()
 
 
 class Resting:
@@ -38,7 +38,7 @@ class QuoteSide(Resting):
     __slots__ = ("firm", "slot")
 
     def __init__(self, slot: Slot, is_buy: bool) -> None:
-        Resting.__init__(self, is_buy, 0, 0, _NO_TERMS)
+        Resting.__init__(self, is_buy, 0, 0, NO_TERMS)
         self.slot = slot
         self.firm = True
 
@@ -97,7 +97,7 @@ class Slot:
         self.book = book
         self.bid = QuoteSide(self, True)
         self.offer = QuoteSide(self, False)
-        self.terms = _NO_TERMS
+        self.terms = NO_TERMS
         self.entry_id = ""
         self.expires_ns: int | None = None
         self.alias: InstrumentName | None = None

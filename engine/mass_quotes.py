@@ -185,13 +185,12 @@ class _Message:
         book = None
         try:
             book = slot.book if slot is not None else self.market.listing.book(name)
-            sides = (
+            if self.stopped is not None and not _is_cancel(
                 entries.bids[index],
                 entries.bid_sizes[index],
                 entries.offers[index],
                 entries.offer_sizes[index],
-            )
-            if self.stopped is not None and not _is_cancel(*sides):
+            ):
                 raise Refused.of(self.stopped)
             if self.only_group is not None and book.group is not self.only_group:
                 raise Refused(
@@ -221,8 +220,8 @@ class _Message:
             bid_size = max(0, slot.bid.size + extra.bid_change)
         if extra.offer_change is not None:
             offer_size = max(0, slot.offer.size + extra.offer_change)
-        closed = self.groups[standing]
-        if not _is_cancel(bid, bid_size, offer, offer_size):
+        closed, is_cancel = self.groups[standing], _is_cancel(bid, bid_size, offer, offer_size)
+        if not is_cancel:
             quoting.check_open(closed, slot)
         if rules.fixed_entry_ids and slot.is_live and entry_id != slot.entry_id:
             clear(market, slot)
@@ -240,7 +239,7 @@ class _Message:
         new_bid = quoting.side_change(slot.bid, group, bid, bid_size, self.command.default_bid_size)
         new_offer = quoting.side_change(slot.offer, group, offer, offer_size, self.command.default_offer_size)
         quoting.check_spread(slot, new_bid, new_offer)
-        expires_ns = None if _is_cancel(bid, bid_size, offer, offer_size) else extra.expires_ns
+        expires_ns = None if is_cancel else extra.expires_ns
         quoting.check_expiry(market, expires_ns)
         if expires_ns is None and slot.is_live and (new_bid is None or new_offer is None):
             expires_ns = slot.expires_ns  # The side that stays was promised this end.

@@ -60,13 +60,17 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
         )
 
 
+def _has_expired(market: Market, request: QuoteRequest) -> bool:
+    return request.expires_ns is not None and request.expires_ns <= market.now_ns
+
+
 def open_request(market: Market, request_id: str, book: Book | None = None) -> QuoteRequest:
     request = market.requests.get(request_id)
     if request is None:
         raise Refused(
             "unknown_quote", f"no quote request has the id {request_id!a}; leave it out to quote freely"
         )
-    if request.expires_ns is not None and request.expires_ns <= market.now_ns:
+    if _has_expired(market, request):
         raise Refused("too_late", f"quote request {request_id!a} has expired")
     if book is not None and book not in request.books:
         raise Refused(
@@ -91,7 +95,7 @@ def private_quotes(market: Market, maker: Trader, book: Book) -> list[Slot]:
 def request_answered_by(market: Market, command: MassQuote) -> QuoteRequest | None:
     """An id that the venue does not know is only echoed: makers also hear of requests elsewhere."""
     request = market.requests.get(command.request_id)
-    if request is None or (request.expires_ns is not None and request.expires_ns <= market.now_ns):
+    if request is None or _has_expired(market, request):
         return None
     if request.private:
         raise Refused("unsupported", "a Mass Quote is public; answer a private request with a Quote")

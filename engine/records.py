@@ -8,7 +8,7 @@ from dataclasses import astuple
 from typing import Any, Final
 
 from quotepit.engine import capacity, executions, orders, protecting
-from quotepit.engine.book import Book, Order
+from quotepit.engine.book import NO_TERMS, Book, Order
 from quotepit.engine.commands import Terms
 from quotepit.engine.events import Execution, Trade
 from quotepit.engine.listing import Group, OpeningHold
@@ -126,8 +126,7 @@ def _terms_record(terms: Terms) -> list[Any]:
     return [terms.quote_id, terms.set_id, terms.account, terms.self_match_id, terms.self_match, terms.echo]
 
 
-_NO_TERMS: Final = Terms()
-_NO_TERMS_RECORD: Final = _terms_record(_NO_TERMS)
+_NO_TERMS_RECORD: Final = _terms_record(NO_TERMS)
 
 
 def _order_record(order: Order) -> list[Any]:
@@ -196,7 +195,7 @@ def restore(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
 
 def _terms(record: list[Any]) -> Terms:
     """Most orders have none, and can share."""
-    return _NO_TERMS if record == _NO_TERMS_RECORD else Terms(*record)
+    return NO_TERMS if record == _NO_TERMS_RECORD else Terms(*record)
 
 
 def _book(market: Market, symbol: str) -> Book:

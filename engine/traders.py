@@ -2,12 +2,12 @@
 
 from collections import deque
 from collections.abc import Sequence
-from itertools import repeat, starmap
 from typing import Final
 
 from quotepit.engine import capacity
 from quotepit.engine.book import Order, Slot
 from quotepit.engine.commands import InstrumentName
+from quotepit.engine.deques import pop_oldest
 from quotepit.engine.listing import Group
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import TraderSpec
@@ -44,7 +44,7 @@ class RecentIds:
         self._known.update(identifiers)
         self._order += identifiers
         if (excess := len(self._order) - capacity.QUOTE_IDS_KEPT) > 0:
-            self._known.difference_update(starmap(self._order.popleft, repeat((), excess)))
+            self._known.difference_update(pop_oldest(self._order, excess))
 
 
 class Trader:

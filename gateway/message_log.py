@@ -2,10 +2,11 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Iterator, Sequence
-from itertools import islice, repeat, starmap
+from itertools import islice
 from operator import itemgetter
 from typing import Literal
 
+from quotepit.engine.deques import pop_oldest
 from quotepit.gateway.capacity import LOG_BYTES_KEPT, LOG_MESSAGES_KEPT
 
 Direction = Literal["in", "out"]
@@ -42,9 +43,7 @@ class MessageLog:
     def trim(self) -> None:
         entries, before = self.entries, len(self.entries)
         if before > LOG_MESSAGES_KEPT:
-            self.size -= sum(
-                map(len, map(_BYTES, starmap(entries.popleft, repeat((), before - LOG_MESSAGES_KEPT))))
-            )
+            self.size -= sum(map(len, map(_BYTES, pop_oldest(entries, before - LOG_MESSAGES_KEPT))))
         while self.size > LOG_BYTES_KEPT:
             self.size -= len(entries.popleft()[4])
         self.dropped += before - len(entries)

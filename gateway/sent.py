@@ -2,8 +2,9 @@
 
 from collections import deque
 from collections.abc import Callable
-from itertools import islice, repeat, starmap
+from itertools import islice
 
+from quotepit.engine.deques import pop_oldest
 from quotepit.gateway.capacity import SENT_BYTES_KEPT, SENT_MESSAGES_KEPT
 
 # A message that has no number yet: its type, body and routing fields.
@@ -42,7 +43,7 @@ class SentMessages:
     def trim(self) -> None:
         messages = self._messages
         if (excess := len(messages) - SENT_MESSAGES_KEPT) > 0:
-            self._size -= sum(map(len, starmap(messages.popleft, repeat((), excess))))
+            self._size -= sum(map(len, pop_oldest(messages, excess)))
         while self._size > SENT_BYTES_KEPT:
             self._size -= len(messages.popleft())
 
