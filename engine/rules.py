@@ -1,11 +1,9 @@
-"""Profiles: named presets of the rules that a maker quotes under."""
+"""The rules that a maker quotes under. Each venue sets them in its own folder."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Final
 
 from quotepit.engine.capacity import MAX_ENTRIES
-from quotepit.protection.limits import Settings
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,32 +22,6 @@ class QuotingRules:
     reports_each_quote: bool = True
     reports_disconnect_at_logon: bool = False
 
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    rules: QuotingRules
-    protection: Settings = field(default_factory=dict)
-
-
-PROFILES: Final[Mapping[str, Profile]] = {
-    "standard": Profile(QuotingRules(), {"window": "fixed", "resume": "reset"}),
-    "cme": Profile(
-        QuotingRules(
-            default_response_level=2,
-            max_entries=15,
-            one_group_per_message=True,
-            one_entry_per_instrument=True,
-            fixed_entry_ids=True,
-            zero_price_cancels_resting=True,
-            unique_quote_ids=True,
-            quotes_in_pre_open=False,
-            reports_each_quote=False,
-            reports_disconnect_at_logon=True,
-        ),
-        {"window": "fixed", "interval": 1, "resume": "reset"},
-    ),
-    "mx": Profile(QuotingRules(), {"window": "gap", "resume": "next_quote"}),
-}
 
 BULK_QUOTING_RULES: Final = QuotingRules(
     default_response_level=2, reports_each_quote=False, reports_disconnect_at_logon=True

@@ -16,7 +16,6 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from quotepit.engine.prices import to_price
-from quotepit.engine.rules import PROFILES
 from quotepit.engine.specs import (
     GroupSpec,
     Instrument,
@@ -33,6 +32,7 @@ from quotepit.gateway.settings import InstrumentSettings, amount_of, explain, pr
 from quotepit.gateway.text_files import UnreadableFile, read_text
 from quotepit.gateway.venue import SessionSpec, VenueSpec
 from quotepit.protection.limits import exact
+from quotepit.registry import venue_named
 from quotepit.sample_chain import sample_group
 from quotepit.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
 
@@ -121,7 +121,7 @@ class _Builder:
             self._check_codes(f"session[{number}].group_protection", session.group_protection, codes)
         market = MarketSpec(
             _segment(groups, only_groups),
-            PROFILES[file.profile].protection,
+            venue_named(file.profile).protection,
             self._trader(defaults),
             {session.comp_id: self._trader(session) for session in sessions},
             file.auto_list,
@@ -182,7 +182,7 @@ class _Builder:
                 raise ConfigError(f"{where}: unknown group {code!r}; allowed: {', '.join(codes)}")
 
     def _trader(self, options: SessionOptions) -> TraderSpec:
-        rules = PROFILES[options.profile or self._file.profile].rules
+        rules = venue_named(options.profile or self._file.profile).rules
         groups = options.groups if isinstance(options, SessionSettings) else None
         return TraderSpec(
             replace(rules, max_entries=options.max_entries or rules.max_entries),

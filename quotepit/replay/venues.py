@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from quotepit.engine.rules import PROFILES
 from quotepit.engine.specs import MarketSpec, TraderSpec
 from quotepit.gateway.venue import VenueSpec
+from quotepit.registry import venue_named
 from quotepit.sample_chain import sample_group
 from quotepit.venue_file import load_venue
 
@@ -59,7 +59,7 @@ def _lists_nothing(market: MarketSpec) -> bool:
 
 
 def _under_profile(spec: VenueSpec, name: str) -> VenueSpec:
-    profile, market = PROFILES[name], spec.market
+    profile, market = venue_named(name), spec.market
 
     def ruled(trader: TraderSpec) -> TraderSpec:
         return replace(trader, rules=profile.rules)

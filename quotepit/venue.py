@@ -1,0 +1,37 @@
+"""What a venue is: its rules, its wires, and the tools that its folder adds to the commands."""
+
+from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from quotepit.engine.rules import QuotingRules
+from quotepit.gateway.wire import Wire
+from quotepit.protection.limits import Settings
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Venue:
+    """A folder under `quotepit/venues` exports one of these as `VENUE`. Users choose it by `--profile`."""
+
+    # The folder's module, as `__name__` gives it. Its last part is the profile's name.
+    package: str
+    rules: QuotingRules = field(default_factory=QuotingRules)
+    # The window and the way to resume, beneath every group's own settings.
+    protection: Settings = field(default_factory=dict)
+    # Every venue listens for FIX. These are its other wires, which are on whenever it is chosen.
+    wires: tuple[Wire, ...] = ()
+    # The version that its FIX clients usually speak.
+    fix_version: str = "4.4"
+
+    @property
+    def name(self) -> str:
+        return self.package.rpartition(".")[2]
+
+    def tool(self, name: str) -> ModuleType | None:
+        """The module of this name in the venue's folder, such as `demo`, or None if it has none.
+
+        Tools are imported only when a command needs them, so that serving starts quickly.
+        """
+        module = f"{self.package}.{name}"
+        return import_module(module) if find_spec(module) else None

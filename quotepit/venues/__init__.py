@@ -1,0 +1,1 @@
+"""One folder for each venue. docs/contributing.md says what goes into one."""

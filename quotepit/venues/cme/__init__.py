@@ -1,0 +1,22 @@
+"""CME's quoting rules and market maker protection, over FIX with the tags of iLink 2."""
+
+from quotepit.engine.rules import QuotingRules
+from quotepit.venue import Venue
+
+VENUE = Venue(
+    package=__name__,
+    rules=QuotingRules(
+        default_response_level=2,
+        max_entries=15,
+        one_group_per_message=True,
+        one_entry_per_instrument=True,
+        fixed_entry_ids=True,
+        zero_price_cancels_resting=True,
+        unique_quote_ids=True,
+        quotes_in_pre_open=False,
+        reports_each_quote=False,
+        reports_disconnect_at_logon=True,
+    ),
+    protection={"window": "fixed", "interval": 1, "resume": "reset"},
+    fix_version="4.2",
+)
