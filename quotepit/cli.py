@@ -108,9 +108,9 @@ def serve(
     """Run the exchange."""
     # Until the venue is up: everything made on the way is kept, so collecting would only delay it.
     gc.disable()
+    from quotepit.config.venue_file import load_venue
     from quotepit.gateway.server import ServerOptions
     from quotepit.serve import serve as run
-    from quotepit.venue_file import load_venue
 
     if fsync and data_dir is None:
         raise ConfigError("--fsync needs --data-dir")
@@ -160,8 +160,8 @@ def certify(
 ) -> None:
     """Test your own quoter. Exit code 0: passed; 1: failed; 2: could not run."""
     from quotepit.certify import catalogue, command
+    from quotepit.config.venue_file import load_venue
     from quotepit.gateway.server import ServerOptions
-    from quotepit.venue_file import load_venue
 
     if list_only:
         command.list_scenarios()
@@ -225,8 +225,8 @@ def quickfix(
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path(),
 ) -> None:
     """Write a QuickFIX initiator configuration, and for cme a dictionary with CME's tags."""
+    from quotepit.config.quickfix_config import write_initiator_config
     from quotepit.gateway.fix.versions import version_named
-    from quotepit.quickfix_config import write_initiator_config
 
     try:
         version = version_named(fix_version or ("4.2" if profile is Profile.cme else "4.4"))

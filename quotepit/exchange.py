@@ -8,13 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Final, Self, TypeVar, overload
 
+from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
 from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.message_views import message_view
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.waits import Wait, Waits
-from quotepit.venue_file import Config, load_venue
 
 Result = TypeVar("Result")
 TRANSCRIPT_MESSAGES: Final = 200

@@ -1,11 +1,11 @@
 """The venue's real sessions and engine, on a network and a clock that the test controls."""
 
+from quotepit.config.venue_file import load_venue
 from quotepit.gateway.calls import check_arguments, perform
 from quotepit.gateway.clock import Clock
 from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.operations import Operations
-from quotepit.venue_file import load_venue
 
 START_NS = 1_800_000_000 * 10**9
 

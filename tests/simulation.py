@@ -15,8 +15,8 @@ from sail_wire import cut_body
 from simulated_clients import SYMBOLS, VOLUME_LIMIT, FixTrader, SailMaker
 from wire import cut_frame, venue
 
+from quotepit.config.venue_file import load_venue
 from quotepit.gateway.store import Store
-from quotepit.venue_file import load_venue
 
 STEPS = 250
 SPECS = [

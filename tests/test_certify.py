@@ -16,9 +16,9 @@ from quotepit.certify.examiner import Examiner
 from quotepit.certify.junit import junit_xml
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import exit_code
+from quotepit.config.venue_file import load_venue
 from quotepit.gateway.fix.session_layer import SessionLayer
 from quotepit.gateway.server import Server, ServerOptions
-from quotepit.venue_file import load_venue
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "quoter.py"))
 FixQuoter, SailQuoter = EXAMPLE["FixQuoter"], EXAMPLE["SailQuoter"]

@@ -1,7 +1,7 @@
 import pytest
 
-from quotepit import chain_csv
-from quotepit.chain_csv import MAX_CHAIN_BYTES, MAX_CHAIN_LINES, ChainError, read_chain
+from quotepit.config import chain_csv
+from quotepit.config.chain_csv import MAX_CHAIN_BYTES, MAX_CHAIN_LINES, ChainError, read_chain
 
 CHAIN = """symbol,group,kind,strike,reference_price,delta,vega,security_id,expiry
 \xc9S Z6 P1115,ES,put,1115,12.5,-0.45,1.125,0002,2026-12-18

@@ -17,9 +17,9 @@ from served import served
 from wire import SHARED_FIX, A, Wire, entry
 
 from quotepit import Exchange
+from quotepit.config.venue_schema import GroupSettings, SessionSettings, VenueFile
 from quotepit.gateway.http.app import ROUTES
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, TechnicalError
-from quotepit.venue_schema import GroupSettings, SessionSettings, VenueFile
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from quotepit import fix_log
-from quotepit.fix_log import MAX_LINE_BYTES, FixLogError, LoggedMessage, UnreadableLine, read_fix_log
+from quotepit.replay import fix_log
+from quotepit.replay.fix_log import MAX_LINE_BYTES, FixLogError, LoggedMessage, UnreadableLine, read_fix_log
 
 BILLENNIUM_NS = 10**9 * 10**9  # 9 September 2001, 01:46:40 UTC
 

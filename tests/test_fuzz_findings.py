@@ -6,9 +6,9 @@ import pytest
 from wire import A, entry
 
 from quotepit import ConfigError, Exchange, OperationError
+from quotepit.config.venue_file import load_venue
 from quotepit.replay.command import replay
 from quotepit.replay.venues import VenueChoice
-from quotepit.venue_file import load_venue
 
 GROUP = '[[group]]\ncode = "ES"\ntick = 1\n'
 HUGE = "0x" + "f" * 5000

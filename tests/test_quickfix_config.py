@@ -14,8 +14,8 @@ from fix_dictionaries import (
     stock_paths,
 )
 
+from quotepit.config.quickfix_config import ConfigError, write_initiator_config
 from quotepit.gateway.fix.dictionary import load_dictionary
-from quotepit.quickfix_config import ConfigError, write_initiator_config
 
 DEFAULTS = {"profile": "standard", "version": "4.4", "host": "127.0.0.1", "port": 9878}
 DEFAULTS |= {"sender": "MM1", "target": "PIT", "dictionaries": []}

@@ -8,11 +8,11 @@ from dataclasses import replace
 import pytest
 
 from quotepit import ConfigError, Exchange, FixClient, QuoteEntry, SailClient
+from quotepit.config.venue_file import load_venue
 from quotepit.gateway import store
 from quotepit.gateway.stored_venue import decode_venue, encode_venue
 from quotepit.replay.command import replay
 from quotepit.replay.venues import VenueChoice
-from quotepit.venue_file import load_venue
 
 CALL, OTHER_CALL = "ES Z6 C1115", "ES Z6 C1130"
 QUOTES = [QuoteEntry(CALL, 50, 100, "50.25", 100), QuoteEntry(OTHER_CALL, 35, 100, "35.25", 100)]

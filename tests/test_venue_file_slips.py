@@ -3,7 +3,7 @@
 import pytest
 
 from quotepit import ConfigError
-from quotepit.venue_file import load_venue
+from quotepit.config.venue_file import load_venue
 
 
 @pytest.mark.parametrize(

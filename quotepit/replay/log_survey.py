@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Final, NamedTuple
 
-from quotepit.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.message import InvalidMessage, Message
 from quotepit.gateway.fix.values import required_integer
 from quotepit.gateway.fix.versions import ADMIN_TYPES
+from quotepit.replay.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
 from quotepit.replay.logged_answers import Answers, Direction, reverse
 from quotepit.replay.logged_fills import is_fill
 

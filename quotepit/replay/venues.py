@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from quotepit.config.sample_chain import sample_group
+from quotepit.config.venue_file import load_venue
 from quotepit.engine.specs import MarketSpec, TraderSpec
 from quotepit.gateway.venue import VenueSpec
 from quotepit.registry import venue_named
-from quotepit.sample_chain import sample_group
-from quotepit.venue_file import load_venue
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,10 +14,10 @@ from wire import A, venue
 
 from fuzzing.mutations import mutate_list
 from fuzzing.target import check_no_errors
+from quotepit.config.venue_file import load_venue
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.venue import VenueSpec
-from quotepit.venue_file import load_venue
 
 PROFILES: Final = ("standard", "cme", "mx")
 _CHOICES: Final = 6

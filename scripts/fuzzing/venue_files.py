@@ -10,9 +10,9 @@ from fake_network import FakeVenue
 
 from fuzzing.mutations import AWKWARD_VALUES, mutate_text
 from fuzzing.target import Target, check_no_errors
+from quotepit.config.venue_file import load_venue
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.operations import Operations
-from quotepit.venue_file import load_venue
 
 _GROUP: Final = """[[group]]
 code = "ES"

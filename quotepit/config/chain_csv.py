@@ -10,8 +10,8 @@ from operator import not_
 from pathlib import Path
 from typing import Final, NamedTuple, NoReturn
 
+from quotepit.config.spellings import DateReader, NumberReader, SpellingError
 from quotepit.gateway.text_files import UnreadableFile, read_text
-from quotepit.spellings import DateReader, NumberReader, SpellingError
 
 MAX_CHAIN_BYTES: Final = 128 * 1024 * 1024
 MAX_CHAIN_ROWS: Final = 1_000_000

@@ -15,6 +15,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import ValidationError
 
+from quotepit.config.sample_chain import sample_group
+from quotepit.config.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
 from quotepit.engine.prices import to_price
 from quotepit.engine.specs import (
     GroupSpec,
@@ -33,8 +35,6 @@ from quotepit.gateway.text_files import UnreadableFile, read_text
 from quotepit.gateway.venue import SessionSpec, VenueSpec
 from quotepit.protection.limits import exact
 from quotepit.registry import venue_named
-from quotepit.sample_chain import sample_group
-from quotepit.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
 
 MAX_VENUE_FILE_BYTES: Final = 64 * 1024 * 1024
 _PASTING_MISHAPS: Final = (
@@ -146,7 +146,7 @@ class _Builder:
     def _read_chain(self) -> dict[str, list[Instrument]]:
         if self._file.instruments is None:
             return {}
-        from quotepit.chain_csv import ChainError, read_chain
+        from quotepit.config.chain_csv import ChainError, read_chain
 
         path, codes = self._folder / self._file.instruments, [group.code for group in self._file.group]
         by_group: dict[str, list[Instrument]] = {}

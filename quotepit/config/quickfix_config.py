@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Final
 from xml.etree.ElementTree import Comment, Element, indent, tostring
 
-from quotepit.dictionary_additions import CME, PROTECTION_RESET, Additions, add_to_dictionary
+from quotepit.config.dictionary_additions import CME, PROTECTION_RESET, Additions, add_to_dictionary
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
 

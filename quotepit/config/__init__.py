@@ -1,0 +1,1 @@
+"""The venue file, option chains, and the configuration that we write for a client."""
