@@ -13,7 +13,7 @@ from quotepit.gateway.fix.message import parse_fields
 from quotepit.gateway.fix.validation import validate
 from quotepit.gateway.sail import codec as sail
 from quotepit.gateway.sail import framing as sail_framing
-from quotepit.load.fix_codec import FixCodec
+from quotepit.load.fix.codec import FixCodec
 from quotepit.load.pacing import FixedRate, make_pace
 from quotepit.load.plan import LoadError, Plan, Wire
 from quotepit.load.series import Series, from_file, from_pattern

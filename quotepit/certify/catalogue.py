@@ -5,13 +5,13 @@ from difflib import get_close_matches
 from functools import partial
 from typing import Final, NamedTuple
 
-from quotepit.certify.cme_modification import CmeModification
-from quotepit.certify.cme_protection import CmeProtection
 from quotepit.certify.gap_recovery import GapRecovery
-from quotepit.certify.mx_protection import MxAdvancedProtection
 from quotepit.certify.scenario import Scenario
 from quotepit.certify.stage import Stage
 from quotepit.gateway.errors import ConfigError
+from quotepit.venues.cme.certify.modification import CmeModification
+from quotepit.venues.cme.certify.protection import CmeProtection
+from quotepit.venues.mx.certify.protection import MxAdvancedProtection
 
 
 class Listed(NamedTuple):

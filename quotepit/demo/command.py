@@ -2,9 +2,10 @@
 
 from rich.console import Console
 
-from quotepit.demo import fix_story, sail_story
+from quotepit.demo import fix_story
 from quotepit.demo.narrator import WIDTH, Narrator
 from quotepit.exchange import Exchange
+from quotepit.venues.mx import demo as sail_story
 
 
 def play(profile: str) -> None:

@@ -88,10 +88,10 @@ def _run(
 
     from rich.console import Console
 
-    from quotepit.load.html_report import render_html
+    from quotepit.load.output.html_report import render_html
+    from quotepit.load.output.terminal import live_progress, print_summary
     from quotepit.load.runner import run_load
     from quotepit.load.summary import as_json
-    from quotepit.load.terminal import live_progress, print_summary
     from quotepit.load.verdict import check_thresholds
 
     for path in (json_path, html_path):

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Final, NamedTuple
 
 from quotepit.gateway.fix import tags
-from quotepit.load.fix_codec import FixCodec
-from quotepit.load.fix_templates import FixTemplate
+from quotepit.load.fix.codec import FixCodec
+from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.link import Link, close_links
 from quotepit.load.plan import Plan, Wire
 from quotepit.load.series import DEFAULT_SERIES, Series, checked, from_file, from_pattern

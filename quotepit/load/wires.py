@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from quotepit.load.codec import Codec
-from quotepit.load.fix_codec import FixCodec
-from quotepit.load.fix_templates import FixRenderer
+from quotepit.load.fix.codec import FixCodec
+from quotepit.load.fix.templates import FixRenderer
 from quotepit.load.plan import Plan, Wire
-from quotepit.load.sail_codec import SailCodec
-from quotepit.load.sail_templates import SailRenderer
 from quotepit.load.series import Series
 from quotepit.load.traffic import Traffic
+from quotepit.venues.mx.load.codec import SailCodec
+from quotepit.venues.mx.load.templates import SailRenderer
 
 
 def make_traffic(plan: Plan, series: Sequence[Series]) -> Traffic[Any]:

@@ -18,8 +18,8 @@ from bench import venues
 from bench.venues import GROUP, TICK, BenchmarkError, Venue
 from quotepit.engine import capacity
 from quotepit.gateway.fix import tags
-from quotepit.load.fix_codec import FixCodec
-from quotepit.load.fix_templates import FixTemplate
+from quotepit.load.fix.codec import FixCodec
+from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.link import Link, close_links
 from quotepit.load.plan import Plan, Wire
 from quotepit.load.results import Results

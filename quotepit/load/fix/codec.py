@@ -16,7 +16,7 @@ from quotepit.gateway.fix.framing import MAX_MESSAGE_BYTES, frame
 from quotepit.gateway.fix.message import render
 from quotepit.gateway.fix.timestamps import format_timestamp
 from quotepit.load.codec import Codec, Pending
-from quotepit.load.fix_templates import FixTemplate
+from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.plan import Plan, Wire
 from quotepit.load.tally import Cause, Tally, printable
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from quotepit.certify.cme_protection import check_cme_session
 from quotepit.certify.scenario import Scenario, Step
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import Failed
 from quotepit.certify.watch import QuotedEntry, Quotes
+from quotepit.venues.cme.certify.protection import check_cme_session
 from quotepit.wording import counted
 
 

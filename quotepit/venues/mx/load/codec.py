@@ -9,8 +9,8 @@ from quotepit.gateway.sail.errors import BUSINESS_ERRORS
 from quotepit.gateway.sail.framing import Framer, Malformed, frame
 from quotepit.load.codec import Codec, Pending
 from quotepit.load.plan import Plan
-from quotepit.load.sail_templates import CLEARING, SailTemplate
 from quotepit.load.tally import Cause, Tally, printable
+from quotepit.venues.mx.load.templates import CLEARING, SailTemplate
 
 _WANTED_TYPES: Final = ("KD", "LA", "KE", "NZ", "NT", "NP", "ER")
 _LAST_SEQUENCE: Final = 99_999_999

@@ -1,0 +1,1 @@
+"""Load over FIX: the parts that every FIX message shape shares."""

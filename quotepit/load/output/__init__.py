@@ -1,0 +1,1 @@
+"""Showing a run's results, in the terminal and as a page."""

@@ -1,0 +1,1 @@
+"""The Montréal Exchange's certification scenarios."""
