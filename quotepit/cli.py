@@ -13,15 +13,30 @@ from pathlib import Path
 from typing import Annotated, Any, Final
 
 import typer
+from typer.core import TyperGroup
 
 from quotepit.gateway.errors import ConfigError, QuotepitError
-from quotepit.load.command import load
 
 DEFAULT_FIX_PORT: Final = 9878
 DEFAULT_SAIL_PORT: Final = 9879
 DEFAULT_HTTP_PORT: Final = 9880
 
+
+class _Commands(TyperGroup):
+    """Builds `load` only when it is asked for, because its `--wire` imports every venue's load shapes."""
+
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        if cmd_name != "load":
+            return super().get_command(ctx, cmd_name)
+        from quotepit.load.command import load
+
+        alone = typer.Typer(add_completion=False)
+        alone.command()(load)
+        return typer.main.get_command(alone)
+
+
 app = typer.Typer(
+    cls=_Commands,
     help="An options exchange that market makers test against.",
     no_args_is_help=True,
     add_completion=False,
@@ -202,7 +217,11 @@ def replay(
     run(source, VenueChoice(config, profile and profile.value, auto_list), client or [], trades_csv, json)
 
 
-app.command()(load)
+@app.command("load")
+def _load_placeholder() -> None:
+    """Keeps the name and its place in the list of commands. `_Commands` supplies the real command."""
+
+
 app.add_typer(config_app, name="config")
 
 

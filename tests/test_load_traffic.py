@@ -13,11 +13,11 @@ from quotepit.gateway.fix.message import parse_fields
 from quotepit.gateway.fix.validation import validate
 from quotepit.gateway.sail import codec as sail
 from quotepit.gateway.sail import framing as sail_framing
-from quotepit.load.fix.codec import FixCodec
 from quotepit.load.pacing import FixedRate, make_pace
 from quotepit.load.plan import LoadError, Plan, Wire
-from quotepit.load.series import Series, from_file, from_pattern
+from quotepit.load.series import from_file, from_pattern
 from quotepit.load.tally import MAX_REASONS, Cause, Counts, Tally
+from quotepit.load.traffic import Series
 from quotepit.load.wires import make_codec, make_traffic
 
 MS = 1_000_000
@@ -129,7 +129,7 @@ def test_replies_read_the_same_however_they_are_cut(piece):
             "35=j|379=00000000a7|380=0",
         ]
     )
-    codec, tally = FixCodec(Plan(), "LOAD"), Tally()
+    codec, tally = make_codec(Plan(), "LOAD", []), Tally()
     answered = []
     for start in range(0, len(stream), piece):
         answered += codec.read(stream[start : start + piece], tally)

@@ -1,4 +1,4 @@
-"""`quotepit load`. It imports the generator only when it runs, to keep other commands quick to start."""
+"""`quotepit load`. It imports the generator only when it runs, so that `--help` stays quick."""
 
 import os
 from dataclasses import fields

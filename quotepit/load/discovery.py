@@ -1,30 +1,25 @@
 """Choosing the instruments of a run, by asking the venue where the user names none."""
 
 from dataclasses import replace
-from typing import Final, NamedTuple
+from typing import Final
 
 from quotepit.gateway.fix import tags
 from quotepit.load.fix.codec import FixCodec
+from quotepit.load.fix.shape import FixShape
 from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.link import Link, close_links
-from quotepit.load.plan import Plan, Wire
-from quotepit.load.series import DEFAULT_SERIES, Series, checked, from_file, from_pattern
+from quotepit.load.plan import Plan
+from quotepit.load.series import DEFAULT_SERIES, checked, from_file, from_pattern
+from quotepit.load.shape import Choice
 from quotepit.load.tally import Tally
+from quotepit.load.traffic import Series
 from quotepit.load.wires import make_traffic
 
 FIX_PATTERN: Final = "LOAD{n}"
-# SAIL has no request for instruments. These are the ids of the sample chain's options.
-_FIRST_SAIL_ID: Final = 1001
-_SAIL_SERIES: Final = 20
 _LIST_SECONDS: Final = 30.0
 _LOGOUT_SECONDS: Final = 2.0
 _REQUEST_ID: Final = "instruments"
 _SECURITY_GROUP: Final = 1151
-
-
-class Choice(NamedTuple):
-    series: list[Series]
-    origin: str
 
 
 def choose_series(plan: Plan) -> Choice:
@@ -32,26 +27,25 @@ def choose_series(plan: Plan) -> Choice:
         return Choice(from_file(plan, plan.symbols_file), f"from {plan.symbols_file}")
     if plan.symbols is not None:
         return Choice(from_pattern(plan, plan.symbols), f"named {plan.symbols}")
-    if plan.wire is Wire.SAIL:
-        ids = range(_FIRST_SAIL_ID, _FIRST_SAIL_ID + (plan.series or _SAIL_SERIES))
-        numbered = [Series(plan.group, str(number)) for number in ids]
-        return Choice(checked(plan, numbered), f"ids from {_FIRST_SAIL_ID} in group {plan.group}")
-    return _ask_venue(plan)
+    if isinstance(plan.shape, FixShape):
+        return _ask_venue(plan, plan.shape)
+    series, origin = plan.shape.default_series(plan)
+    return Choice(checked(plan, series), origin)
 
 
-def _ask_venue(plan: Plan) -> Choice:
+def _ask_venue(plan: Plan, shape: FixShape) -> Choice:
     # Acknowledged whatever the run's own level is, so that a trial quote gets its verdict.
     plan = replace(plan, response_level=2, order_share=0, trade_share=0)
-    codec = _Inquirer(plan, plan.session_name(0))
+    codec = _InstrumentListCodec(plan, shape, plan.session_name(0))
     link = Link(plan, codec)
     try:
         codec.ask()
         link.wait_until(lambda: codec.heard_all, Tally(), _LIST_SECONDS)
         listed, by_description = codec.listed(by_description=False), codec.listed(by_description=True)
-        # In CME's style Symbol(55) is the group, and SecurityDesc(107) the instrument. Where each group
-        # has only one, it takes a trial to tell.
+        # Some venues put the group in Symbol(55), and the instrument in SecurityDesc(107). If each group
+        # has only one instrument, only a trial quote can tell whether this venue does.
         if listed != by_description and (
-            plan.wire is Wire.CME
+            shape.symbol_is_group
             or len(listed) < len(by_description)
             or not _takes_quote(plan, link, checked(plan, listed[:1])[0])
         ):
@@ -74,15 +68,18 @@ def _takes_quote(plan: Plan, link: Link[FixTemplate], series: Series) -> bool:
     return link.wait_until(lambda: not link.pending, tally, plan.timeout) and not tally.counts.rejected
 
 
-class _Inquirer(FixCodec):
-    def __init__(self, plan: Plan, name: str) -> None:
-        super().__init__(plan, name)
+class _InstrumentListCodec(FixCodec):
+    """A session that asks the venue which instruments it lists."""
+
+    def __init__(self, plan: Plan, shape: FixShape, name: str) -> None:
+        super().__init__(plan, name, shape.begin_string, shape.session_fields(name))
         self._instruments: list[dict[int, str]] = []
         self.heard_all = False
 
     def ask(self) -> None:
         request = (tags.SecurityReqID, _REQUEST_ID)
-        if self._plan.wire in (Wire.FIX42, Wire.CME):
+        # FIX 4.2 has no Security List Request (35=x), so it uses a Security Definition Request (35=c).
+        if self._begin_string == "FIX.4.2":
             self.send("c", [request, (tags.SecurityRequestType, 3)])
         else:
             self.send("x", [request, (tags.SecurityListRequestType, 4)])
@@ -106,7 +103,9 @@ class _Inquirer(FixCodec):
             if by_description and tags.SecurityDesc in fields:
                 series.append(Series(fields[tags.Symbol], fields[tags.SecurityDesc]))
             else:
-                group = fields.get(_SECURITY_GROUP) or fields.get(tags.UnderlyingSymbol) or self._plan.group
+                group = (
+                    fields.get(_SECURITY_GROUP) or fields.get(tags.UnderlyingSymbol) or self._options.group
+                )
                 series.append(Series(group, fields[tags.Symbol]))
         return list(dict.fromkeys(series))
 

@@ -12,9 +12,8 @@ from locust import User, task
 from quotepit.load.discovery import choose_series
 from quotepit.load.link import Link, close_links
 from quotepit.load.plan import LoadError, Plan
-from quotepit.load.series import Series
 from quotepit.load.tally import Tally, printable
-from quotepit.load.traffic import Traffic
+from quotepit.load.traffic import Series, Traffic
 from quotepit.load.wires import make_codec, make_traffic
 
 _LOGOUT_SECONDS = 2.0

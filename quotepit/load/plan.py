@@ -1,36 +1,39 @@
 """What a load run sends, where to, and for how long."""
 
 import math
-from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Final
+import re
+from dataclasses import dataclass
+from enum import EnumType, StrEnum
+from typing import TYPE_CHECKING, Final
 
 from quotepit.engine.prices import NumberError, parse_price
+from quotepit.load.options import PRICE_LEVELS, LoadError, LoadOptions
+from quotepit.load.shape import Shape
+from quotepit.registry import tools
+
+__all__ = ["MAX_NAME_LENGTH", "MAX_SERIES", "LoadError", "Plan", "Wire", "is_wire_text"]
 
 MAX_SERIES: Final = 1_000_000
-MAX_ENTRIES: Final = 1000
-# A SAIL bulk quote holds 280 sides.
-MAX_SAIL_ENTRIES: Final = 140
 # select() alone wakes to the microsecond, and it takes no descriptor above 1023.
 MAX_SESSIONS_IN_PROCESS: Final = 500
 MAX_NAME_LENGTH: Final = 64
-# How far from a series' middle price the quotes move, in ticks.
-PRICE_LEVELS: Final = 8
 # More than a venue takes in one read, so that it never waits for the generator.
 _FLAT_OUT_BYTES_IN_FLIGHT: Final = 1024 * 1024
 _FIXED_RATE_WINDOW: Final = 100_000
 
 
-class LoadError(Exception):
-    """The run cannot go ahead. The text names the cause."""
+_SHAPES: Final[dict[str, Shape]] = {shape.name: shape for _, tool in tools("load") for shape in tool.SHAPES}
 
+if TYPE_CHECKING:
+    # The members come from the venues' folders, so a type checker is told to accept any.
+    class _AnyMember(EnumType):
+        def __getattr__(cls, name: str) -> "Wire": ...
 
-class Wire(StrEnum):
-    FIX42 = "fix4.2"
-    FIX44 = "fix4.4"
-    FIX50SP2 = "fix5.0sp2"
-    CME = "cme"
-    SAIL = "sail"
+    class Wire(StrEnum, metaclass=_AnyMember): ...
+
+else:
+    # One member for each shape, named without its punctuation: `Wire.FIX44` is "fix4.4".
+    Wire = StrEnum("Wire", {re.sub(r"\W", "", name).upper(): name for name in _SHAPES}, module=__name__)
 
 
 def is_wire_text(text: str) -> bool:
@@ -38,33 +41,10 @@ def is_wire_text(text: str) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
-    """Fields are named as the options of `quotepit load`."""
+class Plan(LoadOptions):
+    """The options of `quotepit load`, checked against each other and against the shape of `--wire`."""
 
-    host: str = "127.0.0.1"
-    port: int | None = None
     wire: Wire = Wire.FIX44
-    sender: str = "LOAD"
-    target: str = "QUOTEPIT"
-    password: str | None = field(default=None, repr=False)
-    sessions: int = 1
-    processes: int = 1
-    series: int | None = None
-    symbols: str | None = None
-    symbols_file: str | None = None
-    group: str = "ES"
-    price: str = "50"
-    tick: str = "0.5"
-    entries: int = 15
-    response_level: int = 2
-    order_share: float = 0.0
-    trade_share: float = 0.0
-    rate: float | None = None
-    window: int | None = None
-    duration: float = 10.0
-    messages: int | None = None
-    warmup: float = 0.0
-    timeout: float = 5.0
 
     def __post_init__(self) -> None:
         if self.wire not in list(Wire):
@@ -75,10 +55,16 @@ class Plan:
         self._check_numbers()
         self._check_prices()
         self._check_names()
+        self.shape.check_options(self)
+        self._check_response_level()
+
+    @property
+    def shape(self) -> Shape:
+        return _SHAPES[self.wire]
 
     @property
     def address(self) -> tuple[str, int]:
-        return self.host, self.port or (9879 if self.wire is Wire.SAIL else 9878)
+        return self.host, self.port or self.shape.default_port
 
     @property
     def session_window(self) -> int:
@@ -90,19 +76,13 @@ class Plan:
         message_bytes = 100 + 60 * max(1.0, self.entries * (1 - self.order_share))
         return max(32, int(_FLAT_OUT_BYTES_IN_FLIGHT / message_bytes / self.sessions))
 
-    def session_name(self, index: int) -> str:
-        """`{n}` in the sender counts the sessions from 1. Without it, only a lone session has no number."""
-        if "{n}" in self.sender:
-            return self.sender.replace("{n}", str(index + 1))
-        return self.sender if self.sessions == 1 else f"{self.sender}{index + 1}"
-
     def _check_numbers(self) -> None:
         ranges = {
             "port": (1, 65_535),
             "sessions": (1, 10_000),
             "processes": (1, min(self.sessions, 256)),
             "series": (1, MAX_SERIES),
-            "entries": (1, MAX_SAIL_ENTRIES if self.wire is Wire.SAIL else MAX_ENTRIES),
+            "entries": (1, self.shape.max_entries),
             "response_level": (0, 3),
             "order_share": (0, 1),
             "trade_share": (0, 1),
@@ -121,10 +101,12 @@ class Plan:
         needed = math.ceil(self.sessions / MAX_SESSIONS_IN_PROCESS)
         if self.processes < needed:
             raise LoadError(f"{self.sessions} sessions need --processes {needed} or more")
-        if self.wire is Wire.SAIL and self.response_level != 2:
-            raise LoadError("SAIL acknowledges every bulk quote; leave out --response-level")
-        if self.response_level == 3 and self.wire is not Wire.FIX50SP2:
-            raise LoadError(f"--response-level 3 exists only with --wire {Wire.FIX50SP2}")
+
+    def _check_response_level(self) -> None:
+        level = self.response_level
+        if level not in self.shape.response_levels:
+            wires = " or ".join(name for name, shape in _SHAPES.items() if level in shape.response_levels)
+            raise LoadError(f"--response-level {level} exists only with --wire {wires}")
 
     def _check_prices(self) -> None:
         try:
@@ -146,9 +128,3 @@ class Plan:
                 raise LoadError(f"--{name} must be 1 to {MAX_NAME_LENGTH} printable ASCII characters")
         if self.symbols is not None and self.symbols_file is not None:
             raise LoadError("give --symbols or --symbols-file, not both")
-        if self.wire is Wire.SAIL:
-            last_name = self.session_name(self.sessions - 1)
-            if len(last_name) > 8:
-                raise LoadError(f"a SAIL user id has at most 8 characters; --sender gives {last_name!r}")
-            if len(self.password or "") > 8:
-                raise LoadError("a SAIL password has at most 8 characters")

@@ -11,7 +11,7 @@ from typing import Any, Final
 from quotepit.load.discovery import choose_series
 from quotepit.load.plan import LoadError, Plan
 from quotepit.load.results import Results
-from quotepit.load.series import Series
+from quotepit.load.traffic import Series
 from quotepit.load.worker import Phase, Report, work
 
 _EXIT_SECONDS: Final = 5.0

@@ -2,18 +2,13 @@
 
 import csv
 import re
-from typing import Final, NamedTuple
+from typing import Final
 
-from quotepit.load.plan import MAX_NAME_LENGTH, MAX_SERIES, LoadError, Plan, Wire, is_wire_text
+from quotepit.load.plan import MAX_NAME_LENGTH, MAX_SERIES, LoadError, Plan, is_wire_text
+from quotepit.load.traffic import Series
 
 DEFAULT_SERIES: Final = 1000
 _COUNTER = re.compile(r"\{n(?::0([1-9]))?\}")
-
-
-class Series(NamedTuple):
-    group: str
-    # On SAIL, the four-character instrument id.
-    symbol: str
 
 
 def from_pattern(plan: Plan, pattern: str) -> list[Series]:
@@ -40,7 +35,7 @@ def from_file(plan: Plan, path: str) -> list[Series]:
     except (UnicodeDecodeError, csv.Error) as error:
         raise LoadError(f"{path} is not a text file of symbols: {error}") from None
 
-    column = "security_id" if plan.wire is Wire.SAIL else "symbol"
+    column = plan.shape.symbol_column
     if rows and column in rows[0]:
         records = [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]
         listed = [Series(record.get("group") or plan.group, record.get(column, "")) for record in records]
@@ -57,15 +52,13 @@ def from_file(plan: Plan, path: str) -> list[Series]:
 
 
 def checked(plan: Plan, listed: list[Series]) -> list[Series]:
-    for group, symbol in listed:
+    check_series = plan.shape.check_series
+    for series in listed:
+        group, symbol = series
         if not (is_wire_text(group) and is_wire_text(symbol)):
             raise LoadError(
                 f"instrument {symbol!a} of group {group!a}:"
                 f" a name must be 1 to {MAX_NAME_LENGTH} printable ASCII characters"
             )
-        if plan.wire is Wire.SAIL and (len(group) > 2 or len(symbol) > 4):
-            raise LoadError(
-                f"instrument {symbol!a} of group {group!a}: on SAIL a group has 2 characters and an"
-                " instrument 4. For more series than that allows, give several groups in --symbols-file"
-            )
+        check_series(series)
     return listed

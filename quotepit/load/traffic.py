@@ -6,8 +6,7 @@ from itertools import chain, cycle
 from typing import Final, Generic, NamedTuple, Protocol, TypeVar
 
 from quotepit.engine.prices import parse_price
-from quotepit.load.plan import PRICE_LEVELS, Plan
-from quotepit.load.series import Series
+from quotepit.load.options import PRICE_LEVELS, LoadOptions
 
 QUOTE_SIZE: Final = 100
 # Series differ in price, so that a venue's price cache is not flattered.
@@ -15,6 +14,12 @@ _DISTINCT_MIDDLES: Final = 200
 _MAX_ORDER_SERIES: Final = 1000
 
 Template = TypeVar("Template", covariant=True)
+
+
+class Series(NamedTuple):
+    group: str
+    # What the wire calls the instrument: a symbol, or an id.
+    symbol: str
 
 
 class Entry(NamedTuple):
@@ -48,26 +53,26 @@ class Traffic(Generic[Template]):
     out of step do not trade by accident. Orders meet each other at the middle.
     """
 
-    def __init__(self, plan: Plan, series: Sequence[Series], renderer: Renderer[Template]) -> None:
-        self._plan = plan
+    def __init__(self, options: LoadOptions, series: Sequence[Series], renderer: Renderer[Template]) -> None:
+        self._options = options
         self._series = series
         self._renderer = renderer
-        self._lowest_middle = parse_price(plan.price)
-        self._tick = parse_price(plan.tick)
+        self._lowest_middle = parse_price(options.price)
+        self._tick = parse_price(options.tick)
         self._quotes: list[Template] = []
         self._trading: list[Template] = []
         self._orders: list[Template] = []
-        if plan.order_share < 1:
+        if options.order_share < 1:
             self._render_quotes()
-        if plan.order_share > 0:
+        if options.order_share > 0:
             self._render_orders()
 
     def stream(self, session_index: int) -> Iterator[Template]:
         """The endless messages of one session. Shares are spread evenly, so a run can be repeated."""
-        order_share, trade_share = self._plan.order_share, self._plan.trade_share
+        order_share, trade_share = self._options.order_share, self._options.trade_share
         orders = cycle(self._orders)
         count = len(self._quotes)
-        first = count * session_index // self._plan.sessions
+        first = count * session_index // self._options.sessions
         positions = cycle(chain(range(first, count), range(first)))
         orders_owed = trades_owed = 0.5
         while True:
@@ -79,7 +84,7 @@ class Traffic(Generic[Template]):
             trades_owed += trade_share
             if trades_owed >= 1:
                 trades_owed -= 1
-                if self._plan.sessions == 1:
+                if self._options.sessions == 1:
                     yield self._quotes[position := next(positions)]
                     yield self._trading[position]
                 else:
@@ -93,21 +98,21 @@ class Traffic(Generic[Template]):
             groups[series.group].append(number)
         for level in range(0, PRICE_LEVELS, 2):
             for numbers in groups.values():
-                size = min(self._plan.entries, len(numbers))
+                size = min(self._options.entries, len(numbers))
                 entries = [self._entry(number, level) for number in numbers]
                 # The last message is filled with the group's first series, at a level between two passes.
                 entries += [self._entry(number, level + 1) for number in numbers[: -len(numbers) % size]]
                 for start in range(0, len(entries), size):
                     message = entries[start : start + size]
                     self._quotes.append(self._renderer.quotes(message))
-                    if self._plan.trade_share:
+                    if self._options.trade_share:
                         self._trading.append(self._render_trading(message))
 
     def _render_trading(self, entries: list[Entry]) -> Template:
         """Buys one contract of the first series, at the highest price that any session offers it."""
         first = entries[0]
         reach = self._middle(first.entry_id - 1) + PRICE_LEVELS * self._tick
-        if self._plan.sessions == 1:
+        if self._options.sessions == 1:
             # A new quote replaces its maker's old one, so a lone session needs an order to trade.
             return self._renderer.order(Order(first.series, True, reach, immediate=True))
         crossing = first._replace(bid=reach, bid_size=1, offer=reach + self._tick)

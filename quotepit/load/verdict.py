@@ -4,13 +4,12 @@ from dataclasses import dataclass, fields
 from typing import Final
 
 from quotepit.load.pacing import LATE_NS
-from quotepit.load.plan import LoadError, Wire
+from quotepit.load.plan import LoadError
 from quotepit.load.results import Results
 from quotepit.load.tally import Cause
 
 _BUSY_CPU_SHARE: Final = 0.9
 _LATE_SHARE: Final = 0.05
-_CME_MAX_ENTRIES: Final = 15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,10 +95,7 @@ def advice(results: Results) -> list[str]:
             f"The venue refused the prices, which start near {plan.price} and move by {plan.tick}."
             " Give a --tick that is a multiple of the venue's, and a --price inside its limits.",
         ),
-        (
-            counts.rejected and plan.wire is Wire.CME and plan.entries > _CME_MAX_ENTRIES,
-            f"CME's rules allow {_CME_MAX_ENTRIES} entries in a message; lower --entries.",
-        ),
+        (counts.rejected, plan.shape.advice_on_rejections(plan, counts)),
         (
             counts.pulls,
             "The venue pulled quotes during the run. If that was its protection, raise the limits"
@@ -109,11 +105,7 @@ def advice(results: Results) -> list[str]:
             counts.missing and not results.lost_sessions,
             f"{counts.missing:,} messages had no reply within --timeout ({plan.timeout:g} s).",
         ),
-        (
-            counts.missing and not counts.entries and plan.wire is Wire.CME,
-            "The cme shape leaves out QuoteResponseLevel(301), so only a venue with CME's rules"
-            " acknowledges it. Start the venue with `--profile cme`, or use --wire fix4.2.",
-        ),
+        (counts.missing, plan.shape.advice_on_missing_replies(plan, counts)),
         (
             counts.unsent and not results.lost_sessions,
             f"{counts.unsent:,} messages were due and never sent: the run could not keep up with --rate.",
@@ -124,4 +116,4 @@ def advice(results: Results) -> list[str]:
         ),
     ]
     bottleneck = generator_bottleneck(results)
-    return [text for applies, text in notes if applies] + ([bottleneck] if bottleneck else [])
+    return [text for applies, text in notes if applies and text] + ([bottleneck] if bottleneck else [])

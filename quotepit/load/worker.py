@@ -13,8 +13,8 @@ from typing import Any, Final
 from quotepit.load.link import Link, close_links
 from quotepit.load.pacing import FixedRate, FlatOut, make_pace
 from quotepit.load.plan import LoadError, Plan
-from quotepit.load.series import Series
 from quotepit.load.tally import Tally
+from quotepit.load.traffic import Series
 from quotepit.load.wires import make_codec, make_traffic
 
 REPORT_INTERVAL_NS: Final = 250_000_000

@@ -18,7 +18,6 @@ from bench import venues
 from bench.venues import GROUP, TICK, BenchmarkError, Venue
 from quotepit.engine import capacity
 from quotepit.gateway.fix import tags
-from quotepit.load.fix.codec import FixCodec
 from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.link import Link, close_links
 from quotepit.load.plan import Plan, Wire
@@ -28,7 +27,7 @@ from quotepit.load.series import from_file
 from quotepit.load.summary import remarks
 from quotepit.load.tally import Tally
 from quotepit.load.verdict import Thresholds, check_thresholds, generator_bottleneck
-from quotepit.load.wires import make_traffic
+from quotepit.load.wires import make_codec, make_traffic
 
 BASE_PLAN: Final = Plan(series=1000, entries=15, response_level=2, tick=TICK, group=GROUP, timeout=30)
 _PROFILES: Final = {Wire.CME: "cme", Wire.SAIL: "mx"}
@@ -216,7 +215,7 @@ class _Maker:
         self._messages = make_traffic(plan, series).stream(0)
         self._messages_in_pass = math.ceil(len(series) / plan.entries)
         self._timeout = plan.timeout
-        self._codec = FixCodec(plan, plan.sender)
+        self._codec = make_codec(plan, plan.sender, series)
         self.link: Link[FixTemplate] = Link(plan, self._codec)
 
     def quote_all(self) -> None:

@@ -9,7 +9,7 @@ import time
 import zlib
 from collections import deque
 from collections.abc import Iterable
-from typing import Final
+from typing import Final, NamedTuple
 
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.framing import MAX_MESSAGE_BYTES, frame
@@ -17,16 +17,10 @@ from quotepit.gateway.fix.message import render
 from quotepit.gateway.fix.timestamps import format_timestamp
 from quotepit.load.codec import Codec, Pending
 from quotepit.load.fix.templates import FixTemplate
-from quotepit.load.plan import Plan, Wire
+from quotepit.load.options import LoadOptions
 from quotepit.load.tally import Cause, Tally, printable
 
 HEARTBEAT_SECONDS: Final = 30
-_BEGIN_STRINGS: Final = {
-    Wire.FIX42: "FIX.4.2",
-    Wire.CME: "FIX.4.2",
-    Wire.FIX44: "FIX.4.4",
-    Wire.FIX50SP2: "FIXT.1.1",
-}
 _ID_DIGITS: Final = 10
 _TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
 _TRAILER_START: Final = b"\x0110="
@@ -60,39 +54,29 @@ def split_fields(message: bytes) -> list[tuple[int, str]]:
     return [(int(tag), value) for tag, value in _FIELD.findall(message.decode("latin-1"))]
 
 
+class SessionFields(NamedTuple):
+    """Rendered fields that a session adds to every header, every Mass Quote and every order."""
+
+    header: str = ""
+    quote: str = ""
+    order: str = ""
+
+
 class FixCodec(Codec[FixTemplate]):
-    def __init__(self, plan: Plan, name: str) -> None:
+    def __init__(self, options: LoadOptions, name: str, begin_string: str, added: SessionFields) -> None:
         super().__init__(name)
-        self._plan = plan
-        self._begin_string = _BEGIN_STRINGS[plan.wire]
+        self._options = options
+        self._begin_string = begin_string
         self._next_sequence = 1
         self._last_sent = time.monotonic()
         self._unread = b""
         # An id is this plus MsgSeqNum. No session sends a message each microsecond, so a later run on
-        # the same day repeats none, which `cme` would reject. Ten digits are all that CME allows.
+        # the same day repeats no id. Some venues reject a repeated id, or one of more than ten digits.
         self._id_base = time.time_ns() // 1000 % 2**39
         # Where the venue stays silent on success, a TestRequest follows each write: (its id, the quotes).
         self._probes: deque[tuple[bytes, list[bytes]]] = deque()
-        self._header = render([(tags.SenderCompID, name), (tags.TargetCompID, plan.target)])
-        self._quote_fields = self._order_fields = ""
-        if plan.wire is Wire.CME:
-            self._add_cme_fields()
-
-    def _add_cme_fields(self) -> None:
-        self._header += render(
-            [
-                (tags.LastMsgSeqNumProcessed, "0000000"),
-                (tags.TargetSubID, 54),
-                (tags.SenderLocationID, "US,IL"),
-                (tags.SenderSubID, "OP1"),
-            ]
-        )
-        self._order_fields = render(
-            [(tags.ManualOrderIndicator, "N"), (tags.CustomerOrFirm, 0), (tags.CtiCode, 2)]
-        )
-        # Differs between sessions, which must be able to trade with each other.
-        self_match_id = 1_000_000 + zlib.crc32(self.name.encode()) % 9_000_000
-        self._quote_fields = self._order_fields + render([(tags.CmeSelfMatchPreventionID, self_match_id)])
+        self._header = render([(tags.SenderCompID, name), (tags.TargetCompID, options.target)]) + added.header
+        self._quote_fields, self._order_fields = added.quote, added.order
 
     def log_on(self) -> None:
         fields: list[tuple[int, object]] = [
@@ -100,12 +84,12 @@ class FixCodec(Codec[FixTemplate]):
             (tags.HeartBtInt, HEARTBEAT_SECONDS),
             (tags.ResetSeqNumFlag, "Y"),
         ]
-        if (password := self._plan.password) is not None:
+        if (password := self._options.password) is not None:
             if self._begin_string == "FIX.4.2":
                 fields += [(tags.RawDataLength, len(password)), (tags.RawData, password)]
             else:
                 fields += [(tags.Username, self.name), (tags.Password, password)]
-        if self._plan.wire is Wire.FIX50SP2:
+        if self._begin_string == "FIXT.1.1":
             fields.append((tags.DefaultApplVerID, 9))
         self.send("A", fields)
 
@@ -147,7 +131,7 @@ class FixCodec(Codec[FixTemplate]):
         self.outbox += b"".join(pieces)
         first, self._next_sequence = self._next_sequence, sequence
         self._last_sent = time.monotonic()
-        if self._plan.response_level < 2:
+        if self._options.response_level < 2:
             self._probe([sent for sent in map(self._id, range(first, sequence)) if pending[sent][1]])
 
     def read(self, data: bytes, tally: Tally) -> list[bytes]:

@@ -8,7 +8,7 @@ from quotepit.gateway.sail.codec import LayoutError, decode, encode
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS
 from quotepit.gateway.sail.framing import Framer, Malformed, frame
 from quotepit.load.codec import Codec, Pending
-from quotepit.load.plan import Plan
+from quotepit.load.options import LoadOptions
 from quotepit.load.tally import Cause, Tally, printable
 from quotepit.venues.mx.load.templates import CLEARING, SailTemplate
 
@@ -26,9 +26,9 @@ _CAUSES: Final = {
 
 
 class SailCodec(Codec[SailTemplate]):
-    def __init__(self, plan: Plan, name: str, groups: Iterable[str]) -> None:
+    def __init__(self, options: LoadOptions, name: str, groups: Iterable[str]) -> None:
         super().__init__(name)
-        self._password = plan.password
+        self._password = options.password
         self._groups = set(groups)
         self._framer = Framer()
         self._next_sequence = 1

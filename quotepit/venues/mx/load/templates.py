@@ -6,7 +6,7 @@ from typing import Final, NamedTuple
 from quotepit.gateway.sail.codec import encode
 from quotepit.gateway.sail.framing import frame
 from quotepit.gateway.sail.layouts import GROUP, IN, QUOTE_ID
-from quotepit.load.plan import LoadError
+from quotepit.load.options import LoadError
 from quotepit.load.traffic import Entry, Order
 
 CLEARING: Final = "LOAD        5OS"
