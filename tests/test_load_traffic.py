@@ -180,6 +180,29 @@ def test_symbols_come_from_a_pattern_a_list_or_a_chain(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("wire", "text", "expected"),
+    [
+        ("fix4.4", "Chain of Friday\nOption Symbol;Group Code;Strike\nNQ C1;NQ;1,5\n", [("NQ", "NQ C1")]),
+        ("fix4.4", "symbol\nTOTAL\n", [("ES", "TOTAL")]),
+        ("fix4.4", "symbol,kind,strike\nA,spread,soon\n", [("ES", "A")]),
+        ("fix4.4", 'ID\nA|B\n"C,D"\n', [("ES", "ID"), ("ES", "A|B"), ("ES", "C,D")]),
+        ("sail", "security_id,group\n0007,NQ\nNA,\n", [("NQ", "0007"), ("ES", "NA")]),
+    ],
+)
+def test_a_symbols_file_is_read_as_a_venue_reads_its_chain(tmp_path, wire, text, expected):
+    path = tmp_path / "symbols"
+    path.write_text(text)
+    assert from_file(Plan(wire=wire), path) == expected
+
+
+def test_a_table_without_the_wires_column_names_the_column(tmp_path):
+    path = tmp_path / "symbols"
+    path.write_text("symbol,group\nNQ C1,NQ\n")
+    with pytest.raises(LoadError, match="no column is named security_id"):
+        from_file(Plan(wire=Wire.SAIL), path)
+
+
+@pytest.mark.parametrize(
     ("options", "complaint"),
     [
         ({"entries": 0}, "--entries is 0"),

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from difflib import SequenceMatcher
 from itertools import compress, islice, repeat
 from operator import not_
@@ -117,7 +117,10 @@ def _read_kind(cell: str) -> str:
 
 
 class _ChainReader:
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(self, path: Path, text: str, key: str, columns: Collection[str]) -> None:
+        """Every row needs a value in the column `key`. Columns other than `columns` are ignored."""
+        self._key, self._columns = key, columns
+        self._headings = {heading: meaning for heading, meaning in _HEADINGS.items() if meaning[0] in columns}
         self._path = path
         self._text = text
         self._lines: list[int] = []
@@ -146,7 +149,7 @@ class _ChainReader:
         values = dict.fromkeys(cells, "")
         for cell in values:
             text = _clean(cell)
-            if text and (column in ("symbol", "group") or text.lower() not in _NO_VALUE):
+            if text and (column in (self._key, "group") or text.lower() not in _NO_VALUE):
                 try:
                     values[cell] = read(text)
                 except SpellingError as error:
@@ -167,19 +170,21 @@ class _ChainReader:
         for delimiter in declared[1] if declared else _DELIMITERS:
             reader = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
             for record in islice(filter(any, reader), MAX_TITLE_ROWS + 1):
-                count = len(_HEADINGS.keys() & map(_heading, record))
+                count = len(self._headings.keys() & map(_heading, record))
                 if count > best_count:
                     best_count, best = count, (reader.line_num, delimiter, record)
         if best is None:
             raise ChainError(
                 f"{self._path} has no header in its first {MAX_TITLE_ROWS} rows; "
-                f"add a row that names the columns: {','.join(_SYNONYMS)} (only symbol is required)"
+                f"add a row that names the columns: {','.join(self._columns)} (only {self._key} is required)"
             )
         return best
 
     def _find_columns(self) -> dict[str, int]:
         headings = [_heading(cell) for cell in self._header]
-        known = sorted((*_HEADINGS[name], index) for index, name in enumerate(headings) if name in _HEADINGS)
+        known = sorted(
+            (*self._headings[name], index) for index, name in enumerate(headings) if name in self._headings
+        )
         positions: dict[str, int] = {}
         ranks: dict[str, int] = {}
         for column, rank, index in known:
@@ -194,13 +199,15 @@ class _ChainReader:
                 self._fail(
                     self._header_line, f"{cell!r} is in percent; write 0.15 for 15%, under {column}", column
                 )
-        if "symbol" not in positions:
+        if self._key not in positions:
             found = ", ".join(filter(None, self._header))[: 3 * _SHOWN_CHARACTERS]
-            self._fail(self._header_line, f"no column is named symbol; add one, or rename one of: {found}")
+            self._fail(
+                self._header_line, f"no column is named {self._key}; add one, or rename one of: {found}"
+            )
         return dict(sorted(positions.items(), key=lambda item: item[1]))
 
     def _check_spelling(self, cell: str, heading: str, ranks: dict[str, int]) -> None:
-        for known, (column, rank) in _HEADINGS.items():
+        for known, (column, rank) in self._headings.items():
             if rank < _VAGUE and ranks.get(column, _VAGUE) == _VAGUE and _is_misspelling(heading, known):
                 complaint = f"{cell!r} looks like a misspelling; name it {column}, or something unlike it"
                 self._fail(self._header_line, complaint)
@@ -256,17 +263,53 @@ class _ChainReader:
 
     def _check_symbols(self, rows: list[ChainRow]) -> None:
         for line, values in rows:
-            if "symbol" not in values:
+            if self._key not in values:
                 self._fail(
-                    line, "the cell is empty; give the instrument a symbol, or delete the row", "symbol"
+                    line,
+                    f"the cell is empty; give the instrument a {self._key}, or delete the row",
+                    self._key,
                 )
-            if "kind" not in values and _SUMMARY.fullmatch(symbol := values["symbol"]):
+            lacks_kind = "kind" in self._columns and "kind" not in values
+            if lacks_kind and _SUMMARY.fullmatch(symbol := values["symbol"]):
                 complaint = "looks like a total or a note; delete the row, or give the instrument a kind"
                 self._fail(line, f"{symbol[:_SHOWN_CHARACTERS]!r} {complaint}", "symbol")
 
 
 def read_chain(path: Path) -> list[ChainRow]:
     """Each row's non-empty cells, under our column names and in our spelling."""
+    return _ChainReader(path, _read_chain_text(path), "symbol", _SYNONYMS).read()
+
+
+def read_names(path: Path, key: str) -> list[ChainRow]:
+    """Only the columns `key` and `group` of a chain. A file with one name a line needs no header."""
+    text = _read_chain_text(path)
+    try:
+        names = _plain_list(text, key)
+        return _ChainReader(path, text, key, (key, "group")).read() if names is None else names
+    except csv.Error as error:
+        raise ChainError(f"{path} is not a text file of symbols: {error}") from None
+
+
+def _plain_list(text: str, key: str) -> list[ChainRow] | None:
+    """None if the text is a table: it has several columns, or it starts with the heading `key`."""
+    reader = csv.reader(io.StringIO(text, newline=""))
+    rows: list[ChainRow] = []
+    for record in reader:
+        if name := "".join(record).strip():
+            is_early = len(rows) <= MAX_TITLE_ROWS
+            if len(record) > 1 or (name == key and not rows) or (is_early and _is_header(name, key)):
+                return None
+            rows.append(ChainRow(reader.line_num, {key: name}))
+    return rows
+
+
+def _is_header(line: str, key: str) -> bool:
+    """A name may hold a delimiter such as `|`, so a line is a header only if one of its cells names `key`."""
+    cells = re.split(f"[{_DELIMITERS}]", line)
+    return len(cells) > 1 and key in {_HEADINGS[each][0] for each in _HEADINGS.keys() & map(_heading, cells)}
+
+
+def _read_chain_text(path: Path) -> str:
     try:
         text = read_text(path, MAX_CHAIN_BYTES)
     except UnreadableFile as error:
@@ -275,4 +318,4 @@ def read_chain(path: Path) -> list[ChainRow]:
         raise ChainError(f"{path} is not text; if it is a workbook, save it as CSV")
     if max(text.count("\n"), text.count("\r")) > MAX_CHAIN_LINES:
         raise ChainError(f"{path} is over the limit of {MAX_CHAIN_LINES:,} lines and {MAX_CHAIN_ROWS:,} rows")
-    return _ChainReader(path, text).read()
+    return text

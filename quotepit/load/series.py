@@ -1,9 +1,11 @@
 """The instruments of a run, from a pattern or a file."""
 
-import csv
+import os
 import re
+from pathlib import Path
 from typing import Final
 
+from quotepit.config.chain_csv import ChainError, read_names
 from quotepit.load.plan import MAX_NAME_LENGTH, MAX_SERIES, LoadError, Plan, is_wire_text
 from quotepit.load.traffic import Series
 
@@ -27,24 +29,18 @@ def from_pattern(plan: Plan, pattern: str) -> list[Series]:
 
 def from_file(plan: Plan, path: str) -> list[Series]:
     """One symbol a line, or a venue's CSV file of instruments."""
+    column = plan.shape.symbol_column
     try:
-        with open(path, encoding="utf-8-sig", newline="") as file:
-            rows = [[cell.strip() for cell in row] for row in csv.reader(file) if "".join(row).strip()]
+        os.stat(path)
+        rows = read_names(Path(path), column)
     except OSError as error:
         raise LoadError(f"cannot read {path}: {error.strerror}") from None
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise LoadError(f"{path} is not a text file of symbols: {error}") from None
+    except ChainError as error:
+        raise LoadError(str(error)) from None
 
-    column = plan.shape.symbol_column
-    if rows and column in rows[0]:
-        records = [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]
-        listed = [Series(record.get("group") or plan.group, record.get(column, "")) for record in records]
-    elif any(len(row) > 1 for row in rows):
-        raise LoadError(f"{path} has several columns, so its first line must name one of them {column!r}")
-    else:
-        listed = [Series(plan.group, row[0]) for row in rows]
-
-    listed = list(dict.fromkeys(listed))
+    listed = list(
+        dict.fromkeys(Series(row.values.get("group", plan.group), row.values[column]) for row in rows)
+    )
     needed = plan.series or 1
     if len(listed) < needed:
         raise LoadError(f"{path} names {len(listed)} instruments, and the run needs {needed}")
