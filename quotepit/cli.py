@@ -191,8 +191,8 @@ def certify(
     spec = load_venue(config, needed or (profile and profile.value), auto_list)
     if sail_port is None and any(listed.wire == "sail" for listed in chosen):
         sail_port = DEFAULT_SAIL_PORT
-    sitting = command.Sitting(chosen, timeout, grace, ready_file, junit)
-    raise typer.Exit(command.certify(spec, ServerOptions(host, fix_port, sail_port, http_port), sitting))
+    run = command.CertifyOptions(chosen, timeout, grace, ready_file, junit)
+    raise typer.Exit(command.certify(spec, ServerOptions(host, fix_port, sail_port, http_port), run))
 
 
 @app.command()

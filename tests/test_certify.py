@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from quotepit import AsyncFixClient, AsyncSailClient, QuoteEntry
-from quotepit.certify.catalogue import SCENARIOS, choose, profile_for
+from quotepit.certify.catalogue import all_scenarios, choose, profile_for, wire_drivers
 from quotepit.certify.examiner import Examiner
 from quotepit.certify.junit import junit_xml
 from quotepit.certify.stage import Stage
@@ -33,7 +33,7 @@ async def sitting(*names, config=None, auto_list=False, grace=PATIENT, in_vain=N
     chosen = choose(names)
     spec = load_venue(config, profile_for(chosen), auto_list)
     server = Server(spec, ServerOptions(sail_port=0, http_port=None))
-    stage = Stage(server, PATIENT, grace)
+    stage = Stage(server, PATIENT, grace, wire_drivers())
 
     def say(line, style):
         if "waiting for" in line:
@@ -69,7 +69,7 @@ def stop_of(result):
     return next(verdict for verdict in result.verdicts if verdict.outcome != "passed")
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", all_scenarios())
 async def test_the_example_passes(name):
     grace = 0.05 if name == "cme-modification" else PATIENT
     assert_passed(await certify(SailQuoter if name == "mx-advanced" else FixQuoter, name, grace=grace))

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import pytest
 
 from quotepit import Exchange
-from quotepit.certify.catalogue import SCENARIOS
+from quotepit.certify.catalogue import all_scenarios
 
 CERTIFY = [sys.executable, "-m", "quotepit", "certify"]
 QUOTER = [sys.executable, str(Path(__file__).parents[1] / "examples" / "quoter.py"), "--interval", "0.01"]
@@ -35,7 +35,9 @@ def certify(*arguments):
 
 def test_the_examples_pass_every_scenario_in_one_run_and_end_on_sigterm(tmp_path):
     ready, junit = tmp_path / "ready.json", tmp_path / "reports" / "junit.xml"
-    with running(*CERTIFY, *SCENARIOS, "--ready-file", ready, "--junit", junit, "--grace", "0.5") as venue:
+    with running(
+        *CERTIFY, *all_scenarios(), "--ready-file", ready, "--junit", junit, "--grace", "0.5"
+    ) as venue:
         assert venue.stdout.readline().startswith("Listening")
         ports = json.loads(ready.read_text())
         with (
@@ -49,7 +51,7 @@ def test_the_examples_pass_every_scenario_in_one_run_and_end_on_sigterm(tmp_path
                 assert "sold 150" in quoter.communicate(timeout=30)[0]
                 assert quoter.returncode == 0
     suites = ElementTree.parse(junit).getroot()
-    assert [suite.get("name") for suite in suites] == list(SCENARIOS)
+    assert [suite.get("name") for suite in suites] == list(all_scenarios())
     assert {suites.get(name) for name in ("failures", "errors", "skipped")} == {"0"}
 
 
@@ -84,7 +86,7 @@ def test_an_interrupted_run_still_writes_its_verdicts(tmp_path):
 
 
 def test_the_list_names_every_scenario():
-    assert [line.split()[0] for line in certify("--list").stdout.splitlines()] == list(SCENARIOS)
+    assert [line.split()[0] for line in certify("--list").stdout.splitlines()] == list(all_scenarios())
 
 
 @pytest.mark.parametrize(

@@ -1,61 +1,50 @@
-"""The scenarios by name."""
+"""The scenarios by name: each venue's, and then those that run under any profile."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from difflib import get_close_matches
-from functools import partial
-from typing import Final, NamedTuple
+from typing import Final
 
 from quotepit.certify.gap_recovery import GapRecovery
-from quotepit.certify.scenario import Scenario
-from quotepit.certify.stage import Stage
+from quotepit.certify.scenario import ScenarioSpec
+from quotepit.certify.wire_driver import WireDriver
 from quotepit.gateway.errors import ConfigError
-from quotepit.venues.cme.certify.modification import CmeModification
-from quotepit.venues.cme.certify.protection import CmeProtection
-from quotepit.venues.mx.certify.protection import MxAdvancedProtection
+from quotepit.registry import tools
+
+_FOR_ANY_PROFILE: Final = (ScenarioSpec("gap-recovery", "Recovering lost fills, over FIX", GapRecovery),)
 
 
-class Listed(NamedTuple):
-    name: str
-    summary: str
-    make: Callable[[Stage], Scenario]
-    # None for a scenario that runs under any.
-    profile: str | None = "cme"
-    wire: str = "fix"
+def all_scenarios() -> dict[str, ScenarioSpec]:
+    of_venues = [
+        replace(spec, profile=venue.name) for venue, tool in tools("certify") for spec in tool.SCENARIOS
+    ]
+    return {spec.name: spec for spec in (*of_venues, *_FOR_ANY_PROFILE)}
 
 
-def _protection(name: str, counter: str, summary: str) -> Listed:
-    return Listed(f"cme-{name}", summary, partial(CmeProtection, counter))
+def wire_drivers() -> dict[str, WireDriver]:
+    """By the wire's name, for every wire that has a scenario."""
+    return {spec.wire: spec.driver for spec in all_scenarios().values()}
 
 
-SCENARIOS: Final = {
-    listed.name: listed
-    for listed in (
-        _protection("execution", "executions", "CME's Mass Quote execution protection test"),
-        _protection("traded-quantity", "volume", "Its steps, triggered by contracts traded"),
-        _protection("new-quote-fills", "new_quote_fills", "Its steps, triggered by first fills of quotes"),
-        _protection("fill-percentage", "fill_percent", "Its steps, triggered by the share of size filled"),
-        _protection("buy-sell", "buy_sell", "Its steps, triggered by net contracts"),
-        _protection("delta", "delta", "Its steps, triggered by net delta"),
-        Listed("cme-modification", "CME's restrictions on modifying quotes", CmeModification),
-        Listed(
-            "mx-advanced", "Montreal's advanced protection, over SAIL", MxAdvancedProtection, "mx", "sail"
-        ),
-        Listed("gap-recovery", "Recovering lost fills, over FIX", GapRecovery, None),
-    )
-}
-
-
-def choose(names: Sequence[str]) -> list[Listed]:
-    allowed = f"choose from {', '.join(SCENARIOS)}"
+def choose(names: Sequence[str]) -> list[ScenarioSpec]:
+    known = all_scenarios()
+    allowed = f"choose from {', '.join(known)}"
     if not names:
         raise ConfigError(f"name one or more scenarios; {allowed}")
     for name in names:
-        if name not in SCENARIOS:
-            guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, SCENARIOS, n=1))
+        if name not in known:
+            guess = "".join(f" (did you mean {close}?)" for close in get_close_matches(name, known, n=1))
             raise ConfigError(f"unknown scenario {name!a}{guess}; {allowed}")
-    return [SCENARIOS[name] for name in dict.fromkeys(names)]
+    return [known[name] for name in dict.fromkeys(names)]
 
 
-def profile_for(chosen: Sequence[Listed]) -> str | None:
-    """SAIL has its own rules under any profile, so cme serves a mixed run."""
-    return min((listed.profile for listed in chosen if listed.profile), default=None)
+def profile_for(chosen: Sequence[ScenarioSpec]) -> str | None:
+    """The one profile that serves the whole run, or None if any will do.
+
+    A scenario whose wire has its own rules can run under another scenario's profile.
+    """
+    preferred = sorted({spec.profile for spec in chosen if spec.profile})
+    required = sorted({spec.profile for spec in chosen if spec.profile and not spec.driver.has_own_rules})
+    if len(required) > 1:
+        raise ConfigError(f"these scenarios need the profiles {' and '.join(required)}; run them separately")
+    return next(iter(required or preferred), None)

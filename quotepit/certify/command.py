@@ -10,9 +10,10 @@ from pathlib import Path
 
 from rich.console import Console
 
-from quotepit.certify.catalogue import SCENARIOS, Listed
+from quotepit.certify.catalogue import all_scenarios, wire_drivers
 from quotepit.certify.examiner import Examiner
 from quotepit.certify.junit import junit_xml
+from quotepit.certify.scenario import ScenarioSpec
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import ScenarioResult, exit_code
 from quotepit.event_loop import new_event_loop
@@ -23,8 +24,8 @@ from quotepit.serve import write_whole
 
 
 @dataclass(frozen=True, slots=True)
-class Sitting:
-    scenarios: Sequence[Listed]
+class CertifyOptions:
+    scenarios: Sequence[ScenarioSpec]
     timeout: float
     grace: float
     ready_file: Path | None
@@ -32,19 +33,20 @@ class Sitting:
 
 
 def list_scenarios() -> None:
-    width = max(map(len, SCENARIOS))
-    for listed in SCENARIOS.values():
-        print(f"{listed.name:{width}}  {listed.summary}")
+    scenarios = all_scenarios()
+    width = max(map(len, scenarios))
+    for scenario in scenarios.values():
+        print(f"{scenario.name:{width}}  {scenario.summary}")
 
 
-def certify(spec: VenueSpec, options: ServerOptions, sitting: Sitting) -> int:
+def certify(spec: VenueSpec, options: ServerOptions, run: CertifyOptions) -> int:
     """Returns the exit code."""
     console = Console(highlight=False, markup=False, emoji=False, soft_wrap=True)
-    # Now, so that a bad path costs nobody a run, and an earlier run's file cannot pass for this one's.
-    _write_junit(sitting.junit, [])
+    # Write the file first, so that a bad path fails at once and no earlier run's verdicts are left in it.
+    _write_junit(run.junit, [])
     with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        results = runner.run(_sit(Server(spec, options), sitting, console))
-    _write_junit(sitting.junit, results)
+        results = runner.run(_examine(Server(spec, options), run, console))
+    _write_junit(run.junit, results)
     console.print()
     for result in results:
         stop = next((f" at step {each.step}" for each in result.verdicts if each.outcome != "passed"), "")
@@ -52,25 +54,25 @@ def certify(spec: VenueSpec, options: ServerOptions, sitting: Sitting) -> int:
     return exit_code(results)
 
 
-async def _sit(server: Server, sitting: Sitting, console: Console) -> list[ScenarioResult]:
-    stage = Stage(server, sitting.timeout, sitting.grace)
+async def _examine(server: Server, run: CertifyOptions, console: Console) -> list[ScenarioResult]:
+    stage = Stage(server, run.timeout, run.grace, wire_drivers())
     examiner = Examiner(stage, lambda text, style: console.print(text, style=style))
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
             asyncio.get_running_loop().add_signal_handler(number, examiner.interrupt)
     await server.start()
     try:
-        if sitting.ready_file is not None:
-            write_whole(sitting.ready_file, json.dumps(server.ports))
+        if run.ready_file is not None:
+            write_whole(run.ready_file, json.dumps(server.ports))
         host = server.options.host
         console.print(f"Listening on {host} under the profile {server.hub.spec.profile}. Start your quoter.")
         console.print(f"Every message is shown at http://{host}:{server.ports['http_port']}/")
-        return await examiner.examine(sitting.scenarios)
+        return await examiner.examine(run.scenarios)
     finally:
         await server.stop(logout=True)
-        if sitting.ready_file is not None:
+        if run.ready_file is not None:
             with suppress(OSError):
-                sitting.ready_file.unlink()
+                run.ready_file.unlink()
 
 
 def _write_junit(path: Path | None, results: Sequence[ScenarioResult]) -> None:

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Final
 
-from quotepit.certify.catalogue import Listed
-from quotepit.certify.scenario import Step
+from quotepit.certify.scenario import ScenarioSpec, Step
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import CannotRun, Failed, Outcome, ScenarioResult, Verdict
 from quotepit.gateway.errors import QuotepitError
@@ -30,21 +29,23 @@ class Examiner:
         if self._judging is not None:
             self._judging.cancel()
 
-    async def examine(self, chosen: Sequence[Listed]) -> list[ScenarioResult]:
-        return [await self._play(listed) for listed in chosen]
+    async def examine(self, chosen: Sequence[ScenarioSpec]) -> list[ScenarioResult]:
+        return [await self._play(spec) for spec in chosen]
 
     def _say(self, text: str, style: str = "") -> None:
         self._write(printable(text), style)
 
-    async def _play(self, listed: Listed) -> ScenarioResult:
-        stage, result = self._stage, ScenarioResult(listed.name)
+    async def _play(self, spec: ScenarioSpec) -> ScenarioResult:
+        stage, result = self._stage, ScenarioResult(spec.name)
         self._say("")
-        self._say(f"{listed.name}: {listed.summary}", "bold")
-        port = stage.server.ports[f"{listed.wire}_port"]
+        self._say(f"{spec.name}: {spec.summary}", "bold")
+        port = stage.server.ports[f"{spec.wire}_port"]
         logon = Step(
-            "log on", f"a {listed.wire.upper()} logon on port {port}", partial(stage.meet, listed.wire)
+            "log on",
+            f"a {spec.driver.wire.title} logon on port {port}",
+            partial(stage.find_quoter, spec.wire),
         )
-        for number, step in enumerate([logon, *listed.make(stage).steps()]):
+        for number, step in enumerate([logon, *spec.make(stage).steps()]):
             name = f"{number} {step.name}"
             if result.outcome == "passed":
                 self._say(f"  {name}: waiting for {step.awaits}", "dim")

@@ -1,15 +1,22 @@
-"""A scenario: steps in order, each of which passes with a reason or raises."""
+"""A scenario: steps in order, each of which passes with a reason or raises.
+
+A venue's `certify` module exports `SCENARIOS`, a tuple of `ScenarioSpec`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from quotepit.certify.stage import Stage
+from quotepit.certify.wire_driver import FIX_DRIVER, WireDriver
 
 
 class Step(NamedTuple):
     name: str
+    # What the quoter has to do, shown after "waiting for".
     awaits: str
+    # Returns why the step passed, or raises `Failed` or `CannotRun`.
     judge: Callable[[], Awaitable[str]]
 
 
@@ -21,3 +28,19 @@ class Scenario(ABC):
 
     @abstractmethod
     def steps(self) -> list[Step]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class ScenarioSpec:
+    """A line of `certify --list`, and how to play it."""
+
+    name: str
+    summary: str
+    make: Callable[[Stage], Scenario]
+    driver: WireDriver = FIX_DRIVER
+    # The catalogue sets this to the venue that exports the scenario. None means any profile.
+    profile: str | None = None
+
+    @property
+    def wire(self) -> str:
+        return self.driver.wire.name

@@ -1,19 +1,17 @@
-"""The moves that scenarios share: waiting for the quoter, and acting as the exchange."""
+"""The actions that scenarios share: waiting for the quoter, and acting as the exchange."""
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import count
-from typing import Final, Literal, TypeVar
+from typing import Literal, TypeVar
 
 from quotepit.certify.verdicts import CannotRun, Failed
 from quotepit.certify.watch import Client, Quotes, Watch
+from quotepit.certify.wire_driver import WireDriver
 from quotepit.engine.book import Slot
 from quotepit.engine.protecting import refresh_limits
 from quotepit.gateway.amounts import format_amount
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.operations import Operations
-from quotepit.gateway.sail.codec import encode
-from quotepit.gateway.sail.session import SailSession
 from quotepit.gateway.server import Server
 from quotepit.gateway.views import Message, Trade
 from quotepit.protection.limits import Amount, Limits
@@ -23,14 +21,16 @@ Found = TypeVar("Found")
 Fill = tuple[Literal["bid", "offer"], int]
 # From a live two-sided quote: the fills to make, and the limit that the last of them reaches.
 FillPlan = Callable[[Slot], tuple[Sequence[Fill], Amount]]
-_WIRE_NAMES: Final = {"fix": "FIX", "sail": "SAIL"}
 
 
 class Stage:
-    def __init__(self, server: Server, timeout: float, grace: float) -> None:
+    def __init__(
+        self, server: Server, timeout: float, grace: float, drivers: Mapping[str, WireDriver]
+    ) -> None:
+        self._drivers = drivers
         self.server, self.hub = server, server.hub
         self.timeout, self.grace = timeout, grace
-        self.watch = Watch(self.hub)
+        self.watch = Watch(self.hub, drivers)
         self.hub.waiters.append(self.watch.look)
         self.client: Client | None = None
         self._probes = count(1)
@@ -76,9 +76,10 @@ class Stage:
             raise result
         return result[0]
 
-    async def meet(self, wire: str) -> str:
+    async def find_quoter(self, wire: str) -> str:
         """Find the quoter among the sessions on a wire: the one that quotes, or else the first to log on."""
         self.client = None
+        title = self._drivers[wire].wire.title
 
         def look() -> Client | None:
             present = [
@@ -89,7 +90,7 @@ class Stage:
             return max(present, key=lambda client: bool(client.quotes), default=None)
 
         def seen() -> str:
-            return f"nobody has logged on over {_WIRE_NAMES[wire]}{self.refusal_note()}"
+            return f"nobody has logged on over {title}{self.refusal_note()}"
 
         if wire in self._wires_given_up and look() is None:
             raise CannotRun(seen())
@@ -99,7 +100,7 @@ class Stage:
             self._wires_given_up.add(wire)
             raise CannotRun(str(failure)) from None
         session = self.client.session
-        return f"{session.name} is logged on with {_WIRE_NAMES[wire]} {session.version}"
+        return f"{session.name} is logged on with {title} {session.version}"
 
     def refusal_note(self) -> str:
         refused = self.watch.latest_refusal
@@ -141,34 +142,26 @@ class Stage:
         return await self.next_quotes(fault_of, first=True)
 
     async def heard_everything(self, may_log_out: bool = False) -> Message:
-        """The answer to a probe shows that the quoter has read all that went before it."""
+        """Wait until the quoter has read all that we have sent, which its answer to a probe shows."""
         client, session, probe = self.quoter, self.quoter.session, f"CERTIFY{next(self._probes)}"
+        driver = self._drivers[session.wire]
 
         def send() -> int:
-            if isinstance(session, SailSession):
-                numbers = session.committed_next_in, session.sent.next_number - 1
-                fields = dict(zip(("next_sequence", "last_message_id"), numbers, strict=True))
-                session.send("TH", encode("TH", **fields, time=int(session.local_time())))
-            elif session.logged_on:
-                session.send("1", f"112={probe}{SOH}")
+            driver.send_probe(session, probe)
             return self.now
 
         sent = await self.server.in_engine_task(send)
 
         def look() -> Message | None:
-            answers = client.sent("TI", sent) + [m for m in client.sent("0", sent) if m.get(112) == probe]
-            if (
-                may_log_out
-                and not session.logged_on
-                and client.others
-                and client.others[-1].type in ("5", "TD")
-            ):
-                answers.append(client.others[-1])
-            return answers[0] if answers else None
+            for message in client.others:
+                if message.number > sent and driver.answers_probe(message, probe):
+                    return message
+            if may_log_out and not session.logged_on and client.others:
+                last = client.others[-1]
+                return last if last.type == driver.logout_type else None
+            return None
 
-        unanswered = (
-            "our TH had no TI" if session.wire == "sail" else f"our TestRequest {probe} had no Heartbeat"
-        )
+        unanswered = driver.describe_unanswered(probe)
         return await self.until(look, lambda: f"{unanswered} in answer{self.refusal_note()}")
 
     def is_past_grace(self, time_ns: int, since_ns: int) -> bool:

@@ -1,20 +1,18 @@
 """What each client has sent, read from the message log after every batch."""
 
 from collections import deque
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Final
 
-from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet, Terms
+from quotepit.certify.wire_driver import WireDriver
+from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet
 from quotepit.engine.listing import name_text
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.message_log import Entry
 from quotepit.gateway.message_views import message_type, message_view
-from quotepit.gateway.sail.bulk_quotes import BulkQuote
-from quotepit.gateway.sail.codec import LayoutError
-from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.session import Session
 from quotepit.gateway.views import Message
 
@@ -77,11 +75,12 @@ class Client:
 
 
 class Watch:
-    def __init__(self, hub: Hub) -> None:
+    def __init__(self, hub: Hub, drivers: Mapping[str, WireDriver]) -> None:
+        self._drivers = drivers
         self._hub = hub
         self._seen = 0
         self.clients: dict[Session, Client] = {}
-        # Also of connections that never became a session.
+        # This includes messages from connections that never logged on.
         self.latest_refusal: Message | None = None
 
     def look(self) -> None:
@@ -97,28 +96,23 @@ class Watch:
 
     def _read(self, number: int, entry: Entry, session: Session | None, rejection: str | None) -> None:
         client = None if session is None else self.clients.setdefault(session, Client(session))
-        kind = message_type(entry)
-        if client is not None and (kind == "i" or kind in BULK_WIDTHS):
-            with suppress(InvalidMessage, GarbledMessage, LayoutError):
-                if quotes := self._quotes(number, entry, client.session, rejection):
-                    client.quotes.append(quotes)
-                    return
+        kind, driver = message_type(entry), self._drivers.get(entry[2])
+        if client is not None and driver is not None and kind in driver.quote_types:
+            command = driver.read_quotes(client.session, entry[4])
+            if command is not None:
+                client.quotes.append(self._quotes(number, entry[0], command, rejection))
+                return
         message = message_view(number, entry, rejection)
         if rejection is not None:
             self.latest_refusal = message
         if client is not None:
-            (client.complaints if kind in ("3", "j") else client.others).append(message)
+            is_reject = driver is not None and kind in driver.reject_types
+            (client.complaints if is_reject else client.others).append(message)
 
-    def _quotes(self, number: int, entry: Entry, session: Session, rejection: str | None) -> Quotes | None:
-        step = session.step_for(entry[4])
-        command = step and step.command
-        if step is not None and isinstance(bulk := step.message, BulkQuote):
-            command = MassQuote(bulk.trader, bulk.quote_id, [bulk.quote_set(Terms())])
-        if not isinstance(command, MassQuote):
-            return None
+    def _quotes(self, number: int, time_ns: int, command: MassQuote, rejection: str | None) -> Quotes:
         return Quotes(
             number,
-            entry[0],
+            time_ns,
             command.trader,
             command.quote_id,
             [each for quote_set in command.sets for each in self._entries(quote_set, command)],

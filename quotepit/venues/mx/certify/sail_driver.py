@@ -1,0 +1,46 @@
+"""How certification reads and probes a SAIL session."""
+
+from quotepit.certify.wire_driver import WireDriver
+from quotepit.engine.commands import MassQuote, Terms
+from quotepit.gateway.sail.bulk_quotes import BulkQuote
+from quotepit.gateway.sail.codec import LayoutError, encode
+from quotepit.gateway.sail.layouts import BULK_WIDTHS
+from quotepit.gateway.sail.session import SailSession
+from quotepit.gateway.sail.wire import SailWire
+from quotepit.gateway.session import Session
+from quotepit.gateway.views import Message
+
+
+class SailDriver(WireDriver):
+    """The probe is a Heartbeat (TH), which carries no id. Any later Heartbeat Reply (TI) answers it."""
+
+    wire = SailWire()
+    has_own_rules = True
+    quote_types = BULK_WIDTHS
+    reject_types = ()
+    logout_type = "TD"  # Disconnect
+
+    def read_quotes(self, session: Session, data: bytes) -> MassQuote | None:
+        try:
+            step = session.step_for(data)
+        except LayoutError:
+            return None
+        if step is None or not isinstance(bulk := step.message, BulkQuote):
+            return None
+        return MassQuote(bulk.trader, bulk.quote_id, [bulk.quote_set(Terms())])
+
+    def send_probe(self, session: Session, probe_id: str) -> None:
+        assert isinstance(session, SailSession)
+        heartbeat = encode(
+            "TH",
+            next_sequence=session.committed_next_in,
+            last_message_id=session.sent.next_number - 1,
+            time=int(session.local_time()),
+        )
+        session.send("TH", heartbeat)
+
+    def answers_probe(self, message: Message, probe_id: str) -> bool:
+        return message.type == "TI"
+
+    def describe_unanswered(self, probe_id: str) -> str:
+        return "our TH had no TI"
