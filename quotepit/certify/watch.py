@@ -8,8 +8,9 @@ from typing import Final
 
 from quotepit.certify.wire_driver import WireDriver
 from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet
+from quotepit.engine.events import Event, MassQuoteAnswered
 from quotepit.engine.listing import name_text
-from quotepit.engine.refusals import Refused
+from quotepit.engine.refusals import Reason, Refused
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.message_log import Entry
 from quotepit.gateway.message_views import message_type, message_view
@@ -17,7 +18,7 @@ from quotepit.gateway.session import Session
 from quotepit.gateway.views import Message
 
 MESSAGES_KEPT: Final = 10_000
-_BLOCKED: Final = "protection has triggered"
+_OBSERVER: Final = "certify"
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,10 +51,12 @@ class Quotes:
     resets: bool
     response_level: int | None
     rejection: str | None
+    # The engine's reason for the rejection. Steps decide by this, and only show the text.
+    reason: Reason | None
 
     @property
     def was_blocked(self) -> bool:
-        return self.rejection is not None and self.rejection.startswith(_BLOCKED)
+        return self.reason == "blocked"
 
     @property
     def two_sided(self) -> list[QuotedEntry]:
@@ -82,8 +85,18 @@ class Watch:
         self.clients: dict[Session, Client] = {}
         # This includes messages from connections that never logged on.
         self.latest_refusal: Message | None = None
+        # By message number, for the quote messages that the engine refused since the last look.
+        self._reasons: dict[int, Reason] = {}
+        hub.observers[_OBSERVER] = self
+
+    def observe(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, MassQuoteAnswered) and (refusal := event.first_refusal) is not None:
+                self._reasons[self._hub.current_message] = refusal.reason
 
     def look(self) -> None:
+        # A reset of the venue removes its observers.
+        self._hub.observers[_OBSERVER] = self
         log = self._hub.messages
         if log.last_number == self._seen:
             return
@@ -93,6 +106,7 @@ class Watch:
         for number, entry in entries:
             if entry[3] == "in":
                 self._read(number, entry, latest.get((entry[1], entry[2])), log.rejections.get(number))
+        self._reasons.clear()
 
     def _read(self, number: int, entry: Entry, session: Session | None, rejection: str | None) -> None:
         client = None if session is None else self.clients.setdefault(session, Client(session))
@@ -119,6 +133,7 @@ class Watch:
             command.reset_protection,
             command.response_level,
             rejection,
+            self._reasons.get(number),
         )
 
     def _entries(self, entries: QuoteSet, command: MassQuote) -> list[QuotedEntry]:
