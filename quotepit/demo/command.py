@@ -2,28 +2,33 @@
 
 from rich.console import Console
 
-from quotepit.demo import fix_story
 from quotepit.demo.narrator import WIDTH, Narrator
+from quotepit.demo.story import Story
 from quotepit.exchange import Exchange
-from quotepit.venues.mx import demo as sail_story
+from quotepit.gateway.errors import ConfigError
+from quotepit.registry import DEFAULT_PROFILE, tools
+
+
+def _story_of(profile: str) -> Story:
+    stories: dict[str, Story] = {venue.name: tool.STORY for venue, tool in tools("demo")}
+    if profile not in stories:
+        raise ConfigError(f"the profile {profile} has no demo; choose one of {', '.join(stories)}")
+    return stories[profile]
 
 
 def play(profile: str) -> None:
+    story = _story_of(profile)
     console = Console(highlight=False, markup=False, emoji=False)
     console.width = min(console.width, WIDTH)
     with Exchange(profile, http_port=None) as exchange:
         console.print(f"quotepit demo, profile {profile}", style="bold")
         console.print(
-            f"A venue is listening on {exchange.host}, port {exchange.sail_port or exchange.fix_port}. The "
+            f"A venue is listening on {exchange.host}, port {story.port(exchange)}. The "
             "messages below really cross that socket; only their main fields are shown."
         )
-        narrator = Narrator(exchange, console)
-        if profile == "mx":
-            sail_story.tell(exchange, narrator)
-        else:
-            fix_story.tell(exchange, narrator, profile == "cme")
-    flag = "" if profile == "standard" else f" --profile {profile}"
-    where = "9879 (SAIL)" if profile == "mx" else "9878 (FIX)"
+        story.tell(exchange, Narrator(exchange, console, story.summarise))
+    flag = "" if profile == DEFAULT_PROFILE else f" --profile {profile}"
+    where = f"{story.wire.default_port} ({story.wire.title})"
     console.print("\nNow with your own quoter", style="bold cyan")
     console.print(f"\n  quotepit serve{flag}\n", style="bold")
     console.print(

@@ -1,9 +1,9 @@
 """Showing the venue to a newcomer: its messages, its books and its counters."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from textwrap import wrap
-from typing import Final
+from typing import Final, NamedTuple
 
 from rich.console import Console
 from rich.padding import Padding
@@ -11,40 +11,32 @@ from rich.table import Table
 from rich.text import Text
 
 from quotepit.exchange import Exchange
-from quotepit.gateway.fix import tags
 from quotepit.gateway.views import Level, Message
 
 WIDTH: Final = 80
 PAUSE_SECONDS: Final = 0.8
 _GAUGE_CELLS: Final = 20
 _REASON_WIDTH: Final = 66
-_ENTRY_STARTS: Final = (("i", "55"), ("QP", "instrument"), ("LA", "position"))
-# What the story is about. The message log has the rest.
-_SHOWN_TAGS: Final = frozenset({31, 32, 54, 55, 107, 132, 133, 134, 135, 297, 300, 9772, 9773, 9775})
-_SHOWN_SAIL_FIELDS: Final = frozenset(
-    {"protocol", "group", "instrument", "side", "quantity", "price", "state", "reason", "text"}
-    | {"trade_type", "protection_type", "max_volume", "interval", "position", "error_code"}
-)
-_SAIL_NAMES: Final = {
-    "TC": "connect",
-    "TK": "connected",
-    "BD": "quote data",
-    "KD": "accepted",
-    "RP": "protection type",
-    "KO": "accepted",
-    "QP": "bulk quote",
-    "LA": "quote ack",
-    "NG": "group state",
-    "NT": "trade",
-    "NP": "quotes cancelled",
-    "ER": "error",
-}
-# The clients' own way of waiting for replies.
-_HIDDEN_TYPES: Final = ("0", "1", "TA", "TM", "TH", "TI")
+
+
+class MessageSummary(NamedTuple):
+    """The part of a message that the story is about. The message log has the rest."""
+
+    title: str
+    fields: Sequence[tuple[str, str]]
+    # The field that starts each entry of the message, and so a new line.
+    entry_start: str | None = None
+    # Why the venue refused or pulled quotes.
+    reason: str | None = None
+
+
+# Returns None for a message that is not worth showing.
+Summarise = Callable[[Message], MessageSummary | None]
 
 
 class Narrator:
-    def __init__(self, exchange: Exchange, console: Console) -> None:
+    def __init__(self, exchange: Exchange, console: Console, summarise: Summarise) -> None:
+        self._summarise = summarise
         self._exchange, self._console = exchange, console
         self._scenes = self._shown = 0
 
@@ -62,9 +54,9 @@ class Narrator:
         table.add_column(overflow="fold")
         for message in self._exchange.messages(session=maker, after=self._shown):
             self._shown = message.number
-            if message.type not in _HIDDEN_TYPES:
+            if (summary := self._summarise(message)) is not None:
                 who = Text("maker >", "green") if message.direction == "in" else Text("venue <", "magenta")
-                table.add_row(who, _describe(message))
+                table.add_row(who, _describe(summary))
         self._show(table)
 
     def book(self, symbols: Sequence[str]) -> None:
@@ -95,22 +87,10 @@ def _best(levels: Sequence[Level]) -> str:
     return f"{levels[0].quantity} at {levels[0].price}" if levels else "-"
 
 
-def _describe(message: Message) -> Text:
-    """Each entry of a quote message starts a line of its own, and so does the reason for a refusal."""
-    if message.wire == "sail":
-        title = f"{message.type} {_SAIL_NAMES.get(message.type, '')}"
-        fields = [(str(each.name), each.value) for each in message.fields if each.name in _SHOWN_SAIL_FIELDS]
-        fields = [field for index, field in enumerate(fields) if field[0] != "group" or not index]
-    else:
-        title = f"{message.name} (35={message.type})"
-        fields = [(str(each.tag), each.value) for each in message.fields if each.tag in _SHOWN_TAGS]
-    text = Text.assemble((title, "bold"))
-    for name, value in fields:
-        text.append(f"\n  {name}=" if (message.type, name) in _ENTRY_STARTS else f" {name}=", "dim").append(
-            value
-        )
-    # The reports of single quotes repeat their notice's text.
-    if message.type == "b" and (reason := message.get(tags.Text)):
-        for line in wrap(reason, _REASON_WIDTH):
-            text.append(f"\n  {line}", "italic")
+def _describe(summary: MessageSummary) -> Text:
+    text = Text.assemble((summary.title, "bold"))
+    for name, value in summary.fields:
+        text.append(f"\n  {name}=" if name == summary.entry_start else f" {name}=", "dim").append(value)
+    for line in wrap(summary.reason or "", _REASON_WIDTH):
+        text.append(f"\n  {line}", "italic")
     return text

@@ -1,10 +1,34 @@
-"""What both wires' stories share: the maker's quotes, its limit, and the sweep."""
+"""What every venue's story shares: the maker's quotes, its limit, and the sweep.
 
+A venue's `demo` module exports `STORY`, an instance of `Story`. For FIX, use `FixStory`.
+"""
+
+from abc import ABC, abstractmethod
 from decimal import Decimal
 from typing import Final, NamedTuple
 
 from quotepit.clients.fix import FixClient
+from quotepit.demo.narrator import MessageSummary, Narrator
 from quotepit.exchange import Exchange
+from quotepit.gateway.views import Message
+from quotepit.gateway.wire import Wire
+
+
+class Story(ABC):
+    # The wire that the maker uses.
+    wire: Wire
+
+    @abstractmethod
+    def port(self, exchange: Exchange) -> int:
+        """Where the exchange listens for that wire."""
+
+    @abstractmethod
+    def tell(self, exchange: Exchange, narrator: Narrator) -> None:
+        """Play the scenes against a running exchange that lists the sample chain."""
+
+    @abstractmethod
+    def summarise(self, message: Message) -> MessageSummary | None:
+        """What the narrator shows of one of the maker's messages. None hides it."""
 
 
 class Series(NamedTuple):
