@@ -10,12 +10,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Final
+from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import typer
 from typer.core import TyperGroup
 
 from quotepit.gateway.errors import ConfigError, QuotepitError
+from quotepit.registry import DEFAULT_PROFILE, profile_names, venue_named
 
 DEFAULT_FIX_PORT: Final = 9878
 DEFAULT_SAIL_PORT: Final = 9879
@@ -45,10 +46,14 @@ app = typer.Typer(
 config_app = typer.Typer(help="Write configuration for a client.", no_args_is_help=True)
 
 
-class Profile(StrEnum):
-    standard = "standard"
-    cme = "cme"
-    mx = "mx"
+if TYPE_CHECKING:
+
+    class Profile(StrEnum): ...
+
+else:
+    # Typer shows and checks the choices of an enum. Its members are the venues' folders.
+    Profile = StrEnum("Profile", {name: name for name in profile_names()})
+_DEFAULT_PROFILE: Final = Profile(DEFAULT_PROFILE)
 
 
 def _flag(name: str, meaning: str, **more: Any) -> Any:
@@ -144,7 +149,7 @@ def serve(
 @app.command()
 @_venue_log_muted()
 def demo(
-    profile: Annotated[Profile, _flag("profile", "Whose rules to show.")] = Profile.standard,
+    profile: Annotated[Profile, _flag("profile", "Whose rules to show.")] = _DEFAULT_PROFILE,
 ) -> None:
     """Watch a maker quote, get swept, trip protection and come back."""
     from quotepit.demo.command import play
@@ -227,7 +232,7 @@ app.add_typer(config_app, name="config")
 
 @config_app.command()
 def quickfix(
-    profile: Annotated[Profile, typer.Option(help="The venue's profile.")] = Profile.standard,
+    profile: Annotated[Profile, typer.Option(help="The venue's profile.")] = _DEFAULT_PROFILE,
     fix_version: Annotated[
         str | None, typer.Option(help="4.2, 4.4 or 5.0SP2. By default 4.4; for cme, 4.2.")
     ] = None,
@@ -248,7 +253,7 @@ def quickfix(
     from quotepit.gateway.fix.versions import version_named
 
     try:
-        version = version_named(fix_version or ("4.2" if profile is Profile.cme else "4.4"))
+        version = version_named(fix_version or venue_named(profile.value).fix_version)
     except ValueError as error:
         raise ConfigError(f"--fix-version: {error}") from None
     written = write_initiator_config(

@@ -1,4 +1,7 @@
-"""What a stock dictionary lacks for CME's dialect or for a protection reset, and how to add it."""
+"""What a stock dictionary lacks for a venue's dialect or for a protection reset, and how to add it.
+
+A venue's `quickfix` module exports `ADDITIONS`, an instance of `Additions`.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,73 +13,24 @@ from quotepit.gateway.fix import tags
 
 @dataclass(frozen=True, slots=True)
 class Additions:
-    """All but `values` are keyed by MsgType(35)."""
-
+    # By tag: QuickFIX's type for each added field, in case the stock dictionary does not define it.
+    field_types: Mapping[int, str]
+    # By MsgType(35): the tags to add to the body, to add to each quote entry, and to make optional.
     body_fields: Mapping[str, Sequence[int]]
     quote_entry_fields: Mapping[str, Sequence[int]] = field(default_factory=dict)
     optional_fields: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    # By tag: further values that the field may have, each with its description.
     values: Mapping[int, Mapping[str, str]] = field(default_factory=dict)
 
 
-_FIELD_TYPES: Final = {
-    tags.ExecTransType: "CHAR",
-    tags.CustomerOrFirm: "INT",
-    tags.QuoteSetID: "STRING",
-    tags.ManualOrderIndicator: "BOOLEAN",
-    tags.AggressorIndicator: "BOOLEAN",
-    tags.CmeSelfMatchPreventionID: "STRING",
-    tags.CmeSelfMatchPreventionInstruction: "CHAR",
-    tags.CtiCode: "CHAR",
-    tags.MMAccount: "STRING",
-    tags.NoProcessedEntries: "INT",
-    tags.MMProtectionReset: "BOOLEAN",
-    tags.CancelledSymbol: "STRING",
-    tags.UnsolicitedCancelType: "CHAR",
-}
-_ECHOED: Final = (tags.ManualOrderIndicator, tags.CmeSelfMatchPreventionID)
-_ORIGIN: Final = (*_ECHOED, tags.CustomerOrFirm, tags.CtiCode)
-_ORDER: Final = (*_ORIGIN, tags.CmeSelfMatchPreventionInstruction)
-_PROTECTION: Final = (tags.MMAccount, tags.MMProtectionReset)
-_REJECT_REASONS: Final = {"98": "MARKET_MAKER_PROTECTION", "99": "OTHER"}
-
-PROTECTION_RESET: Final = Additions(body_fields={"i": [tags.MMProtectionReset]})
-CME: Final = Additions(
-    body_fields={
-        **dict.fromkeys(("3", "9", "j", "r", "AI", "H"), _ECHOED),
-        **dict.fromkeys(("D", "F", "G"), _ORDER),
-        "8": (*_ECHOED, tags.AggressorIndicator, tags.ExecTransType),
-        "i": (*_ORDER, *_PROTECTION),
-        "Z": (*_ORIGIN, tags.QuoteSetID),
-        "b": (
-            *_ECHOED,
-            *_PROTECTION,
-            tags.NoProcessedEntries,
-            tags.CancelledSymbol,
-            tags.UnsolicitedCancelType,
-        ),
-    },
-    quote_entry_fields={"Z": [tags.QuoteSetID]},
-    optional_fields={"i": (tags.UnderlyingSymbol, tags.TotNoQuoteEntries), "Z": [tags.NoQuoteEntries]},
-    values={
-        tags.ExecType: {"1": "PARTIAL_FILL", "2": "FILL"},
-        tags.QuoteStatus: {"100": "CANCELED_FOR_QUOTE_SET"},
-        tags.QuoteCancelType: {"100": "CANCEL_FOR_QUOTE_SET"},
-        tags.QuoteRejectReason: _REJECT_REASONS,
-        tags.QuoteEntryRejectReason: _REJECT_REASONS,
-        tags.UnsolicitedCancelType: {
-            "A": "DISCONNECT",
-            "B": "MESSAGE_RATE",
-            "C": "OPERATOR_ALL_GROUPS",
-            "D": "OPERATOR_ONE_GROUP",
-            "E": "MARKET_CLOSED",
-            "F": "MARKET_MAKER_PROTECTION",
-        },
-    },
+PROTECTION_RESET: Final = Additions(
+    field_types={tags.MMProtectionReset: "BOOLEAN"}, body_fields={"i": [tags.MMProtectionReset]}
 )
 
 
 class _Editor:
-    def __init__(self, root: Element) -> None:
+    def __init__(self, root: Element, additions: Additions) -> None:
+        self._additions = additions
         self._root = root
         self._fields = {int(node.attrib["number"]): node for node in root.iterfind("fields/field")}
         self._components = {node.get("name"): node for node in root.iterfind("components/component")}
@@ -84,7 +38,8 @@ class _Editor:
         self._open_tags = {tag for tag, node in self._fields.items() if node.find("value") is None}
         self.changed = False
 
-    def apply(self, additions: Additions) -> None:
+    def apply(self) -> None:
+        additions = self._additions
         for message in self._root.iterfind("messages/message"):
             msg_type = message.attrib["msgtype"]
             for tag in additions.body_fields.get(msg_type, ()):
@@ -123,12 +78,12 @@ class _Editor:
 
     def _define(self, tag: int) -> Element:
         if tag not in self._fields:
-            name = tags.NAMES[tag]
+            name = tags.NAMES.get(tag, f"Tag{tag}")
             if any(node.get("name") == name for node in self._fields.values()):
                 name += str(tag)
             section = next(self._root.iterfind("fields"))
             self._fields[tag] = SubElement(
-                section, "field", number=str(tag), name=name, type=_FIELD_TYPES[tag]
+                section, "field", number=str(tag), name=name, type=self._additions.field_types[tag]
             )
         return self._fields[tag]
 
@@ -142,6 +97,6 @@ class _Editor:
 
 def add_to_dictionary(root: Element, additions: Additions) -> bool:
     """Edit a dictionary that `load_dictionary` accepts, keeping what it has. True if anything changed."""
-    editor = _Editor(root)
-    editor.apply(additions)
+    editor = _Editor(root, additions)
+    editor.apply()
     return editor.changed

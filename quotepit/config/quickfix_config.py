@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Final
 from xml.etree.ElementTree import Comment, Element, indent, tostring
 
-from quotepit.config.dictionary_additions import CME, PROTECTION_RESET, Additions, add_to_dictionary
+from quotepit.config.dictionary_additions import PROTECTION_RESET, Additions, add_to_dictionary
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
+from quotepit.registry import venue_named
 
-PROFILES: Final = ("standard", "cme", "mx")
 BEGIN_STRINGS: Final = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0SP2": FIXT}
 CONFIG_NAME: Final = "initiator.cfg"
 
@@ -66,10 +66,13 @@ def write_initiator_config(
     allow_reset: bool = False,
 ) -> list[Path]:
     """The files written, the configuration first. It holds absolute paths, so it works from any folder."""
-    _check_settings(profile, version, port, host=host, sender=sender, target=target)
-    additions = CME if profile == "cme" else PROTECTION_RESET if allow_reset else None
+    tool = venue_named(profile).tool("quickfix")
+    _check_settings(version, port, host=host, sender=sender, target=target)
+    additions: list[Additions] = [tool.ADDITIONS] if tool else []
+    if allow_reset:
+        additions.append(PROTECTION_RESET)
     if additions and not dictionaries:
-        need = "the cme profile" if additions is CME else "allowing a protection reset"
+        need = f"the {profile} profile" if tool else "allowing a protection reset"
         raise ConfigError(f"{need} needs a stock dictionary to add its tags to: name {_STOCK_FILES[version]}")
     lines = ["DefaultApplVerID=FIX.5.0SP2"] if BEGIN_STRINGS[version] == FIXT else []
     lines.append(
@@ -78,8 +81,9 @@ def write_initiator_config(
     copies = {}
     for path, root in _read_dictionaries(dictionaries, version):
         setting, stem = _DICTIONARY_ROLES[version_of(root)]
-        if additions and add_to_dictionary(root, additions):
-            path = folder / _copy_name(stem, additions)
+        changes = [add_to_dictionary(root, each) for each in additions]
+        if any(changes):
+            path = folder / f"{stem}-{profile if tool else 'reset'}.xml"
             copies[path] = _render_copy(root)
         lines.append(f"{setting}={_path_setting(path)}")
     config = _CONFIG.format(
@@ -96,9 +100,7 @@ def write_initiator_config(
     return list(files)
 
 
-def _check_settings(profile: str, version: str, port: int, **texts: str) -> None:
-    if profile not in PROFILES:
-        raise ConfigError(f"the profile is {profile!r}; choose one of {', '.join(PROFILES)}")
+def _check_settings(version: str, port: int, **texts: str) -> None:
     if version not in BEGIN_STRINGS:
         raise ConfigError(f"the FIX version is {version!r}; choose one of {', '.join(BEGIN_STRINGS)}")
     if not 1 <= port <= 65535:
@@ -121,10 +123,6 @@ def _read_dictionaries(paths: Sequence[Path], version: str) -> list[tuple[Path, 
     if begin_string != BEGIN_STRINGS[version]:
         raise ConfigError(f"{paths[0]} is for {begin_string}; FIX {version} needs {_STOCK_FILES[version]}")
     return roots
-
-
-def _copy_name(stem: str, additions: Additions) -> str:
-    return f"{stem}-cme.xml" if additions is CME else f"{stem}-reset.xml"
 
 
 def _render_copy(root: Element) -> str:

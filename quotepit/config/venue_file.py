@@ -34,7 +34,7 @@ from quotepit.gateway.settings import InstrumentSettings, amount_of, explain, pr
 from quotepit.gateway.text_files import UnreadableFile, read_text
 from quotepit.gateway.venue import SessionSpec, VenueSpec
 from quotepit.protection.limits import exact
-from quotepit.registry import venue_named
+from quotepit.registry import DEFAULT_PROFILE, venue_named
 
 MAX_VENUE_FILE_BYTES: Final = 64 * 1024 * 1024
 _PASTING_MISHAPS: Final = (
@@ -50,7 +50,7 @@ def load_venue(
     profile: str | None = None,
     auto_list: bool = False,
     only_groups: Sequence[str] = (),
-    default_profile: str = "standard",
+    default_profile: str = DEFAULT_PROFILE,
 ) -> VenueSpec:
     """`profile` and `auto_list` win over the file. Paths in a file are relative to that file."""
     path = None if config is None or isinstance(config, Mapping) else Path(config)

@@ -20,8 +20,19 @@ from quotepit.gateway.settings import (
     ProtectionSettings,
 )
 from quotepit.gateway.venue import StatusQuoteId
+from quotepit.registry import DEFAULT_PROFILE, profile_names
 
-ProfileName = Literal["standard", "cme", "mx"]
+
+def _known_profile(value: object) -> str:
+    """The registry is asked each time, so that a venue which was added after import is accepted too."""
+    names = profile_names()
+    if value not in names:
+        *others, last = map(repr, names)
+        raise ValueError(f"must be {', '.join(others)} or {last}")
+    return str(value)
+
+
+ProfileName = Annotated[str, BeforeValidator(_known_profile)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 Paths = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
@@ -130,7 +141,7 @@ class TlsSettings(Model):
 
 
 class VenueFile(Model):
-    profile: ProfileName = "standard"
+    profile: ProfileName = DEFAULT_PROFILE
     comp_id: Name | None = None
     auto_list: bool = False
     instruments: str | None = None
