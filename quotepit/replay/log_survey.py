@@ -12,13 +12,14 @@ from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.message import InvalidMessage, Message
 from quotepit.gateway.fix.values import required_integer
 from quotepit.gateway.fix.versions import ADMIN_TYPES
+from quotepit.registry import DEFAULT_PROFILE
 from quotepit.replay.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
+from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.logged_answers import Answers, Direction, reverse
 from quotepit.replay.logged_fills import is_fill
 
 CLIENT_TYPES: Final = frozenset({"i", "Z", "D", "F", "G", "q", "a", "H", "AF", "x", "c", "e", "g", "V", "AJ"})
 VENUE_TYPES: Final = frozenset({"8", "9", "b", "AI", "W", "X", "Y", "y", "d", "f", "h", "r"})
-_CME_TAGS: Final = (tags.MMAccount, tags.NoProcessedEntries, tags.UnsolicitedCancelType)
 _UNNAMED_CLIENT, _UNNAMED_VENUE = "CLIENT", "VENUE"
 
 
@@ -37,7 +38,7 @@ class Survey:
     # Fills that a lost connection held up, by the place of the Logon that ended it.
     recovered: dict[int, list[Entry]] = field(default_factory=dict)
     first_time_ns: int | None = None
-    apparent_profile: str = "standard"
+    apparent_profile: str = DEFAULT_PROFILE
     unreadable: list[UnreadableLine] = field(default_factory=list)
     damage: str | None = None
     repeats: int = 0
@@ -72,7 +73,9 @@ def read_entries(path: Path, survey: Survey) -> Iterator[Entry]:
 
 
 def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
-    survey = Survey()
+    dialects = log_dialects()
+    blocked_codes = {code for dialect in dialects.values() for code in dialect.blocked_codes}
+    survey = Survey(answers=Answers(blocked_codes))
     types: dict[Direction, Counter[str]] = {}
     first_logons: dict[frozenset[str], Direction] = {}
     latest_logons: dict[Direction, Entry] = {}
@@ -82,8 +85,9 @@ def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
         types.setdefault(direction, Counter())[kind] += 1
         if survey.first_time_ns is None:
             survey.first_time_ns = logged.time_ns
-        if any(tag in message.values for tag in _CME_TAGS):
-            survey.apparent_profile = "cme"
+        for profile, dialect in dialects.items():
+            if any(tag in message.values for tag in dialect.identifying_tags):
+                survey.apparent_profile = profile
         if kind == "A":
             first_logons.setdefault(frozenset(direction), direction)
             latest_logons[direction] = entry

@@ -1,6 +1,6 @@
 """What a log's venue said to each message, which a replay needs to know before it plays that message."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Final
 
@@ -12,7 +12,6 @@ from quotepit.gateway.fix.message import Message
 ACK_TYPES: Final = ("b", "AI")
 _QUOTE_TYPES: Final = ("i", "S", "Z")
 _ORDER_TYPES: Final = ("D", "F", "G")
-_CME_BLOCKED: Final = "98"
 
 # Sender and target.
 Direction = tuple[str, str]
@@ -42,7 +41,8 @@ def reverse(direction: Direction) -> Direction:
 class Answers:
     """By the places of the messages that they answer."""
 
-    def __init__(self) -> None:
+    def __init__(self, blocked_codes: Collection[str] = ()) -> None:
+        self._blocked_codes = blocked_codes
         self.acknowledged: set[int] = set()
         self.rejections: dict[int, LoggedRejection] = {}
         # By direction, and the tag and value that an answer would name it by.
@@ -69,15 +69,15 @@ class Answers:
         elif kind in ACK_TYPES and (asked := answered(tags.QuoteID, fields.get(tags.QuoteID, ""))):
             self.acknowledged.add(asked[0])
             # A cancel that is rejected in part still does the rest.
-            if asked[1] != "Z" and (rejection := _quote_rejection(message, text)):
+            if asked[1] != "Z" and (rejection := _quote_rejection(message, text, self._blocked_codes)):
                 self.rejections[asked[0]] = rejection
 
 
-def _quote_rejection(ack: Message, text: str) -> LoggedRejection | None:
-    """What protection blocked is left to the replay's own limits."""
+def _quote_rejection(ack: Message, text: str, blocked_codes: Collection[str]) -> LoggedRejection | None:
+    """None for a quote that protection blocked, because the replay's own limits decide that again."""
     fields = ack.values
     codes = fields.get(tags.QuoteRejectReason), fields.get(tags.QuoteEntryRejectReason)
-    if _CME_BLOCKED in codes or "protection" in text.lower():
+    if any(code in blocked_codes for code in codes) or "protection" in text.lower():
         return None
     if fields.get(tags.QuoteStatus) == "5":
         return LoggedRejection(text)

@@ -17,6 +17,7 @@ from quotepit.gateway.fix.message import InvalidMessage
 from quotepit.gateway.fix.session import FixSession, session_key
 from quotepit.gateway.fix.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
 from quotepit.gateway.operations import Operations
+from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
 from quotepit.replay.logged_answers import ACK_TYPES, Direction, reverse
 from quotepit.replay.logged_fills import LoggedFill, ReplayedFills, is_fill, read_fill, side_of, slot_of
@@ -40,8 +41,9 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
     run.release()
     if choice.config is None:
         report.notes["no venue file: instruments are listed as they are named, and no limit is set"] += 1
-    if choice.config is None and choice.profile is None and spec.profile == "cme":
-        report.notes["the log has CME's tags, so it was played under the profile cme"] += 1
+    if choice.config is None and choice.profile is None and (dialect := log_dialects().get(spec.profile)):
+        note = f"the log has {dialect.title}'s tags, so it was played under the profile {spec.profile}"
+        report.notes[note] += 1
     for name in sorted(spec.sessions.keys() - report.clients.keys()):
         report.notes[f"the venue file lists the session {name!a}, which is not in the log"] += 1
     if survey.repeats:
@@ -66,6 +68,9 @@ class _Run:
         # their acknowledgement met the quotes as they were before them.
         self._in_flight: deque[Entry] = deque()
         self._played_early: set[int] = set()
+        self._protection_notices = {
+            each.protection_notice for each in log_dialects().values() if each.protection_notice
+        }
 
     def play(self, entry: Entry) -> None:
         kind, is_from_client = entry.message.msg_type, entry.direction in self._survey.from_clients
@@ -92,8 +97,9 @@ class _Run:
             self._end_order(entry, self._session_in_progress(client, entry))
         elif kind in ACK_TYPES:
             self._release_answered(client, entry.message.values.get(tags.QuoteID))
-            if entry.message.values.get(tags.UnsolicitedCancelType) == "F":
-                self._report.notes["protection notices (9775=F) in the log itself"] += 1
+            for tag, value in self._protection_notices:
+                if entry.message.values.get(tag) == value:
+                    self._report.notes[f"protection notices ({tag}={value}) in the log itself"] += 1
 
     def release(self, count: int | None = None) -> None:
         for _ in range(len(self._in_flight) if count is None else count):
