@@ -29,7 +29,8 @@ const row = (message) =>
     cell(message.rejection ? h("span", { class: "bad" }, message.rejection) : h("code", { class: "dim" }, body(message))),
   );
 
-function body({ wire, fields, text }) {
-  if (wire !== "fix" || !fields.length) return text;
+function body({ fields, text }) {
+  // Without tags there is no envelope to leave out, so the whole text is shown.
+  if (!fields.some(({ tag }) => tag)) return text;
   return fields.filter(({ tag }) => !ENVELOPE_TAGS.has(tag)).map(({ tag, value }) => `${tag}=${value}`).join(" ");
 }
