@@ -1,10 +1,14 @@
-"""The `exchange` and `async_exchange` fixtures. The venue is imported only when a test uses one."""
+"""The `exchange` and `async_exchange` fixtures. The venue is imported only when a test uses one.
+
+pytest loads this module in every run where quotepit is installed, so importing it must not fail,
+however old the user's pytest and pytest-asyncio are.
+"""
 
 from __future__ import annotations
 
 from collections.abc import AsyncIterator, Generator, Iterator
 from contextlib import suppress
-from importlib.util import find_spec
+from dataclasses import dataclass, field
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
@@ -13,10 +17,32 @@ import pytest
 if TYPE_CHECKING:
     from quotepit.exchange import AsyncExchange, Exchange
 
-_HAS_PYTEST_ASYNCIO = find_spec("pytest_asyncio") is not None
 _LOOP_SCOPES = ("function", "class", "module", "package", "session")
-_VENUES = pytest.StashKey[list["Exchange | AsyncExchange"]]()
-_ERRORS_REPORTED = pytest.StashKey[bool]()
+
+
+@dataclass
+class _TestState:
+    venues: list[Exchange | AsyncExchange] = field(default_factory=list)
+    errors_reported: bool = False
+
+
+def _state(item: pytest.Item) -> _TestState:
+    # An attribute of the test, because pytest 6 has no `Item.stash`.
+    state: _TestState = vars(item).setdefault("_quotepit_state", _TestState())
+    return state
+
+
+def _find_async_fixture_decorator() -> Any:
+    """`pytest_asyncio.fixture`, or None where there is none that works."""
+    try:
+        from pytest_asyncio import fixture
+    except Exception:  # It is absent, older than 0.17, or at odds with this release of pytest.
+        return None
+    return fixture
+
+
+_async_fixture = _find_async_fixture_decorator()
+_HAS_LOOP_SCOPES = _async_fixture is not None and "loop_scope" in signature(_async_fixture).parameters
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -50,26 +76,33 @@ def exchange(request: pytest.FixtureRequest, exchange_options: dict[str, Any]) -
     from quotepit.exchange import Exchange
 
     with Exchange(**_options(request, exchange_options)) as venue:
-        request.node.stash.setdefault(_VENUES, []).append(venue)
+        _state(request.node).venues.append(venue)
         yield venue
 
 
 @pytest.fixture
 def async_exchange(request: pytest.FixtureRequest, exchange_options: dict[str, Any]) -> AsyncExchange:
     """A new options exchange on free ports, on the test's own event loop."""
-    if not _HAS_PYTEST_ASYNCIO:
-        pytest.fail("async_exchange needs pytest-asyncio: pip install pytest-asyncio", pytrace=False)
+    if _async_fixture is None:
+        _fail_for_want_of_pytest_asyncio("async_exchange", "0.17")
     marker = request.node.get_closest_marker("asyncio")
     scope = marker and (marker.kwargs.get("loop_scope") or marker.kwargs.get("scope"))
     with suppress(ValueError):  # Older releases lack the setting.
         scope = scope or request.config.getini("asyncio_default_test_loop_scope")
+    if scope not in (None, "function") and not _HAS_LOOP_SCOPES:
+        # The venue would be on another loop than the test, and would never answer it.
+        _fail_for_want_of_pytest_asyncio(f"async_exchange on a loop of {scope} scope", "0.24")
     venue: AsyncExchange = request.getfixturevalue(f"_quotepit_on_{scope or 'function'}_loop")
     return venue
 
 
+def _fail_for_want_of_pytest_asyncio(what: str, release: str) -> None:
+    advice = "pip install --upgrade pytest-asyncio"
+    pytest.fail(f"{what} needs pytest-asyncio {release} or later: {advice}", pytrace=False)
+
+
 def _fixture_on_loop(scope: str) -> object:
     """pytest-asyncio settles a fixture's loop where it is defined, so there is one for each scope."""
-    import pytest_asyncio
 
     async def venue_on_loop(
         request: pytest.FixtureRequest, exchange_options: dict[str, Any]
@@ -77,27 +110,27 @@ def _fixture_on_loop(scope: str) -> object:
         from quotepit.exchange import AsyncExchange
 
         async with AsyncExchange(**_options(request, exchange_options)) as venue:
-            request.node.stash.setdefault(_VENUES, []).append(venue)
+            _state(request.node).venues.append(venue)
             yield venue
 
     settings: dict[str, Any] = {"name": f"_quotepit_on_{scope}_loop"}
-    if "loop_scope" in signature(pytest_asyncio.fixture).parameters:
+    if _HAS_LOOP_SCOPES:
         settings["loop_scope"] = scope
-    decorate: Any = pytest_asyncio.fixture(**settings)
-    return decorate(venue_on_loop)
+    return _async_fixture(**settings)(venue_on_loop)
 
 
-if _HAS_PYTEST_ASYNCIO:
+if _async_fixture is not None:
     globals().update({f"_on_{scope}_loop": _fixture_on_loop(scope) for scope in _LOOP_SCOPES})
 
 
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     report: pytest.TestReport = (yield).get_result()
-    venues = item.stash.get(_VENUES, [])
+    state = _state(item)
+    venues = state.venues
     errors = [error for venue in venues for error in venue.errors]
-    if errors and not item.stash.get(_ERRORS_REPORTED, False):
-        item.stash[_ERRORS_REPORTED] = True
+    if errors and not state.errors_reported:
+        state.errors_reported = True
         text = "An error inside quotepit's venue:\n" + "\n".join(errors)
         if report.failed:
             report.sections.append(("quotepit errors", text))

@@ -15,12 +15,16 @@ def run(pytester):
 
 def test_a_users_suite(run):
     result = run("""
-        import asyncio, logging, signal, subprocess, sys, threading
+        import asyncio, logging, signal, subprocess, sys, threading, warnings
         import pytest
+
+        def loop_policy():
+            with warnings.catch_warnings(action="ignore"):  # Policies are deprecated since Python 3.14.
+                return getattr(asyncio, "get_event_loop_policy", lambda: None)()
 
         def process_state():
             return (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM), logging.root.level,
-                    asyncio.get_event_loop_policy(), logging.getLogger("quotepit").handlers[:],
+                    loop_policy(), logging.getLogger("quotepit").handlers[:],
                     threading.active_count())
 
         def test_nothing_heavy_is_imported_until_it_is_used():
@@ -104,3 +108,36 @@ def test_the_async_exchange_follows_the_tests_loop_whatever_its_scope(run, setti
     )
     result.assert_outcomes(passed=2, errors=1)
     result.stdout.fnmatch_lines(["the exchange has no option 'profil'; it takes profile, *"])
+
+
+@pytest.mark.parametrize(
+    ("stand_in", "release_needed"),
+    [
+        pytest.param("", "0.17", id="0.16 has no fixture decorator"),
+        pytest.param("from pytest import a_name_that_is_gone", "0.17", id="it cannot be imported"),
+        pytest.param("from pytest import fixture", "0.24", id="0.23 has no loop_scope"),
+    ],
+)
+def test_old_releases_of_pytest_and_pytest_asyncio_cost_only_the_async_exchange(
+    pytester, monkeypatch, stand_in, release_needed
+):
+    # The run's folder comes first on its path, so this module hides the installed pytest-asyncio.
+    pytester.makepyfile(pytest_asyncio=stand_in, like_pytest_6="import pytest\ndel pytest.StashKey")
+    pytester.makeini("[pytest]\nmarkers = asyncio")
+    pytester.makepyfile("""
+        import pytest
+
+        def test_unrelated():
+            assert 1 + 1 == 2
+
+        def test_blocking(exchange):
+            assert exchange.buy("ES Z6", 1, 50).order_id == 1
+
+        @pytest.mark.asyncio(scope="module")
+        def test_async(async_exchange):
+            assert async_exchange.fix_port
+    """)
+    monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+    result = pytester.runpytest_subprocess("-p", "like_pytest_6", "-p", "quotepit.pytest_plugin", timeout=60)
+    result.assert_outcomes(passed=2, errors=1)
+    result.stdout.fnmatch_lines([f"async_exchange *needs pytest-asyncio {release_needed} or later: pip *"])
