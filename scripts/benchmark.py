@@ -21,7 +21,8 @@ from bench.venues import BenchmarkError
 
 from quotepit.load.plan import LoadError
 
-STOCK_DICTIONARY = Path(__file__).resolve().parents[2] / "shared" / "fix" / "dictionaries" / "FIX44.xml"
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+from stock_files import DICTIONARIES
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,7 +34,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--runs", type=int, default=5, help="alternating runs of which the median counts (default 5)")
     add("--soak", action="store_true", help="add the ten-minute memory row")
     add("--soak-seconds", type=float, default=600, help="its length (default 600)")
-    add("--dictionary", type=Path, default=STOCK_DICTIONARY, help="QuickFIX's FIX44.xml")
+    add("--dictionary", type=Path, default=DICTIONARIES / "FIX44.xml", help="QuickFIX's FIX44.xml")
     add("--profile", type=Path, metavar="DIR", help="record py-spy's stacks of the venue under load there")
     arguments = parser.parse_args()
     if not (arguments.runs > 0 and arguments.seconds > 0 and arguments.soak_seconds > 0):

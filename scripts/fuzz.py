@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Fuzz one of quotepit's inputs, and exit with 1 if anything was found.
 
-It needs atheris, or schemathesis for the target `api`, and the stock FIX dictionaries.
+It needs atheris, or schemathesis for the target `api`, and for `fix` and `log` the stock FIX dictionaries.
 The corpus and the smallest input for each finding go to a temporary folder.
 """
 
@@ -24,6 +24,7 @@ MODULES = {
     "venue": "venue_files",
     "chain": "chains",
 }
+NEED_DICTIONARIES = ("fix", "log")
 MAX_INPUT_BYTES = 16_384
 HANG_SECONDS = 20
 
@@ -77,6 +78,10 @@ def main() -> int:
         parser.error("--input is not for the target api, whose findings come with a curl command")
     # The tests' fake network and raw clients.
     sys.path.append(str(TESTS))
+    from stock_files import HAS_DICTIONARIES, NO_DICTIONARIES
+
+    if arguments.target in NEED_DICTIONARIES and not HAS_DICTIONARIES:
+        parser.error(NO_DICTIONARIES)
     logging.getLogger("quotepit").setLevel(logging.CRITICAL)
     folder = (arguments.folder or Path(tempfile.mkdtemp(prefix="quotepit-fuzz-"))).resolve()
     folder.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,7 @@ is_recent() {
 }
 
 find_python() {
-  local candidates=(python3 python python3.14 python3.13 python3.12 python3.11) candidate found
+  local candidates=(python3 python python3.15 python3.14 python3.13 python3.12 python3.11) candidate found
   if [[ -n "${PYTHON:-}" ]]; then candidates=("$PYTHON"); fi
   for candidate in "${candidates[@]}"; do
     if is_recent "$candidate"; then

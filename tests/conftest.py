@@ -6,7 +6,7 @@ from wire import Wire
 
 from quotepit import Exchange
 
-pytest_plugins = ["pytester"]
+pytest_plugins = ["pytester", "unchecked"]
 
 
 def _fix_clients(exchange, stack):

@@ -1,18 +1,8 @@
-"""A small dictionary for tests, and the way to the stock ones."""
-
-from pathlib import Path
-
-import pytest
+"""A small dictionary for tests."""
 
 from quotepit.gateway.fix.framing import SOH, frame
 from quotepit.gateway.fix.message import InvalidMessage, parse_fields
 from quotepit.gateway.fix.validation import validate
-
-SHARED_FIX = Path(__file__).resolve().parents[2] / "shared" / "fix"
-STOCK_FILES = {"4.2": ["FIX42.xml"], "4.4": ["FIX44.xml"], "5.0SP2": ["FIXT11.xml", "FIX50SP2.xml"]}
-needs_stock_files = pytest.mark.skipif(
-    not SHARED_FIX.is_dir(), reason="QuickFIX's dictionaries and scripts are not in ../shared/fix"
-)
 
 HEADER = "34=2|49=MM1|52=20261218-14:30:00|56=PIT|"
 ENVELOPE = """
@@ -80,10 +70,6 @@ SMALL_APPLICATION = (
     f'<fix major="5" minor="0" servicepack="2"><header/><messages>{MASS_QUOTE}</messages>{COMPONENTS}'
     f"{fields_section(QUOTE_FIELDS)}</fix>"
 )
-
-
-def stock_paths(version):
-    return [SHARED_FIX / "dictionaries" / name for name in STOCK_FILES[version]]
 
 
 def saved(folder, text, name="small.xml", encoding="utf-8"):

@@ -9,8 +9,9 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from stock_files import DICTIONARIES, HAS_DICTIONARIES, NO_DICTIONARIES
+
 SOURCE = Path(__file__).resolve().parent / "quickfix" / "initiator.cpp"
-STOCK_DICTIONARIES = Path(__file__).resolve().parents[2] / "shared" / "fix" / "dictionaries"
 # QuickFIX 1.15's headers have exception specifications, which C++17 removed.
 COMPILE = ["g++", "-std=c++14", "-w"]
 LIBRARIES = ["-lquickfix", "-lpthread"]
@@ -58,8 +59,8 @@ def unavailable():
     probe = "#if !__has_include(<quickfix/Session.h>)\n#error\n#endif\n"
     if subprocess.run([*COMPILE, "-E", "-xc++", "-"], input=probe, text=True, capture_output=True).returncode:
         return "QuickFIX C++ is not installed (Debian: libquickfix-dev)"
-    if not STOCK_DICTIONARIES.is_dir():
-        return "the stock FIX dictionaries are not in ../shared/fix/dictionaries"
+    if not HAS_DICTIONARIES:
+        return NO_DICTIONARIES
     return None
 
 
@@ -100,7 +101,7 @@ class QuickFixPeer:
         if config is None:
             if version not in VERSION_SETTINGS:
                 raise ValueError(f"version is {version!r}; choose from {', '.join(VERSION_SETTINGS)}")
-            folder = Path(dictionaries or STOCK_DICTIONARIES).resolve()
+            folder = Path(dictionaries or DICTIONARIES).resolve()
             version_settings = VERSION_SETTINGS[version].format(folder=folder)
             config = self._workdir / f"{comp_id}.cfg"
             config.write_text(

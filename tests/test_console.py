@@ -7,7 +7,7 @@ import pytest
 
 from quotepit import FixClient, QuoteEntry
 
-sync_api = pytest.importorskip("playwright.sync_api", reason="the console's tests need Playwright")
+sync_api = pytest.importorskip("playwright.sync_api", reason="all of the console's tests need Playwright")
 expect = sync_api.expect
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -1,5 +1,7 @@
 import pytest
-from fix_dictionaries import SMALL, SMALL_APPLICATION, SMALL_TRANSPORT, needs_stock_files, saved, stock_paths
+from fix_dictionaries import SMALL, SMALL_APPLICATION, SMALL_TRANSPORT, saved
+from stock_files import dictionary_paths
+from unchecked import needs_dictionaries
 
 from quotepit.gateway.fix import dictionary as reader
 from quotepit.gateway.fix.dictionary import (
@@ -88,12 +90,12 @@ def test_expansion_is_bounded(tmp_path, monkeypatch):
         load_dictionary([saved(tmp_path, SMALL)])
 
 
-@needs_stock_files
+@needs_dictionaries
 @pytest.mark.parametrize(
     ("version", "begin_string"), [("4.2", "FIX.4.2"), ("4.4", "FIX.4.4"), ("5.0SP2", "FIXT.1.1")]
 )
 def test_stock_dictionaries(version, begin_string):
-    dictionary = load_dictionary(stock_paths(version))
+    dictionary = load_dictionary(dictionary_paths(version))
     entry = dictionary.messages["i"].body.members[296].members[295]
     assert dictionary.begin_string == begin_string
     assert list(entry.members)[:2] == [299, 55]

@@ -8,13 +8,13 @@ from contextlib import closing
 from shutil import which
 
 import pytest
+from stock_files import dictionary_paths
+from unchecked import needs_dictionaries
 from wire import (
     BEGIN_STRINGS,
-    SHARED_FIX,
     VERSIONS,
     A,
     B,
-    dictionary_paths,
     entry,
     framed,
     levels,
@@ -26,9 +26,6 @@ from quotepit import ClientError, FixClient
 
 pytestmark = pytest.mark.quotepit(**venue())
 every_version = pytest.mark.parametrize("version", VERSIONS)
-needs_dictionaries = pytest.mark.skipif(
-    not SHARED_FIX.is_dir(), reason="no stock dictionaries in ../shared/fix"
-)
 GOOD = entry(A, "100@50", "100@51")
 
 

@@ -3,15 +3,14 @@ import re
 import pytest
 from fix_dictionaries import (
     HEADER,
-    SHARED_FIX,
     SMALL,
     SMALL_APPLICATION,
     SMALL_TRANSPORT,
-    needs_stock_files,
     rejection,
     saved,
-    stock_paths,
 )
+from stock_files import NO_SESSION_SCRIPTS, SESSION_SCRIPTS, dictionary_paths
+from unchecked import needs_dictionaries
 
 from quotepit.gateway.fix.dictionary import load_dictionary
 
@@ -25,7 +24,7 @@ def small(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def stock():
-    return load_dictionary(stock_paths("4.4"))
+    return load_dictionary(dictionary_paths("4.4"))
 
 
 @pytest.mark.parametrize(
@@ -107,12 +106,11 @@ def test_under_fixt_each_file_judges_its_own_messages(tmp_path):
     assert rejection(dictionary, f"35=0|{HEADER}55=X|").reason == 0
 
 
-@needs_stock_files
+@needs_dictionaries
+@pytest.mark.skipif(not SESSION_SCRIPTS, reason=NO_SESSION_SCRIPTS)
 @pytest.mark.parametrize("pattern", ["14*", "15*", "21*", "2q*", "RejectResent*", "ReverseRoute*"])
 def test_agrees_with_the_acceptance_scripts(stock, pattern):
-    scripts = [
-        path.read_text().replace("\x01", "|") for path in SHARED_FIX.glob(f"session-scripts/{pattern}")
-    ]
+    scripts = [path.read_text().replace("\x01", "|") for path in SESSION_SCRIPTS if path.match(pattern)]
     assert scripts
     for script in scripts:
         expected = {}

@@ -5,7 +5,8 @@ from decimal import Decimal
 
 import pytest
 from mock_acceptor import reply
-from quickfix_peer import STOCK_DICTIONARIES
+from stock_files import DICTIONARIES
+from unchecked import needs_dictionaries
 
 from quotepit.gateway.fix.dictionary import load_dictionary
 from quotepit.gateway.fix.framing import Framer
@@ -50,13 +51,13 @@ def test_messages_are_well_framed_as_sequence_numbers_grow_longer(wire):
     assert Counter(dict(message)[35] for message in messages) == {"i": 90, "D": 30}
 
 
-@pytest.mark.skipif(not STOCK_DICTIONARIES.is_dir(), reason="the stock FIX dictionaries are not in ../shared")
+@needs_dictionaries
 @pytest.mark.parametrize(
     ("wire", "files"),
     [(Wire.FIX42, "FIX42"), (Wire.FIX44, "FIX44"), (Wire.FIX50SP2, "FIXT11 FIX50SP2")],
 )
 def test_quotes_and_orders_pass_the_stock_dictionary(wire, files):
-    dictionary = load_dictionary([STOCK_DICTIONARIES / f"{name}.xml" for name in files.split()])
+    dictionary = load_dictionary([DICTIONARIES / f"{name}.xml" for name in files.split()])
     messages = fix_messages(6, wire=wire, order_share=0.5, trade_share=0.5)
     assert {dict(message)[35] for message in messages} == {"i", "D"}
     for message in messages:

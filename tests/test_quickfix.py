@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 from quickfix_peer import QuickFixPeer, build_initiator, unavailable
-from wire import VERSIONS, A, B, C, dictionary_paths, entry, timestamp, venue
+from stock_files import dictionary_paths
+from wire import VERSIONS, A, B, C, entry, timestamp, venue
 
 pytestmark = pytest.mark.skipif(bool(unavailable()), reason=str(unavailable()))
 

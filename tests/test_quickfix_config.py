@@ -7,12 +7,11 @@ from fix_dictionaries import (
     SMALL,
     SMALL_APPLICATION,
     SMALL_TRANSPORT,
-    STOCK_FILES,
-    needs_stock_files,
     rejection,
     saved,
-    stock_paths,
 )
+from stock_files import DICTIONARY_FILES, dictionary_paths
+from unchecked import needs_dictionaries
 
 from quotepit.config.quickfix_config import ConfigError, write_initiator_config
 from quotepit.gateway.fix.dictionary import load_dictionary
@@ -150,10 +149,10 @@ def test_a_folder_that_is_a_file(tmp_path):
         write(saved(tmp_path, ""))
 
 
-@needs_stock_files
-@pytest.mark.parametrize("version", STOCK_FILES)
+@needs_dictionaries
+@pytest.mark.parametrize("version", DICTIONARY_FILES)
 def test_the_cme_copy_passes_what_the_profile_sends_and_receives(tmp_path, version):
-    config, *_ = write(tmp_path, profile="cme", version=version, dictionaries=stock_paths(version))
+    config, *_ = write(tmp_path, profile="cme", version=version, dictionaries=dictionary_paths(version))
     dictionary = dictionary_named_in(config)
     for msg_type, body in CME_MESSAGES:
         assert rejection(dictionary, f"35={msg_type}|{HEADER}{body}") is None, body

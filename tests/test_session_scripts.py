@@ -5,20 +5,19 @@ from datetime import UTC, datetime
 
 import pytest
 from fake_network import FakeVenue
-from wire import SHARED_FIX, Reply, cut_message, dictionary_paths, timestamp
+from stock_files import NO_SESSION_SCRIPTS, SESSION_SCRIPTS, dictionary_paths
+from unchecked import needs_dictionaries
+from wire import Reply, cut_message, timestamp
 
 from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.fix.message import HEADER_TAGS, TRAILER_TAGS, render
 from quotepit.gateway.fix.session import FixSession
 from quotepit.gateway.link import Step
 
-SCRIPTS = sorted((SHARED_FIX / "session-scripts").glob("*.def"))
 NOT_COMPARED = {9, 10, 52, 58, 60, 122}
 PATIENCE_SECONDS = 20
 
-pytestmark = pytest.mark.skipif(
-    not SCRIPTS, reason="QuickFIX's scripts are not in ../shared/fix/session-scripts"
-)
+pytestmark = [needs_dictionaries, pytest.mark.skipif(not SESSION_SCRIPTS, reason=NO_SESSION_SCRIPTS)]
 
 
 class EchoSession(FixSession):
@@ -63,10 +62,10 @@ def compared(fields):
 
 
 def test_all_59_scripts_are_here():
-    assert len(SCRIPTS) == 59
+    assert len(SESSION_SCRIPTS) == 59
 
 
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("script", SESSION_SCRIPTS, ids=lambda path: path.stem)
 def test_script(script):
     session = {"comp_id": "TW44", "reset_on_logon": True, "dictionary": str(dictionary_paths("4.4")[0])}
     venue, sockets = FakeVenue({"comp_id": "ISLD", "session": [session]}), {}

@@ -1,28 +1,28 @@
-"""A FIX client for tests that shares no code with the venue. Messages are written as in a log."""
+"""A FIX client for tests. Messages are written as in a log.
+
+It frames and parses by itself, but checks replies against QuickFIX's dictionaries with the venue's validator.
+"""
 
 import socket
 from datetime import UTC, datetime, timedelta
 from functools import cache
-from pathlib import Path
+
+from stock_files import DICTIONARIES, HAS_DICTIONARIES, dictionary_paths
 
 from quotepit.gateway.fix.dictionary import load_dictionary
 from quotepit.gateway.fix.validation import validate
 
-SHARED_FIX = Path(__file__).resolve().parents[2] / "shared" / "fix"
+# The folder that holds `dictionaries`, whether beside the checkout or fetched.
+SHARED_FIX = DICTIONARIES.parent
 BEGIN_STRINGS = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0SP2": "FIXT.1.1"}
-DICTIONARY_FILES = {"4.2": ["FIX42.xml"], "4.4": ["FIX44.xml"], "5.0SP2": ["FIXT11.xml", "FIX50SP2.xml"]}
 VERSIONS = list(BEGIN_STRINGS)
 A, B, C = "ES Z6 C1115", "ES Z6 C1130", "ES Z6 C1150"
 PUT, FUTURE = "ES Z6 P1115", "ES Z6"
 
 
-def dictionary_paths(version):
-    return [SHARED_FIX / "dictionaries" / name for name in DICTIONARY_FILES[version]]
-
-
 @cache
 def stock_dictionary(version):
-    return load_dictionary(dictionary_paths(version)) if SHARED_FIX.is_dir() else None
+    return load_dictionary(dictionary_paths(version))
 
 
 def timestamp(moment=None, plus=0):
@@ -139,7 +139,8 @@ class Wire:
         while True:
             reply, self.buffer = cut_message(self.buffer)
             if reply is not None:
-                if self.checked and stock_dictionary(self.version):
+                # Without the dictionaries, `unchecked.py` says in the summary that this was left out.
+                if self.checked and HAS_DICTIONARIES:
                     validate(stock_dictionary(self.version), reply.fields)
                 return reply
             try:

@@ -1,0 +1,48 @@
+"""A pytest plugin that ends each run by saying what it did not check, so that no check vanishes unseen."""
+
+from collections import Counter
+
+import pytest
+from stock_files import HAS_DICTIONARIES, NO_DICTIONARIES, NO_SESSION_SCRIPTS
+
+needs_dictionaries = pytest.mark.skipif(not HAS_DICTIONARIES, reason=NO_DICTIONARIES)
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--require-prerequisites",
+        action="store_true",
+        help="fail if anything went unchecked, except for want of QuickFIX's acceptance scripts",
+    )
+
+
+def _gaps(reporter):
+    """One line for each reason why something was not checked."""
+    skips = reporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skips)
+    gaps = [f"{count} skipped: {reason}" for reason, count in sorted(reasons.items())]
+    if not HAS_DICTIONARIES:
+        # These tests still run, for all else that they assert, so no skip speaks for them.
+        gaps.insert(0, f"No FIX reply was validated, even in tests that passed: {NO_DICTIONARIES}")
+    return gaps
+
+
+def _forbidden_gaps(config):
+    reporter = config.pluginmanager.get_plugin("terminalreporter")
+    if reporter is None or not config.getoption("require_prerequisites"):
+        return []
+    return [gap for gap in _gaps(reporter) if not gap.endswith(NO_SESSION_SCRIPTS)]
+
+
+def pytest_sessionfinish(session):
+    if session.exitstatus == pytest.ExitCode.OK and _forbidden_gaps(session.config):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if gaps := _gaps(terminalreporter):
+        terminalreporter.section("not checked", yellow=True, bold=True)
+        for gap in gaps:
+            terminalreporter.line(gap)
+    for gap in _forbidden_gaps(config):
+        terminalreporter.line(f"FAILED --require-prerequisites: {gap}", red=True)
