@@ -9,6 +9,13 @@ from quotepit import Exchange
 pytest_plugins = ["pytester", "unchecked"]
 
 
+def pytest_configure(config):
+    # Since Python 3.14, importing hdrhistogram warns of two ctypes structures that only its makers can fix.
+    config.addinivalue_line(
+        "filterwarnings", "ignore:Due to '_pack_', the '(External|Payload)Header':DeprecationWarning"
+    )
+
+
 def _fix_clients(exchange, stack):
     """Makes FIX clients, logged on unless told otherwise. Their replies must pass the stock dictionary."""
 
