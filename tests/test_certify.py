@@ -17,6 +17,8 @@ from quotepit.certify.junit import junit_xml
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import exit_code
 from quotepit.config.venue_file import load_venue
+from quotepit.engine import protecting
+from quotepit.engine.refusals import Refusal
 from quotepit.gateway.fix.session_layer import SessionLayer
 from quotepit.gateway.server import Server, ServerOptions
 
@@ -287,3 +289,22 @@ async def test_the_quoter_is_told_from_a_session_that_logged_on_before_it():
         assert_passed(await judging)
         quoting.cancel()
         await asyncio.wait([quoting])
+
+
+async def test_a_blocked_quote_is_known_by_its_reason_whatever_the_text_says(monkeypatch):
+    monkeypatch.setattr(protecting, "blocked", lambda guard, group: Refusal("blocked", "reworded"))
+    server = Server(load_venue(None, "cme"), ServerOptions(http_port=None))
+    stage = Stage(server, PATIENT, PATIENT, wire_drivers())
+    entries = [QuoteEntry("ES Z6 C1115", 49, 10, 51, 10, "1")]
+    await server.start()
+    try:
+        async with AsyncFixClient(HOST, server.ports["fix_port"], "MM1", version="4.2") as maker:
+            await stage.find_quoter("fix")
+            await maker.mass_quote(entries)
+            assert not (await stage.next_quotes(lambda quotes: None)).was_blocked
+            await stage.trigger("MM1", "ES Z6 C1115", "volume", lambda slot: ([("offer", 10)], 10))
+            await maker.mass_quote(entries)
+            quotes = await stage.next_quotes(lambda quotes: None)
+            assert (quotes.rejection, quotes.was_blocked) == ("reworded", True)
+    finally:
+        await server.stop()
