@@ -1,4 +1,4 @@
-"""The simulation's makers and takers. They share no code with the venue, and check what they hear."""
+"""The simulation's makers and takers. They write and read their own messages, and check what they hear."""
 
 from collections import Counter
 from decimal import Decimal

@@ -1,1 +1,1 @@
-"""Small clients for tests and demonstrations. They run the venue's own session code."""
+"""Small clients for tests and demonstrations. They reuse the venue's codecs and FIX session layer."""
