@@ -16,15 +16,18 @@ import pytest
 from served import served
 from wire import SHARED_FIX, A, Wire, entry
 
-from quotepit import Exchange
+from quotepit import Exchange, SailClient
 from quotepit.config.venue_schema import GroupSettings, SessionSettings, VenueFile
+from quotepit.gateway.fix.tags import NAMES
 from quotepit.gateway.http.app import ROUTES
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, TechnicalError
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# Docker needs an engine, and the scripts take minutes. `test_locust` runs Locust's commands.
-NOT_RUN = ("docker ", "locust ", "python scripts/", "python tests/")
+# Docker needs an engine, and the scripts and an installation take minutes.
+# `test_locust` runs Locust's commands, and `test_python` runs pytest on the tutorial's file.
+NOT_RUN = ("docker ", "locust ", "python scripts/", "python tests/", "python3 -m venv ")
+NOT_RUN += (".venv/bin/pip ", ".venv/bin/pytest ")
 
 
 def blocks(page, language):
@@ -48,8 +51,9 @@ def test_python(pytester, text):
     if "locust" in text and find_spec("locust") is None:
         pytest.skip("Locust is not installed")
     path = pytester.makepyfile(test_example=text)
+    (pytester.path / "examples").symlink_to(ROOT / "examples")
     if "def test_" in text:
-        pytester.runpytest_subprocess(path).assert_outcomes(passed=1)
+        pytester.runpytest_subprocess(path).assert_outcomes(passed=text.count("def test_"))
     else:
         assert pytester.runpython(path).ret == 0
 
@@ -58,6 +62,100 @@ def test_python(pytester, text):
 def test_venue_files(text):
     with Exchange(config=tomllib.loads(text)) as exchange:
         assert exchange.instruments()
+
+
+class FixConversation:
+    """Writes messages as the docs do: without the standard header and trailer."""
+
+    ENVELOPE = (8, 9, 10, 34, 49, 52, 56)
+
+    def __init__(self, exchange, profile, stack):
+        self.wire = Wire(exchange.fix_port, version="4.2" if profile == "cme" else "4.4")
+        stack.callback(self.wire.close)
+
+    def send(self, text):
+        if self.wire.socket is None:
+            self.wire.connect() if text.startswith("35=A") else self.wire.logon()
+        self.wire.send(text)
+        self.is_logging_out = text == "35=5"
+
+    def replies(self):
+        if self.wire.socket is None:
+            return []
+        return [
+            "|".join(f"{tag}={value}" for tag, value in reply.fields if tag not in self.ENVELOPE)
+            for reply in (self.wire.until_closed() if self.is_logging_out else self.wire.replies())
+        ]
+
+
+class SailConversation:
+    """Writes messages as the docs do: by field name, without the header and the blank fields."""
+
+    HEADER = ("type", "time", "sequence", "message_id", "gap_sequence", "trade_time", "entries", "filler")
+
+    def __init__(self, exchange, profile, stack):
+        self.client = stack.enter_context(SailClient(exchange.host, exchange.sail_port))
+
+    def send(self, text):
+        head, *entries = text.replace("]", "").split(" [")
+        kind, _, fields = head.partition(" ")
+        rows = {"entries": [self.parsed(row) for row in entries]} if entries else {}
+        self.client.send(kind, **self.parsed(fields), **rows)
+
+    def replies(self):
+        return [
+            f"{reply['type']} {self.written(reply)}"
+            + "".join(f" [{self.written(row)}]" for row in reply.get("entries", ()))
+            for reply in self.client.sync()
+        ]
+
+    def parsed(self, text):
+        pairs = (field.split("=", 1) for field in text.split())
+        return {name: int(value) if name in ("quantity", "max_volume") else value for name, value in pairs}
+
+    def written(self, fields):
+        return " ".join(f"{n}={v}" for n, v in fields.items() if n not in self.HEADER and v not in ("", None))
+
+
+def play(wire, profile, lines):
+    """What a new venue makes of a conversation: each of its `>` and `!` lines, then the `<` lines it causes.
+
+    `>` is a message from the client, `<` one from the venue, and `!` a call on the exchange.
+    """
+    with ExitStack() as stack:
+        exchange = stack.enter_context(Exchange(profile, manual_clock=True))
+        client = {"fix": FixConversation, "sail": SailConversation}[wire](exchange, profile, stack)
+        for line in lines:
+            if line.startswith(">"):
+                client.send(line[2:])
+            elif line.startswith("!"):
+                exec(line[2:], {"exchange": exchange})
+            else:
+                continue
+            yield line
+            yield from (f"< {reply}" for reply in client.replies())
+
+
+def conversations():
+    """A page's blocks with one label, such as `fix cme`, continue one another."""
+    for page in PAGES:
+        for label in sorted(set(re.findall(r"^```((?:fix|sail) \w+)$", page.read_text(), re.MULTILINE))):
+            lines = "".join(blocks(page, label)).splitlines()
+            yield pytest.param(*label.split(), lines, id=f"{page.stem}-{label}")
+
+
+@pytest.mark.parametrize(("wire", "profile", "lines"), list(conversations()))
+def test_the_venue_answers_as_the_examples_show(wire, profile, lines):
+    def without_times(lines):
+        return [re.sub(r"\d{8}-\d\d:\d\d:[\d.]+", "TIME", line) for line in lines]
+
+    assert without_times(play(wire, profile, lines)) == without_times(lines)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_field_names_go_with_their_tags(page):
+    named = re.findall(r"\b([A-Z][A-Za-z]+)\((\d+)\)", page.read_text())
+    assert [(name, tag) for name, tag in named if NAMES.get(int(tag)) != name] == []
 
 
 class Terminal:
