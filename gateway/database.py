@@ -2,15 +2,14 @@
 
 import json
 import sqlite3
-import struct
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Final
 
 from quotepit.gateway.errors import StoreError
+from quotepit.gateway.migrations import migrate, present_format, stored_format
 
-FORMAT_VERSION: Final = 1
 FILE_NAME: Final = "quotepit.sqlite"
 _APPLICATION_ID: Final = int.from_bytes(b"qpit", "big")
 _SCHEMA: Final = f"""
@@ -21,25 +20,12 @@ CREATE INDEX sent_by_number ON sent (session, last);
 CREATE TABLE recording (position INTEGER PRIMARY KEY, wall_ns INTEGER, records BLOB NOT NULL);
 CREATE TABLE venue (position INTEGER PRIMARY KEY, settings BLOB NOT NULL);
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = {{version}};
 COMMIT;
 """
 _ROWS_PARSED_TOGETHER: Final = 1000
 _PAGE_BYTES: Final = 8192
 _LOG_BYTES_KEPT: Final = 64 * 1024 * 1024
-
-
-def pack(pieces: Sequence[bytes]) -> bytes:
-    """A count, each piece's size, and the pieces: one row holds a batch's worth."""
-    return b"".join([struct.pack(f"<{len(pieces) + 1}I", len(pieces), *map(len, pieces)), *pieces])
-
-
-def unpack(blob: bytes) -> Iterator[bytes]:
-    (count,) = struct.unpack_from("<I", blob)
-    position = 4 * (count + 1)
-    for size in struct.unpack_from(f"<{count}I", blob, 4):
-        yield blob[position : position + size]
-        position += size
 
 
 def read_state(database: sqlite3.Connection, kind: str) -> Iterator[Any]:
@@ -90,7 +76,7 @@ def open_for_writing(folder: Path, fsync: bool) -> sqlite3.Connection:
         is_new = not database.execute("SELECT 1 FROM sqlite_master").fetchone()
         if is_new:
             database.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
-            database.executescript(_SCHEMA)
+            database.executescript(_SCHEMA.format(version=present_format()))
         _check_format(database, folder)
         database.execute("PRAGMA journal_mode = WAL")
         database.execute(f"PRAGMA synchronous = {'FULL' if fsync else 'NORMAL'}")
@@ -108,6 +94,14 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
     database = sqlite3.connect(f"{(folder / FILE_NAME).resolve().as_uri()}?mode=ro", uri=True)
     try:
         _check_format(database, folder)
+        if stored_format(database) < present_format():
+            # The folder may belong to a venue of an earlier release, so a temporary copy is migrated.
+            with closing(database) as original:
+                database = sqlite3.connect("")
+                original.backup(database)
+            database.execute("BEGIN")
+            migrate(database)
+            database.execute("COMMIT")
     except BaseException:
         database.close()
         raise
@@ -117,9 +111,11 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
 def _check_format(database: sqlite3.Connection, folder: Path) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
         raise StoreError(f"{folder}: {FILE_NAME} is not quotepit's; use another folder")
-    version = database.execute("PRAGMA user_version").fetchone()[0]
-    if version > FORMAT_VERSION:
+    version = stored_format(database)
+    if version < 1:
+        raise StoreError(f"{folder}: {FILE_NAME} is damaged: it has no format number; use another folder")
+    if version > present_format():
         raise StoreError(
-            f"{folder}: the data is in format {version}, and this release reads up to {FORMAT_VERSION}; "
+            f"{folder}: the data is in format {version}, and this release reads up to {present_format()}; "
             "upgrade quotepit, or use another folder"
         )

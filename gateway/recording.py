@@ -23,7 +23,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from quotepit.engine.market import Market
-from quotepit.gateway.database import failures, open_for_reading, pack, read_state, unpack
+from quotepit.gateway.blobs import pack, unpack
+from quotepit.gateway.database import failures, open_for_reading, read_state
 from quotepit.gateway.errors import StoreError
 from quotepit.gateway.hub import Record
 from quotepit.gateway.stored_venue import decode_venue
@@ -67,7 +68,7 @@ class Recording:
 
     def __iter__(self) -> Iterator[Recorded]:
         """It starts with a record of kind "start", unless the beginning has been pruned."""
-        with self._reading():
+        with _reading(self._folder):
             changes = [row[0] for row in self._database.execute("SELECT position FROM venue ORDER BY 1 DESC")]
             query = "SELECT position, wall_ns, records FROM recording ORDER BY position"
             venue = None
@@ -83,25 +84,26 @@ class Recording:
                         yield Recorded(time_ns, kind, key, data, wall_ns, venue)
 
     def final_state(self, kind: str) -> list[Any]:
-        with self._reading():
+        with _reading(self._folder):
             return list(read_state(self._database, kind))
 
     def _venue(self, position: int) -> VenueSpec:
         query = "SELECT settings FROM venue WHERE position = ?"
         return decode_venue(self._database.execute(query, [position]).fetchone()[0])
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            with failures(self._folder):
-                yield
-        except (LookupError, TypeError, ValueError, struct.error, zlib.error) as error:
-            raise StoreError(f"{self._folder}: the recording is damaged ({error!r})") from None
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        with failures(folder):
+            yield
+    except (LookupError, TypeError, ValueError, struct.error, zlib.error) as error:
+        raise StoreError(f"{folder}: the recording is damaged ({error!r})") from None
 
 
 @contextmanager
 def open_recording(folder: Path) -> Iterator[Recording]:
-    with failures(folder):
+    with _reading(folder):
         database = open_for_reading(folder)
     with closing(database):
         database.execute("BEGIN")

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from quotepit.engine import protecting, records
+from quotepit.engine import protecting
 from quotepit.engine.commands import Disconnect
+from quotepit.engine.records.restoring import restore
 from quotepit.engine.schedule import arm_schedule
 from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.fix.session import FixSession
@@ -29,7 +30,7 @@ def restore_session(hub: Hub, state: Mapping[str, Any]) -> Session:
 def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
     """`read` gives the records of one kind, by key. Raises `Refused` where they do not fit the venue."""
     market, started_ns = hub.market, hub.market.now_ns
-    records.restore(market, read)
+    restore(market, read)
     for state in sorted(read("session"), key=lambda state: state["last_logon_ns"]):
         restore_session(hub, state).take_routes()
     if hub.clock.manual_ns is not None:

@@ -5,17 +5,21 @@ The tables hold the current state itself, so recovery reads what exists and repl
 
 import json
 import sqlite3
+import struct
+import zlib
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
-from quotepit.engine import records
+from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
 from quotepit.gateway import capacity
-from quotepit.gateway.database import failures, lock, open_for_writing, pack, read_state, unpack
+from quotepit.gateway.blobs import pack, unpack
+from quotepit.gateway.database import failures, lock, open_for_writing, read_state
 from quotepit.gateway.errors import StoreError
 from quotepit.gateway.hub import Hub, Record
+from quotepit.gateway.migrations import migrate
 from quotepit.gateway.recording import encode_records, ids_at_start
 from quotepit.gateway.recovery import restore_hub, resume
 from quotepit.gateway.session import Session
@@ -36,7 +40,7 @@ class Store:
                 self._database.execute("SELECT max(position) FROM recording").fetchone()[0] or 0
             )
             self._opened = opened.pop_all()
-        self._recorder: records.Recorder | None = None
+        self._changes: ChangeCollector | None = None
         self._venue: dict[str, Any] = {}
 
     def close(self) -> None:
@@ -46,8 +50,12 @@ class Store:
     def recover(self, hub: Hub) -> None:
         """Into a hub that has done nothing yet. Nothing is written unless all of the data fits."""
         read = partial(read_state, self._database)
-        with failures(self._folder):
+        # The migration is committed only once the venue has taken the data, so a folder that is refused
+        # still opens in the release that wrote it.
+        with failures(self._folder), self._database:
             try:
+                self._database.execute("BEGIN")
+                migrate(self._database)
                 self._venue = next(iter(read("venue")), {})
                 if self._venue.get("profile", hub.spec.profile) != hub.spec.profile:
                     raise self._misfit(f"it was written under the profile {self._venue['profile']!r}")
@@ -55,22 +63,22 @@ class Store:
                 stopped_ns = next((counters["now_ns"] for counters in read("market")), None)
             except Refused as refused:
                 raise self._misfit(refused.refusal.text) from None
-            except (LookupError, TypeError, ValueError) as error:
+            except (LookupError, TypeError, ValueError, struct.error, zlib.error) as error:
                 raise StoreError(
                     f"{self._folder}: a stored record is damaged ({error!r}); use another folder"
                 ) from None
         for session in hub.sessions.values():
             session.sent.load_saved = partial(self._load_sent, session.key)
-        self._recorder = records.Recorder(hub.market, already_stored=True)
+        self._changes = ChangeCollector(hub.market, already_stored=True)
         hub.store, hub.recording = self, []
         hub.run_batch([(None, [partial(self._resume, hub, stopped_ns)], None)])
 
     def commit(self, hub: Hub) -> None:
-        if self._recorder is None or self._recorder.market is not hub.market:
-            self._recorder = records.Recorder(hub.market, already_stored=False)
+        if self._changes is None or self._changes.market is not hub.market:
+            self._changes = ChangeCollector(hub.market, already_stored=False)
         was_reset, hub.was_reset = hub.was_reset, False
         sessions = list(hub.sessions.values() if was_reset else hub.sessions_to_save)
-        changed = list(self._recorder.take())
+        changed = list(self._changes.take())
         if not (changed or sessions or hub.recording):
             return
         living = hub.living_market
@@ -78,7 +86,7 @@ class Store:
         if venue != self._venue or was_reset:
             self._venue = venue
             changed.append(("venue", "", venue))
-        changed += [self._recorder.counters(), *(("session", each.key, each.export()) for each in sessions)]
+        changed += [self._changes.counters(), *(("session", each.key, each.export()) for each in sessions)]
         database = self._database
         with failures(self._folder):
             database.execute("BEGIN")

@@ -43,7 +43,7 @@ def come_back(client, exchange):
 
 
 def fill_a_folder(exchange):
-    """One of everything that lasts. tests/stored/format-1 was made by this, under `venue("mx")`."""
+    """One of everything that lasts. The stored samples were made by this, under `venue("mx")`."""
     with closing(Wire(exchange.fix_port).logon()) as maker, closing(SailWire(exchange.sail_port)) as bulk:
         exchange.add_instruments("CL", [{"symbol": "CL 1", "strike": 80, "delta": "0.25"}], tick="0.01")
         exchange.set_state("CL", "halted")
@@ -102,11 +102,6 @@ def check_the_folder(exchange):
 def test_everything_but_quotes_comes_back(start):
     fill_a_folder(start("mx")[0])
     start("mx")
-    check_the_folder(start("mx")[0])
-
-
-def test_the_stored_sample_of_format_1_opens_whole(start, tmp_path):
-    shutil.copytree(STORED / "format-1", tmp_path / "data")
     check_the_folder(start("mx")[0])
 
 
@@ -183,13 +178,13 @@ def test_a_second_process_on_the_folder_is_refused(start, tmp_path):
 
 def set_version(path):
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
 
 
 @pytest.mark.parametrize(
     ("spoil", "options", "words"),
     [
-        (set_version, venue("mx"), "format 2.*upgrade"),
+        (set_version, venue("mx"), "format 99.*upgrade"),
         (lambda path: path.write_text("not a database" * 100), venue("mx"), "damaged, or is not quotepit's"),
         (lambda path: None, venue("cme"), "profile 'mx'"),
         (lambda path: None, venue("mx", groups=["NQ"]), "does not fit.*'ES'"),

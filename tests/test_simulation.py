@@ -8,7 +8,7 @@ from simulation import simulate
 
 from quotepit.engine import executions, protecting
 from quotepit.engine.book import Book
-from quotepit.engine.records import Recorder
+from quotepit.engine.records.saving import ChangeCollector
 from quotepit.gateway.fix.outbound import Outbound
 from quotepit.gateway.link import Link
 from quotepit.gateway.session import Session
@@ -51,7 +51,7 @@ def book_only_purchases(move):
         (Link, "write", lambda _: send_before_the_commit, "used number|twice|extra|past its limit"),
         (Session, "export", store_the_number_that_reading_has_reached, "35=5|exactly once"),
         (Outbound, "resend", resend_nothing, "lacks|exactly once|after its trigger|past its limit"),
-        (Recorder, "take", forget_protection_in_a_crash, "after its trigger|past its limit"),
+        (ChangeCollector, "take", forget_protection_in_a_crash, "after its trigger|past its limit"),
         (protecting, "check", lambda _: lambda *_: None, "past its limit"),
         (
             protecting,

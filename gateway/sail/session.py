@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Final
 
 from quotepit.engine import commands, events
 from quotepit.engine.orders import select_orders
+from quotepit.engine.records.rows import read_terms, terms_row
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway import capacity
 from quotepit.gateway.link import Burst, Link, Step
@@ -84,7 +84,7 @@ class SailSession(Session):
         return self._clock[1]
 
     def export(self) -> dict[str, Any]:
-        quote_data = [[*key, asdict(terms)] for key, terms in self.quote_data.items()]
+        quote_data = [[*key, terms_row(terms)] for key, terms in self.quote_data.items()]
         return {
             **super().export(),
             "wanted": sorted(self.wanted),
@@ -101,9 +101,7 @@ class SailSession(Session):
             state["traders"],
         )
         self.instructions = state["instructions"]
-        self.quote_data = {
-            (trader, group): commands.Terms(**terms) for trader, group, terms in state["quote_data"]
-        }
+        self.quote_data = {(trader, group): read_terms(terms) for trader, group, terms in state["quote_data"]}
 
     def step_for(self, data: bytes) -> Step | None:
         return read_request(data.decode("latin-1"))

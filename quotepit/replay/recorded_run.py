@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Final
 
-from quotepit.engine.records import Recorder
+from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.calls import ACTIONS, check_arguments, perform
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
@@ -95,7 +95,7 @@ class _Run:
         spec = self._choice.for_recording(record.venue)
         self._keeps_recorded_limits = same_limits(spec.market, record.venue.market)
         self._player = Player(spec, record.time_ns, self._report, state)
-        self._recorder = Recorder(self._player.hub.market, already_stored=bool(self._state))
+        self._changes = ChangeCollector(self._player.hub.market, already_stored=bool(self._state))
 
     def _restart(self, record: Recorded) -> None:
         """The new venue gets what the store would have kept of the old one, and no more."""
@@ -103,7 +103,7 @@ class _Run:
         self._player.move_to(json.loads(record.data)["stopped_ns"])
         self._player.run()
         sessions = [("session", key, session.export()) for key, session in hub.sessions.items()]
-        for kind, key, value in [*self._recorder.take(), self._recorder.counters(), *sessions]:
+        for kind, key, value in [*self._changes.take(), self._changes.counters(), *sessions]:
             if value is None:
                 state[kind].pop(key, None)
             else:

@@ -1,0 +1,165 @@
+"""The records that are stored as JSON arrays, each with its fields named in stored order.
+
+These rows are the stored format, and the engine's classes are not: a class can gain or reorder fields
+freely. A change to a row needs a migration in the gateway's store. They are arrays rather than objects
+because a folder holds up to hundreds of thousands of them, and a restart reads them all.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Final, NamedTuple
+
+from quotepit.engine.book import NO_TERMS
+from quotepit.engine.commands import OrderType, SelfMatch, Terms, TimeInForce
+from quotepit.engine.events import OrderStatus
+from quotepit.engine.specs import Instrument, Kind
+from quotepit.protection.limits import Amount, exact
+
+# A record's kind, its key, and its value. A value of None deletes the record.
+Record = tuple[str, str, Any]
+
+
+class InstrumentRow(NamedTuple):
+    symbol: str
+    group: str
+    kind: Kind
+    strike: int | None
+    expiry: str
+    security_id: str
+    reference_price: int | None
+    # Fractions are stored as text, as in "3/5".
+    delta: str | int | None
+    vega: str | int | None
+
+
+class HoldRow(NamedTuple):
+    guard: str
+    value: str
+    limit: str
+    symbol: str | None
+    opening_price: str | None
+
+
+class TermsRow(NamedTuple):
+    quote_id: str
+    set_id: str
+    account: str
+    self_match_id: str
+    self_match: SelfMatch
+    echo: Mapping[str, str]
+
+
+class OrderRow(NamedTuple):
+    order_id: int
+    trader: str
+    symbol: str
+    client_ids: Sequence[str]
+    is_buy: bool
+    limit: int | None
+    quantity: int
+    order_type: OrderType
+    time_in_force: TimeInForce
+    status: OrderStatus
+    size: int
+    filled: int
+    notional: int
+    stamp: int
+    expires_ns: int | None
+    last_day: int | None
+    terms: Sequence[Any]
+
+
+class FillRow(NamedTuple):
+    """One side of a trade."""
+
+    owner: str
+    exec_id: int
+    order_id: int
+    client_id: str
+    symbol: str
+    is_buy: bool
+    price: int | None
+    quantity: int
+    filled: int
+    leaves: int
+    notional: int
+    status: OrderStatus
+    terms: Sequence[Any]
+    order_type: OrderType
+    time_in_force: TimeInForce
+    is_quote: bool
+    last_quantity: int
+    last_price: int
+    trade_id: int
+    is_aggressor: bool | None
+
+
+# The market's own counters, which are stored under these names.
+COUNTERS: Final = (
+    "stamp",
+    "last_order_id",
+    "last_exec_id",
+    "last_trade_id",
+    "day_number",
+    "trading_day",
+    "now_ns",
+)
+
+
+def instrument_row(instrument: Instrument) -> InstrumentRow:
+    return InstrumentRow(
+        instrument.symbol,
+        instrument.group,
+        instrument.kind,
+        instrument.strike,
+        instrument.expiry,
+        instrument.security_id,
+        instrument.reference_price,
+        amount_text(instrument.delta),
+        amount_text(instrument.vega),
+    )
+
+
+def read_instrument(stored: Sequence[Any]) -> Instrument:
+    row = InstrumentRow._make(stored)
+    return Instrument(
+        symbol=row.symbol,
+        group=row.group,
+        kind=row.kind,
+        strike=row.strike,
+        expiry=row.expiry,
+        security_id=row.security_id,
+        reference_price=row.reference_price,
+        delta=read_amount(row.delta),
+        vega=read_amount(row.vega),
+    )
+
+
+def terms_row(terms: Terms) -> TermsRow:
+    return TermsRow(
+        terms.quote_id, terms.set_id, terms.account, terms.self_match_id, terms.self_match, terms.echo
+    )
+
+
+_NO_TERMS_STORED: Final = list(terms_row(NO_TERMS))
+
+
+def read_terms(stored: Sequence[Any]) -> Terms:
+    if stored == _NO_TERMS_STORED:
+        return NO_TERMS  # Most orders have none, and can share one object.
+    row = TermsRow._make(stored)
+    return Terms(
+        quote_id=row.quote_id,
+        set_id=row.set_id,
+        account=row.account,
+        self_match_id=row.self_match_id,
+        self_match=row.self_match,
+        echo=row.echo,
+    )
+
+
+def amount_text(amount: Amount | None) -> str | None:
+    return None if amount is None else str(amount)
+
+
+def read_amount(text: str | int | None) -> Amount | None:
+    return None if text is None else exact(text)

@@ -1,0 +1,150 @@
+"""Turning what commands have changed into records."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from quotepit.engine import capacity
+from quotepit.engine.book import Order
+from quotepit.engine.events import Execution
+from quotepit.engine.market import Changes, Market
+from quotepit.engine.records.rows import (
+    COUNTERS,
+    FillRow,
+    HoldRow,
+    OrderRow,
+    Record,
+    instrument_row,
+    terms_row,
+)
+from quotepit.engine.traders import Trader
+from quotepit.protection.guard import Guard
+
+
+class ChangeCollector:
+    """Hands a store the records that have changed since it last asked, and no others."""
+
+    def __init__(self, market: Market, already_stored: bool) -> None:
+        self.market = market
+        market.changes = market.changes or Changes()
+        listing = market.listing
+        self._groups_stored = len(listing.added_groups) if already_stored else 0
+        self._instruments_stored = len(listing.added) if already_stored else 0
+
+    def take(self) -> Iterator[Record]:
+        market, listing = self.market, self.market.listing
+        changes, market.changes = market.changes, Changes()
+        assert changes is not None
+        for spec in listing.added_groups[self._groups_stored :]:
+            yield "added_group", spec.code, [spec.code, spec.ticks.sizes[0]]
+        for number, each in enumerate(listing.added[self._instruments_stored :], self._instruments_stored):
+            yield "added_instrument", each.symbol, [number, instrument_row(each)]
+        self._groups_stored, self._instruments_stored = len(listing.added_groups), len(listing.added)
+        for group in changes.groups:
+            holds = [
+                HoldRow(each.guard, each.value, each.limit, each.symbol, each.opening_price)
+                for each in group.holds
+            ]
+            yield "group", group.code, {"code": group.code, "state": group.state, "holds": holds}
+            yield "product_line", group.line.name, {"group": group.code, "limits": group.line.set_by_operator}
+        for trader in changes.traders:
+            yield "trader", trader.id, _trader_record(trader)
+        for standing in changes.standings:
+            trader, group = standing.trader, standing.group
+            names = {"trader": trader.id, "group": group.code}
+            counts = {"live": len(standing.live), "unreported": standing.unreported_at_disconnect}
+            yield "standing", f"{trader.id}\t{group.code}", names | counts
+            yield "guard", f"{trader.id}\t{group.line.name}", names | _guard_record(standing.guard)
+        for trader, symbol in changes.positions:
+            quantity = trader.positions[symbol]
+            yield "position", f"{trader.id}\t{symbol}", [trader.id, symbol, quantity] if quantity else None
+        for order_id in changes.orders:
+            order = market.orders.get(order_id)
+            yield "order", _key(order_id), None if order is None else _order_row(order)
+        for trade_id in changes.trades:
+            if (trade := market.trades.get(trade_id)) is not None:
+                fills = _fill_row(trade.buy), _fill_row(trade.sell)
+                yield "trade", _key(trade_id), [trade.time_ns, trade.busted, *fills]
+            if trade_id > capacity.TRADES_KEPT:
+                yield "trade", _key(trade_id - capacity.TRADES_KEPT), None
+
+    def counters(self) -> Record:
+        return "market", "", {name: getattr(self.market, name) for name in COUNTERS}
+
+
+def _key(number: int) -> str:
+    return f"{number:016}"
+
+
+def _trader_record(trader: Trader) -> dict[str, Any]:
+    return {
+        "id": trader.id,
+        "session": trader.session,
+        "connected": trader.connected,
+        "bulk_quoting": trader.bulk_quoting,
+        "basic_protection_only": trader.basic_protection_only,
+        "limits_from_operator": trader.limits_from_operator,
+        "limits_chosen": trader.limits_chosen,
+        "advanced": trader.advanced,
+    }
+
+
+def _guard_record(guard: Guard) -> dict[str, Any]:
+    trigger = guard.trigger
+    return {
+        "trigger": trigger and [trigger.counter, str(trigger.count), str(trigger.limit), trigger.time_ns],
+        "reset_unannounced": guard.reset_unannounced,
+        "counts": {name: str(count) for name, count in guard.counts.items()},
+        "window_mark_ns": guard.window_mark_ns,
+        "window_causes": list(guard.window_causes),
+        "trades_causes": list(guard.trades_causes),
+        "rolling": [
+            [at, trade, {n: str(a) for n, a in amounts.items()}] for at, trade, amounts in guard.rolling
+        ],
+    }
+
+
+def _order_row(order: Order) -> OrderRow:
+    return OrderRow(
+        order.order_id,
+        order.trader.id,
+        order.book.instrument.symbol,
+        order.client_ids,
+        order.is_buy,
+        order.limit,
+        order.quantity,
+        order.order_type,
+        order.time_in_force,
+        order.status,
+        order.size,
+        order.filled,
+        order.notional,
+        order.stamp,
+        order.expires_ns,
+        order.last_day,
+        terms_row(order.terms),
+    )
+
+
+def _fill_row(fill: Execution) -> FillRow:
+    return FillRow(
+        fill.owner,
+        fill.exec_id,
+        fill.order_id,
+        fill.client_id,
+        fill.instrument.symbol,
+        fill.is_buy,
+        fill.price,
+        fill.quantity,
+        fill.filled,
+        fill.leaves,
+        fill.notional,
+        fill.status,
+        terms_row(fill.terms),
+        fill.order_type,
+        fill.time_in_force,
+        fill.is_quote,
+        fill.last_quantity,
+        fill.last_price,
+        fill.trade_id,
+        fill.is_aggressor,
+    )
