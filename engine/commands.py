@@ -1,6 +1,12 @@
-"""Everything that can change the market, whichever wire it came from."""
+"""Everything that can change the market, whichever wire, operation or timer it came from.
 
-from collections.abc import Mapping, Sequence
+Each command says what it does and which events it causes. Two things hold for all of them, and are not
+repeated below. A command that cannot be carried out changes nothing, and causes one `RequestRefused`. And
+"trade events" stands for what a match causes: an `Execution` for each side, a `Trade`, and a
+`QuotesRemoved` wherever protection triggers, a quote is used up, or a self-match is prevented.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -48,11 +54,15 @@ class Terms:
 
 
 class Command:
+    """Something to do to the market. `Engine.apply` takes any of the subclasses."""
+
     __slots__ = ()
 
 
 @dataclass(slots=True)
 class TraderCommand(Command):
+    """A command on behalf of one trader, who is told if it is refused."""
+
     trader: str
 
 
@@ -86,6 +96,12 @@ class QuoteSet:
 
 @dataclass(slots=True)
 class MassQuote(TraderCommand):
+    """Sets, changes or cancels one quote for each entry. A bad entry is rejected alone.
+
+    Causes `MassQuoteAnswered` first, if the response level asks for it or anything was rejected. Then come
+    trade events, and a `QuoteOffered` for each entry that answers a quote request.
+    """
+
     quote_id: str
     sets: Sequence[QuoteSet]
     response_level: int | None = None
@@ -139,8 +155,23 @@ class MassQuoteRun:
 
 
 @dataclass(slots=True)
+class BookRun(Command):
+    """Books a run's messages from `first` on, for as long as they only overwrite quotes and cannot trade.
+
+    Causes one `RunBooked`, which says where it stopped. The caller sends the next message as a `MassQuote`.
+    """
+
+    run: MassQuoteRun
+    first: int
+
+
+@dataclass(slots=True)
 class Quote(TraderCommand):
-    """Replaces the maker's whole quote on one instrument."""
+    """Replaces the maker's whole quote on one instrument.
+
+    Causes `QuoteAnswered` if the response level asks for it or the quote is rejected, `QuoteOffered` if it
+    answers a quote request, and trade events.
+    """
 
     name: InstrumentName
     terms: Terms
@@ -162,6 +193,11 @@ class Quote(TraderCommand):
 
 @dataclass(slots=True)
 class CancelQuotes(TraderCommand):
+    """Cancels some of the trader's own quotes. A target that is unknown does not save the others.
+
+    Causes `CancelAnswered`, unless all went well and the response level asks for silence.
+    """
+
     scope: Literal["all", "instruments", "groups", "security_types", "quote_id", "sets", "kind"]
     # Instrument names, group codes, "option" or "future", ids or a quote kind, as the scope needs.
     targets: Sequence[InstrumentName] = ()
@@ -173,6 +209,8 @@ class CancelQuotes(TraderCommand):
 
 @dataclass(slots=True)
 class NewOrder(TraderCommand):
+    """Enters an order. Causes its `Execution` ("new"), trade events, and a cancel of what may not rest."""
+
     client_id: str
     name: InstrumentName
     is_buy: bool
@@ -192,6 +230,8 @@ class NewOrder(TraderCommand):
 
 @dataclass(slots=True)
 class CancelOrder(TraderCommand):
+    """Cancels one open order. Causes its `Execution` ("cancelled")."""
+
     client_id: str
     original_client_id: str = ""
     order_id: int | None = None
@@ -200,7 +240,10 @@ class CancelOrder(TraderCommand):
 
 @dataclass(slots=True)
 class ReplaceOrder(TraderCommand):
-    """None leaves a value as it is."""
+    """Changes one open order; None leaves a value as it is.
+
+    Causes its `Execution` ("replaced"), and trade events if the new price crosses.
+    """
 
     client_id: str
     original_client_id: str = ""
@@ -225,6 +268,11 @@ Refusable = MassQuote | Quote | CancelQuotes | NewOrder | CancelOrder | ReplaceO
 
 @dataclass(slots=True)
 class CancelOrders(TraderCommand):
+    """Cancels the trader's open orders that pass every filter given.
+
+    Causes `RequestDone` with their number, and then an `Execution` for each.
+    """
+
     name: InstrumentName | None = None
     group: str | None = None
     security_type: str | None = None
@@ -241,6 +289,8 @@ class Interest:
 
 @dataclass(slots=True)
 class RequestQuotes(TraderCommand):
+    """Asks the makers for quotes. Causes `QuotesRequested` for each who is connected and may quote."""
+
     request_id: str
     interests: Sequence[Interest]
     private: bool = False
@@ -249,13 +299,18 @@ class RequestQuotes(TraderCommand):
 
 @dataclass(slots=True)
 class DeclineRequest(TraderCommand):
+    """A maker declines a quote request. Causes `RequestDeclined` for the requester."""
+
     request_id: str
     refusal: Refusal
 
 
 @dataclass(slots=True)
 class AnswerQuote(TraderCommand):
-    """A counter or a pass. A hit is a `NewOrder` of type "quoted"."""
+    """The requester counters a quote or passes. To accept it, send a `NewOrder` of type "quoted".
+
+    Causes `QuoteAnsweredByRequester` twice: as the requester's receipt, and for the maker.
+    """
 
     quote_id: str
     is_counter: bool
@@ -269,6 +324,11 @@ class AnswerQuote(TraderCommand):
 
 @dataclass(slots=True)
 class Connect(TraderCommand):
+    """A trader has logged on, and takes its session's rules and limits.
+
+    Causes `QuotesRemoved` for what its last disconnect cancelled, where the rules report that at logon.
+    """
+
     # Whose entry in the venue file applies: one SAIL session carries several traders.
     session: str
     bulk_quoting: bool = False
@@ -278,12 +338,17 @@ class Connect(TraderCommand):
 
 @dataclass(slots=True)
 class Disconnect(TraderCommand):
+    """A trader's connection has ended. Its quotes and orders go, as `cancel` or else its setting says.
+
+    Causes an `Execution` for each order cancelled, and `QuotesRemoved` for a trader that quotes in bulk.
+    """
+
     cancel: OnDisconnect | None = None
 
 
 @dataclass(slots=True)
 class ChooseLimits(TraderCommand):
-    """A maker's own limits, in place of those that it chose before."""
+    """Sets a maker's own protection limits, in place of those it chose before. Causes `RequestDone`."""
 
     group: str
     settings: Settings
@@ -291,12 +356,16 @@ class ChooseLimits(TraderCommand):
 
 @dataclass(slots=True)
 class ChooseAdvanced(TraderCommand):
+    """Chooses whether a trigger lasts until a reset, and resumes quoting. Causes `RequestDone`."""
+
     group: str
     advanced: bool
 
 
 @dataclass(slots=True)
 class PullQuotes(Command):
+    """The venue cancels quotes. Causes `QuotesRemoved` for each maker and group, then `RequestDone`."""
+
     cause: Cause
     maker: str | None = None
     group: str | None = None
@@ -305,6 +374,8 @@ class PullQuotes(Command):
 
 @dataclass(slots=True)
 class SetProtection(Command):
+    """The operator changes limits for a group, or for one maker in it. Causes no events."""
+
     group: str
     maker: str | None
     settings: Settings
@@ -312,18 +383,28 @@ class SetProtection(Command):
 
 @dataclass(slots=True)
 class TripProtection(Command):
+    """The operator triggers protection. Causes `QuotesRemoved` for each maker, then `RequestDone`."""
+
     group: str
     maker: str | None
 
 
 @dataclass(slots=True)
 class ResetProtection(Command):
+    """The operator clears counters and lets quoting resume. Causes `RequestDone`."""
+
     group: str
     maker: str | None
 
 
 @dataclass(slots=True)
 class SetGroupState(Command):
+    """Opens, halts or closes a group, or puts it into pre-opening.
+
+    Causes `GroupStateChanged`. An opening also causes trade events, and `InstrumentStateChanged` for what
+    it reserves. A halt or close causes `QuotesRemoved`, and a close an `Execution` for each day order.
+    """
+
     group: str
     state: GroupState
     force: bool = False
@@ -331,16 +412,25 @@ class SetGroupState(Command):
 
 @dataclass(slots=True)
 class ReopenInstrument(Command):
+    """Opens an instrument that the opening reserved. Causes `InstrumentStateChanged` and trade events."""
+
     symbol: str
 
 
 @dataclass(slots=True)
 class StartDay(Command):
+    """Closes every group and begins the next trading day in pre-opening.
+
+    Causes the events of the close, `DayStarted`, and `GroupStateChanged` for each group.
+    """
+
     new_week: bool = False
 
 
 @dataclass(slots=True)
 class ListInstruments(Command):
+    """Lists all of the instruments or none. Causes no events."""
+
     instruments: Sequence[Instrument]
     # For groups that do not exist yet.
     tick: int | None = None
@@ -348,11 +438,72 @@ class ListInstruments(Command):
 
 @dataclass(slots=True)
 class MentionInstrument(Command):
-    """Lists it, if the venue lists on demand."""
+    """Lists an instrument, if the venue lists on demand. Causes no events."""
 
     name: InstrumentName
 
 
 @dataclass(slots=True)
 class BustTrade(Command):
+    """Cancels a trade. Causes an `Execution` ("bust") for each side, and the `Trade`, marked as busted."""
+
     trade_id: int
+
+
+@dataclass(slots=True)
+class AdvanceTime(Command):
+    """Moves market time on, never back. Causes the events of every timer that falls due on the way."""
+
+    now_ns: int
+
+
+@dataclass(slots=True)
+class ResetMarket(Command):
+    """Replaces the market with a new one, as the venue file describes it. Causes no events."""
+
+    now_ns: int
+    # For clients that stay logged on, and must not hear an id or a day's number twice.
+    keep_ids: bool = False
+
+
+@dataclass(slots=True)
+class ContinueIds(Command):
+    """Makes a new market number its orders and trades from after these, as a replay needs. No events."""
+
+    last_order_id: int
+    last_trade_id: int
+
+
+@dataclass(slots=True)
+class RestoreMarket(Command):
+    """Fills a new market from stored records. Causes no events.
+
+    Unlike any other command it may be refused half way, and the market must then be thrown away.
+    """
+
+    # Gives the records of one kind, in the order of their keys.
+    read: Callable[[str], Iterable[Any]]
+    # If not, and the stored time is in the future, the market returns to the present.
+    keeps_stored_time: bool
+
+
+@dataclass(slots=True)
+class DisconnectAll(Command):
+    """After a restart: a `Disconnect` for every trader that was connected, with its events."""
+
+
+@dataclass(slots=True)
+class OverrideLimits(Command):
+    """Clears a maker's counters, and puts `settings` in place of all its limits in one group. No events.
+
+    Certification triggers one chosen counter so. With None, the maker's own limits return.
+    """
+
+    group: str
+    maker: str
+    settings: Settings | None
+
+
+@dataclass(slots=True)
+class ResumeAll(Command):
+    """Clears every maker's counters and triggers, and tells nobody. Causes no events."""

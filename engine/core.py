@@ -1,50 +1,59 @@
-"""The engine: the same commands at the same times give the same events and the same ids."""
+"""The engine: the same commands give the same events and the same ids.
+
+`Engine.apply` is its one door. Code outside the engine may read `Engine.market`, but changes it only by a
+command, and that includes the passing of time. So whatever can happen to a market is listed in `commands`.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Final
 
 from quotepit.engine import (
     commands,
+    connections,
     executions,
+    instruments,
     mass_quotes,
     negotiation,
     orders,
     protecting,
     quote_cancels,
+    requoting,
     single_quotes,
     trading_day,
 )
+from quotepit.engine.book import Book
 from quotepit.engine.events import Event, RequestRefused
-from quotepit.engine.market import Market
+from quotepit.engine.market import Changes, Market
+from quotepit.engine.records.restoring import restore_market
 from quotepit.engine.refusals import Refused
 from quotepit.engine.schedule import join_schedule
 from quotepit.engine.specs import MarketSpec
 
 
-def _list_instruments(market: Market, command: commands.ListInstruments) -> None:
-    """All or none."""
-    listing, instruments = market.listing, command.instruments
-    for instrument in instruments:
-        listing.check_new(instrument)
-    ids = [(each.group, each.security_id) for each in instruments if each.security_id]
-    if len({each.symbol for each in instruments}) < len(instruments) or len(set(ids)) < len(ids):
-        raise Refused("duplicate", "two of the instruments have the same symbol or security id")
-    listing.check_room(len(instruments), len({each.group for each in instruments} - listing.groups.keys()))
-    for instrument in instruments:
-        listing.list_instrument(instrument, command.tick)
+def _advance_time(market: Market, command: commands.AdvanceTime) -> None:
+    timers, now_ns = market.timers, command.now_ns
+    if timers.next_ns is not None and timers.next_ns <= now_ns:
+        while (due := timers.pop_due(now_ns)) is not None:
+            due_ns, action = due
+            market.now_ns = max(market.now_ns, due_ns)
+            action()
+    if now_ns > market.now_ns:
+        market.now_ns = now_ns
 
 
-def _mention_instrument(market: Market, command: commands.MentionInstrument) -> None:
-    market.listing.book(command.name)
+def _continue_ids(market: Market, command: commands.ContinueIds) -> None:
+    market.last_order_id, market.last_trade_id = command.last_order_id, command.last_trade_id
 
 
 _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.MassQuote: mass_quotes.mass_quote,
+    commands.BookRun: requoting.book_run,
     commands.Quote: single_quotes.quote,
     commands.CancelQuotes: quote_cancels.cancel_quotes,
     commands.PullQuotes: quote_cancels.pull_quotes,
-    commands.Connect: quote_cancels.connect,
-    commands.Disconnect: quote_cancels.disconnect,
+    commands.Connect: connections.connect,
+    commands.Disconnect: connections.disconnect,
+    commands.DisconnectAll: connections.disconnect_all,
     commands.NewOrder: orders.new_order,
     commands.CancelOrder: orders.cancel_order,
     commands.ReplaceOrder: orders.replace_order,
@@ -57,12 +66,17 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.SetProtection: protecting.set_protection,
     commands.TripProtection: protecting.trip_protection,
     commands.ResetProtection: protecting.reset_protection,
+    commands.OverrideLimits: protecting.override_limits,
+    commands.ResumeAll: protecting.resume_all,
     commands.SetGroupState: trading_day.set_group_state,
     commands.ReopenInstrument: trading_day.reopen_instrument,
     commands.StartDay: trading_day.start_day,
-    commands.ListInstruments: _list_instruments,
-    commands.MentionInstrument: _mention_instrument,
+    commands.ListInstruments: instruments.list_instruments,
+    commands.MentionInstrument: instruments.mention_instrument,
     commands.BustTrade: executions.bust_trade,
+    commands.AdvanceTime: _advance_time,
+    commands.ContinueIds: _continue_ids,
+    commands.RestoreMarket: restore_market,
 }
 
 
@@ -70,22 +84,13 @@ class Engine:
     def __init__(self, spec: MarketSpec, now_ns: int) -> None:
         self.market = Market(spec, now_ns)
         join_schedule(self.market)
-
-    def advance(self, now_ns: int) -> list[Event]:
-        """Move market time on, and carry out what falls due on the way. Time never goes back."""
-        market = self.market
-        events = market.events = []
-        while (due := market.timers.pop_due(now_ns)) is not None:
-            market.now_ns = max(market.now_ns, due[0])
-            due[1]()
-        market.now_ns = max(market.now_ns, now_ns)
-        return events
+        self._handlers = {**_HANDLERS, commands.ResetMarket: self._reset}
 
     def apply(self, command: commands.Command) -> list[Event]:
-        """Carry out one command, at the time last given to `advance`."""
+        """Carry out one command, at the time that the last `AdvanceTime` gave."""
         events = self.market.events = []
         try:
-            _HANDLERS[type(command)](self.market, command)
+            self._handlers[type(command)](self.market, command)
         except Refused as refused:
             owner = command.trader if isinstance(command, commands.TraderCommand) else None
             event = RequestRefused(owner, refused.refusal)
@@ -93,3 +98,24 @@ class Engine:
                 event.exec_id = self.market.last_exec_id = self.market.last_exec_id + 1
             events.append(event)
         return events
+
+    def track_books(self, wanted: bool) -> None:
+        """Start or stop noting which books change. It is off until asked for, as it slows quoting."""
+        self.market.changed_books = {} if wanted else None
+
+    def take_changed_books(self) -> dict[Book, None]:
+        """The books that have changed since the last call, in the order of their first change."""
+        changed = self.market.changed_books
+        if not changed:
+            return {}
+        self.market.changed_books = {}
+        return changed
+
+    def _reset(self, old: Market, command: commands.ResetMarket) -> None:
+        new = self.market = Market(old.spec, command.now_ns)
+        join_schedule(new)
+        if old.changes is not None:
+            new.changes = Changes()
+        if command.keep_ids:
+            new.last_order_id, new.last_exec_id = old.last_order_id, old.last_exec_id
+            new.last_trade_id, new.day_number = old.last_trade_id, old.day_number

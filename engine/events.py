@@ -56,6 +56,17 @@ class MassQuoteAnswered(Event):
 
 
 @dataclass(slots=True)
+class RunBooked(Event):
+    """How far `BookRun` came. It is for the caller, and no trader is told."""
+
+    # The messages before this one are accepted whole, and caused nothing but their acknowledgement.
+    next_message: int
+    # So many of that message's own entries are in the book already.
+    entries_applied: int
+    wants_acknowledgement: bool
+
+
+@dataclass(slots=True)
 class QuoteAnswered(Event):
     wanted: bool
     state: QuoteState | None

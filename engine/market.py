@@ -12,7 +12,7 @@ from quotepit.engine.listing import Group, Listing, ProductLine
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import MarketSpec, TraderSpec
 from quotepit.engine.timers import Timers
-from quotepit.engine.traders import Standing, Trader
+from quotepit.engine.traders import Standing, Trader, is_venue_trader
 from quotepit.protection.guard import Guard
 from quotepit.protection.limits import SECOND_NS, Limits
 
@@ -77,13 +77,19 @@ class Market:
         return datetime.fromtimestamp(self.now_ns // SECOND_NS, self.spec.time_zone)
 
     def trader(self, trader_id: str) -> Trader:
+        """The trader, added to the market if it is new."""
         trader = self.traders.get(trader_id)
         if trader is None:
-            spec = self.spec.sessions.get(trader_id, self.spec.default_trader)
-            is_house = trader_id.startswith("(")
-            trader = self.traders[trader_id] = Trader(trader_id, TraderSpec() if is_house else spec)
+            trader = self.traders[trader_id] = self.trader_or_blank(trader_id)
             self.touch_trader(trader)
         return trader
+
+    def trader_or_blank(self, trader_id: str) -> Trader:
+        """For questions, which must not add a trader."""
+        if trader_id in self.traders:
+            return self.traders[trader_id]
+        spec = self.spec.sessions.get(trader_id, self.spec.default_trader)
+        return Trader(trader_id, TraderSpec() if is_venue_trader(trader_id) else spec)
 
     def standing(self, trader: Trader, group: Group) -> Standing:
         standing = trader.standings.get(group.code)
@@ -115,7 +121,7 @@ class Market:
         layers = [self.spec.protection, line.protection, line.set_by_operator]
         if trader is None:
             return Limits.from_layers(*layers)
-        if trader.id.startswith("("):
+        if is_venue_trader(trader.id):
             return Limits.from_layers()
         layers.append(trader.spec.protection)
         layers += [trader.spec.group_protection.get(group.code, {}) for group in line.groups]

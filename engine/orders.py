@@ -7,9 +7,9 @@ from quotepit.engine.book import Book, Order, QuoteSide
 from quotepit.engine.commands import CancelOrder, CancelOrders, NewOrder, ReplaceOrder, Terms, TimeInForce
 from quotepit.engine.events import RequestDone, RequestRefused
 from quotepit.engine.market import Market
-from quotepit.engine.quote_cancels import security_type
 from quotepit.engine.quoting import check_expiry, check_quantity
 from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import security_type
 from quotepit.engine.traders import HOUSE, Trader
 
 
@@ -184,7 +184,7 @@ def select_orders(market: Market, wanted: CancelOrders) -> list[Order]:
     group = None if wanted.group is None else market.listing.group(wanted.group)
     return [
         order
-        for order in market.trader(wanted.trader).open_orders.values()
+        for order in market.trader_or_blank(wanted.trader).open_orders.values()
         if book in (None, order.book)
         and group in (None, order.book.group)
         and wanted.security_type in (None, security_type(order.book.instrument))

@@ -4,7 +4,9 @@ from quotepit.engine.book import QuoteSide
 from quotepit.engine.commands import (
     ChooseAdvanced,
     ChooseLimits,
+    OverrideLimits,
     ResetProtection,
+    ResumeAll,
     SetProtection,
     TripProtection,
 )
@@ -14,10 +16,10 @@ from quotepit.engine.market import Market
 from quotepit.engine.prices import SCALE
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.engine.removal import remove_quotes
-from quotepit.engine.traders import Standing, Trader
+from quotepit.engine.traders import Standing, Trader, is_venue_trader
 from quotepit.protection.counters import QuoteFill
 from quotepit.protection.guard import Guard, Trigger
-from quotepit.protection.limits import Settings, exact
+from quotepit.protection.limits import Limits, Settings, exact
 
 
 def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
@@ -135,6 +137,23 @@ def reset_protection(market: Market, command: ResetProtection) -> None:
     market.events.append(RequestDone(None, len(standings)))
 
 
+def override_limits(market: Market, command: OverrideLimits) -> None:
+    trader = market.trader(command.maker)
+    if command.settings is None:
+        refresh_limits(market, trader)
+        return
+    guard = market.standing(trader, market.listing.group(command.group)).guard
+    guard.clear()
+    guard.set_limits(Limits.from_layers(command.settings), market.now_ns)
+
+
+def resume_all(market: Market, command: ResumeAll) -> None:
+    for trader in market.traders.values():
+        for guard in trader.guards.values():
+            guard.resume()
+        market.touch_trader(trader)
+
+
 def choose_limits(market: Market, command: ChooseLimits) -> None:
     trader, group = market.trader(command.trader), market.listing.group_on_demand(command.group)
     trader.check_permitted(group)
@@ -181,5 +200,5 @@ def _standings(market: Market, code: str, maker: str | None) -> list[Standing]:
     group = market.listing.group(code)
     if maker is not None:
         return [market.standing(market.trader(maker), group)]
-    traders = [trader for trader in market.traders.values() if not trader.id.startswith("(")]
+    traders = [trader for trader in market.traders.values() if not is_venue_trader(trader.id)]
     return [market.standing(trader, group) for trader in traders if group.line.name in trader.guards]

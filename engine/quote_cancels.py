@@ -1,26 +1,21 @@
-"""Cancelling quotes: by the maker, by the operator, and on a lost connection."""
+"""Cancelling quotes: by the maker, and by the operator."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
 
-from quotepit.engine import executions, negotiation, protecting
+from quotepit.engine import negotiation
 from quotepit.engine.book import QuoteSide, Slot
-from quotepit.engine.commands import CancelQuotes, Connect, Disconnect, InstrumentName, MassQuote, PullQuotes
-from quotepit.engine.events import CancelAnswered, QuotesRemoved, RequestDone
+from quotepit.engine.commands import CancelQuotes, InstrumentName, MassQuote, PullQuotes
+from quotepit.engine.events import CancelAnswered, RequestDone
 from quotepit.engine.listing import Group, name_text
 from quotepit.engine.market import Market
 from quotepit.engine.mass_quotes import is_answer_wanted
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.engine.removal import clear, remove_quotes
-from quotepit.engine.rules import BULK_QUOTING_RULES
-from quotepit.engine.specs import Instrument
+from quotepit.engine.specs import security_type
 from quotepit.engine.traders import Trader
-
-
-def security_type(instrument: Instrument) -> str:
-    return "future" if instrument.kind == "future" else "option"
 
 
 def cancel_quotes(market: Market, command: CancelQuotes) -> None:
@@ -60,7 +55,7 @@ def cancel_quotes(market: Market, command: CancelQuotes) -> None:
 
 def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Iterator[QuoteSide]:
     """The sides that the command would cancel, live or not."""
-    trader = market.trader(command.trader)
+    trader = market.trader_or_blank(command.trader)
     if isinstance(command, CancelQuotes):
         for target, within in _targets(command):
             with suppress(Refused):
@@ -126,39 +121,3 @@ def pull_quotes(market: Market, command: PullQuotes) -> None:
                 slots = [slot for slot in standing.live if book in (None, slot.book)]
                 count += remove_quotes(market, standing, slots, command.cause, itemized=book is not None)
     market.events.append(RequestDone(None, count))
-
-
-def enrol(market: Market, trader: Trader, session: str, bulk_quoting: bool, basic_only: bool) -> None:
-    trader.session, trader.bulk_quoting, trader.basic_protection_only = session, bulk_quoting, basic_only
-    trader.spec = market.spec.sessions.get(session, market.spec.default_trader)
-    trader.rules = BULK_QUOTING_RULES if bulk_quoting else trader.spec.rules
-    protecting.refresh_limits(market, trader)
-
-
-def connect(market: Market, command: Connect) -> None:
-    trader = market.trader(command.trader)
-    trader.connected, trader.answers_requests = True, command.answers_requests
-    enrol(market, trader, command.session, command.bulk_quoting, command.basic_protection_only)
-    for standing in trader.standings.values():
-        if count := standing.unreported_at_disconnect:
-            standing.unreported_at_disconnect = 0
-            market.events.append(QuotesRemoved(trader.id, standing.group.code, "disconnect", count, ()))
-
-
-def disconnect(market: Market, command: Disconnect) -> None:
-    trader = market.trader(command.trader)
-    trader.connected = False
-    market.touch_trader(trader)
-    setting = command.cancel or trader.spec.on_disconnect
-    if setting != "nothing":
-        for standing in trader.standings.values():
-            if trader.bulk_quoting:
-                # SAIL numbers the notice now, and the trader collects it by retransmission.
-                remove_quotes(market, standing, standing.live, "disconnect")
-            elif trader.rules.reports_disconnect_at_logon:
-                standing.unreported_at_disconnect += len(standing.live)
-            for slot in list(standing.live):
-                clear(market, slot)
-    for order in list(trader.open_orders.values()):
-        if setting == "quotes_and_orders" or order.time_in_force == "session":
-            executions.cancel(market, order, "disconnect")

@@ -8,10 +8,11 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from itertools import chain, repeat
 from operator import length_hint
-from typing import Any, Final, NamedTuple
+from typing import Any, Final
 
 from quotepit.engine.book import Slot
-from quotepit.engine.commands import MassQuoteRun
+from quotepit.engine.commands import BookRun, MassQuoteRun
+from quotepit.engine.events import RunBooked
 from quotepit.engine.listing import KnownPrices
 from quotepit.engine.market import Market
 from quotepit.engine.quoting import admit
@@ -89,15 +90,11 @@ def _make_room(slot: Slot, bid: int, offer: int) -> bool:
     return True
 
 
-class Progress(NamedTuple):
-    # The messages before this one are accepted whole, and caused nothing but their acknowledgement.
-    message: int
-    # So many of its own entries are in the book already.
-    entries: int
-    acknowledge: bool
+def book_run(market: Market, command: BookRun) -> None:
+    market.events.append(_book_run(market, command.run, command.first))
 
 
-def requote(market: Market, run: MassQuoteRun, first: int) -> Progress:
+def _book_run(market: Market, run: MassQuoteRun, first: int) -> RunBooked:
     """Take the run's messages from `first` on, for as long as the tuned path can."""
     model = run.model
     trader = market.trader(model.trader)
@@ -106,10 +103,10 @@ def requote(market: Market, run: MassQuoteRun, first: int) -> Progress:
     is_special = model.reset_protection or model.request_id in market.requests or level == SUMMARY_LEVEL
     is_plain = not is_special and run.terms[0].kind == "tradeable"
     if not is_plain or market.changed_books is not None or max(run.counts) > rules.max_entries:
-        return Progress(first, 0, False)
+        return RunBooked(None, first, 0, False)
     quote_ids = [terms.quote_id for terms in run.terms[first:]] if rules.unique_quote_ids else []
     if quote_ids and not trader.used_quote_ids.are_new(quote_ids):
-        return Progress(first, 0, False)
+        return RunBooked(None, first, 0, False)
     start, total = run.starts[first], run.starts[-1]
     columns = [column[start:] for column in run.columns] if start else run.columns
     entry_ids = iter(columns[0])
@@ -131,4 +128,4 @@ def requote(market: Market, run: MassQuoteRun, first: int) -> Progress:
     market.entries_seen += run.starts[message] - start
     if quote_ids:
         trader.used_quote_ids.add_new(quote_ids[: message - first])
-    return Progress(message, row - run.starts[message], level >= 2)
+    return RunBooked(None, message, row - run.starts[message], level >= 2)

@@ -35,6 +35,10 @@ class Instrument(NamedTuple):
     vega: Amount | None = None
 
 
+def security_type(instrument: Instrument) -> str:
+    return "future" if instrument.kind == "future" else "option"
+
+
 @dataclass(frozen=True, slots=True)
 class Ticks:
     """`sizes[n]` holds from `starts[n]` up. Bands go by a price's distance from zero."""

@@ -14,8 +14,16 @@ from quotepit.engine.specs import TraderSpec
 from quotepit.protection.guard import Guard
 from quotepit.protection.limits import Settings
 
-# No session may log on under a name that starts with a bracket.
+# The trader behind the operator's own orders.
 HOUSE: Final = "(house)"
+
+
+def is_venue_trader(name: str) -> bool:
+    """Whether this is one of the venue's own traders, such as the house, and not a client.
+
+    Their names start with a bracket, and no client may log on under such a name.
+    """
+    return name.startswith("(")
 
 
 class Standing:

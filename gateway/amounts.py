@@ -1,6 +1,7 @@
-"""Numbers as people read and write them."""
+"""Numbers, times and bytes as people read and write them."""
 
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 from quotepit.engine.prices import SCALE, NumberError, format_price, parse_price
 from quotepit.protection.limits import Amount
@@ -17,3 +18,12 @@ def is_same_value(one: str, other: str) -> bool:
         with suppress(NumberError):
             return parse_price(one) == parse_price(other)
     return one == other
+
+
+def readable(data: bytes) -> str:
+    """A message as logs show it, with `|` for SOH and control characters escaped."""
+    return data.replace(b"\x01", b"|").decode("latin-1").encode("unicode_escape").decode("ascii")
+
+
+def to_datetime(time_ns: int) -> datetime:
+    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_ns // 1000)

@@ -52,10 +52,8 @@ def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
     except Refused as refused:
         raise OperationError(refused.refusal.text, not_found=refused.refusal.reason in _NOT_FOUND) from None
     # A reset starts the recording afresh.
-    if hub.recording is not None and name in ACTIONS and name != "reset":
-        hub.recording.append(
-            (time_ns, "operation", name, arguments.model_dump_json(exclude_unset=True).encode())
-        )
+    if hub.recorder.is_on and name in ACTIONS and name != "reset":
+        hub.recorder.add("operation", name, arguments.model_dump_json(exclude_unset=True).encode(), time_ns)
     return result
 
 

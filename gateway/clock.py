@@ -9,7 +9,10 @@ class Clock:
 
     def __init__(self, manual: bool = False, wall_ns: Callable[[], int] = time.time_ns) -> None:
         self.wall_ns = wall_ns
-        self.manual_ns: int | None = wall_ns() if manual else None
+        # The wall time at which the engine task began its current item. All that the item sends has this
+        # time.
+        self.item_ns = wall_ns()
+        self.manual_ns: int | None = self.item_ns if manual else None
 
     def market_ns(self) -> int:
         return self.wall_ns() if self.manual_ns is None else self.manual_ns

@@ -24,6 +24,9 @@ FaultKind = Literal[
 # These describe a condition and last until removed. The others describe an event and happen once.
 LASTING: Final = frozenset({"delay", "withhold", "silence", "stop_reading", "refuse_logon"})
 
+# These hold a whole connection in their grip. For them, "once" means for one connection.
+CONNECTION_FAULTS: Final[tuple[FaultKind, ...]] = ("silence", "stop_reading")
+
 
 @dataclass(frozen=True, slots=True)
 class Fault:

@@ -1,19 +1,17 @@
 """Seeded takers and rival makers around a moving underlying, on market time."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from fractions import Fraction
 from random import Random
-from typing import TYPE_CHECKING, Final
+from typing import Any, Final
 
 from quotepit.engine.book import Book
 from quotepit.engine.commands import MassQuote, NewOrder, PullQuotes, QuoteSet, Terms
 from quotepit.engine.listing import Group
 from quotepit.engine.prices import SCALE
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
-
-if TYPE_CHECKING:
-    from quotepit.gateway.hub import Hub
+from quotepit.gateway.dispatcher import Dispatcher
 
 TAKER: Final = "(taker)"
 # After a long jump of the clock, only this many of the missed actions happen.
@@ -27,14 +25,14 @@ _SWEEPS, _TAKES = 1, 25
 
 
 class LivingMarket:
-    def __init__(self, hub: Hub, seed: int, rate: int, makers: int, group: str | None) -> None:
-        self.settings = {"seed": seed, "rate": rate, "makers": makers, "group": group}
-        self._hub = hub
+    def __init__(self, dispatcher: Dispatcher, seed: int, rate: int, makers: int, group: str | None) -> None:
+        self.settings: Mapping[str, Any] = {"seed": seed, "rate": rate, "makers": makers, "group": group}
+        self._dispatcher = dispatcher
         self._random = Random(seed)
         self._group = group
         self._rivals = [f"(rival {number})" for number in range(1, makers + 1)]
         self._interval_ns = SECOND_NS // rate
-        self.next_ns = hub.market.now_ns + self._interval_ns
+        self.next_ns = dispatcher.market.now_ns + self._interval_ns
         # How far each group's underlying has moved, in steps.
         self._moves: dict[Group, int] = {}
         self._anchors: dict[Book, int] = {}
@@ -67,10 +65,10 @@ class LivingMarket:
 
     def leave(self) -> None:
         for rival in self._rivals:
-            self._hub.execute(PullQuotes("operator_all", rival))
+            self._dispatcher.execute(PullQuotes("operator_all", rival))
 
     def _groups(self) -> list[Group]:
-        groups = self._hub.market.listing.groups.values()
+        groups = self._dispatcher.market.listing.groups.values()
         return [
             group
             for group in groups
@@ -79,14 +77,14 @@ class LivingMarket:
 
     def _pick(self, group: Group) -> Book:
         """Mostly an instrument that a client quotes: the client is who this is for."""
-        standings = (trader.standings.get(group.code) for trader in self._hub.market.traders.values())
-        clients = [each for each in standings if each and each.live and not each.trader.id.startswith("(")]
+        standings = (trader.standings.get(group.code) for trader in self._dispatcher.market.traders.values())
+        clients = [each for each in standings if each and each.live and not is_venue_trader(each.trader.id)]
         if clients and self._random.randrange(3):
             return self._random.choice(list(self._random.choice(clients).live)).book
         return self._random.choice(group.books)
 
     def _take(self, book: Book, is_buy: bool, quantity: int) -> None:
-        self._hub.execute(
+        self._dispatcher.execute(
             NewOrder(TAKER, "", book.instrument.symbol, is_buy, quantity, None, Terms(), "market")
         )
 
@@ -109,4 +107,4 @@ class LivingMarket:
         entries = QuoteSet(
             Terms(rival), ["1"], [instrument.symbol], [bid], [size if bid > 0 else 0], [offer], [size]
         )
-        self._hub.execute(MassQuote(rival, rival, [entries]))
+        self._dispatcher.execute(MassQuote(rival, rival, [entries]))

@@ -2,17 +2,16 @@
 
 from decimal import Decimal
 
-from quotepit.engine.auction import theoretical_opening
 from quotepit.engine.book import Book, Order, Slot
 from quotepit.engine.events import Trade
 from quotepit.engine.listing import Group
 from quotepit.engine.market import Market
 from quotepit.engine.prices import to_decimal
+from quotepit.engine.queries import theoretical_opening
 from quotepit.engine.traders import Standing
 from quotepit.gateway import views
-from quotepit.gateway.amounts import format_amount
+from quotepit.gateway.amounts import format_amount, to_datetime
 from quotepit.gateway.chain_rows import ChainRow
-from quotepit.gateway.message_views import to_datetime
 from quotepit.gateway.session import Session
 from quotepit.protection.guard import Guard
 from quotepit.protection.limits import Amount, magnitude
@@ -88,7 +87,7 @@ def session_view(session: Session) -> views.Session:
         session.wire,
         session.version,
         session.logged_on,
-        None if session.link is None else session.link.peer,
+        None if session.connection is None else session.connection.peer,
         session.committed_next_in,
         session.sent.next_number,
         session.logons,

@@ -8,6 +8,7 @@ from typing import Literal
 
 from quotepit.engine.deques import pop_oldest
 from quotepit.gateway.capacity import LOG_BYTES_KEPT, LOG_MESSAGES_KEPT
+from quotepit.gateway.clock import Clock
 
 Direction = Literal["in", "out"]
 # Time, session, wire, direction, bytes. A tuple, because one is made for every message.
@@ -18,10 +19,15 @@ _BYTES = itemgetter(4)
 class MessageLog:
     """Messages are numbered from 1, and a number is never used twice."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
         self.entries: deque[Entry] = deque()
         self.size = 0
         self.dropped = 0
+        self.rejection_count = 0
+        # The number of the client's message that is being handled.
+        self.current = 0
+        # By message number: why it was rejected.
         self.rejections: OrderedDict[int, str] = OrderedDict()
         # Returned by a wait already, so that waiting twice for a message waits for two.
         self.claimed: set[int] = set()
@@ -30,13 +36,26 @@ class MessageLog:
     def last_number(self) -> int:
         return self.dropped + len(self.entries)
 
-    def add(self, entry: Entry) -> None:
-        self.entries.append(entry)
-        self.size += len(entry[4])
+    def received(self, session: str, wire: str, data: bytes) -> None:
+        self.entries.append((self._clock.item_ns, session, wire, "in", data))
+        self.size += len(data)
+        self.current = self.dropped + len(self.entries)
 
-    def add_all(
-        self, time_ns: int, session: str, wire: str, direction: Direction, messages: Sequence[bytes]
-    ) -> None:
+    def sent(self, session: str, wire: str, data: bytes) -> None:
+        self.entries.append((self._clock.item_ns, session, wire, "out", data))
+        self.size += len(data)
+
+    def reject_current(self, reason: str) -> None:
+        """A message with several faults keeps the first reason."""
+        self.rejection_count += 1
+        self.rejections.setdefault(self.current, reason)
+
+    def rejected(self, session: str, wire: str, data: bytes, reason: str) -> None:
+        self.received(session, wire, data)
+        self.reject_current(reason)
+
+    def add_all(self, session: str, wire: str, direction: Direction, messages: Sequence[bytes]) -> None:
+        time_ns = self._clock.item_ns
         self.entries += [(time_ns, session, wire, direction, data) for data in messages]
         self.size += sum(map(len, messages))
 
@@ -54,7 +73,7 @@ class MessageLog:
         self.dropped = self.last_number
         self.entries.clear()
         self.rejections.clear()
-        self.size = 0
+        self.size = self.rejection_count = 0
 
     def since(self, number: int) -> list[tuple[int, Entry]]:
         """The messages after `number`, oldest first."""

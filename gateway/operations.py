@@ -13,18 +13,17 @@ from pydantic import Field
 from quotepit.engine import commands, events
 from quotepit.engine.book import QuoteSide, Slot
 from quotepit.engine.capacity import MAX_QUANTITY
-from quotepit.engine.orders import house_hit
 from quotepit.engine.prices import to_price
-from quotepit.engine.refusals import Refused
+from quotepit.engine.queries import house_hit
 from quotepit.engine.specs import GroupState
-from quotepit.engine.traders import HOUSE
+from quotepit.engine.traders import HOUSE, is_venue_trader
 from quotepit.gateway import capacity, views
 from quotepit.gateway.errors import OperationError
-from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.faults import LASTING, Fault, FaultKind
 from quotepit.gateway.living_market import LivingMarket
 from quotepit.gateway.market_views import group_view, instrument_view, order_view, trade_view
 from quotepit.gateway.queries import Queries
+from quotepit.gateway.reset import reset_venue
 from quotepit.gateway.settings import (
     ChainSettings,
     Count,
@@ -110,7 +109,7 @@ class Operations(Queries):
         """Hit up to `count` quotes at one instant, for `quantity` each or in full. A trigger ends it."""
         slots = [slot for slot in self.live_slots(maker, group, None) if slot.book.is_trading]
         public = [s for s in slots if s.standing.trader.slots.get(s.book.instrument.symbol) is s]
-        sides = _firm_sides([s for s in public if maker or not s.standing.trader.id.startswith("(")], side)
+        sides = _firm_sides([s for s in public if maker or not is_venue_trader(s.standing.trader.id)], side)
         if not sides:
             raise OperationError(
                 f"{maker or 'no maker'} has {'no' if maker else 'any'} tradeable quotes to sweep"
@@ -196,20 +195,24 @@ class Operations(Queries):
         if clock.manual_ns + to_price(seconds) >= capacity.MAX_MARKET_TIME_NS:
             raise OperationError("the market's clock must stay before the year 2200")
         clock.manual_ns += to_price(seconds)
-        self._hub.advance_market(clock.manual_ns)
+        self._hub.dispatcher.advance_time(clock.manual_ns)
         return self.status()
 
     def disconnect(self, session: str | None = None, logout: bool = False) -> int:
         """Cut one connection, or all. With `logout`, say goodbye first. Returns how many."""
-        links = [link for name, link in self._hub.claims.items() if session in (None, name)]
-        if session is not None and not links:
+        connections = [
+            connection
+            for name, connection in self._hub.connections.by_name.items()
+            if session in (None, name)
+        ]
+        if session is not None and not connections:
             raise OperationError(f"{session!a} is not logged on", not_found=True)
-        for link in links:
+        for connection in connections:
             if logout:
-                link.log_out("logged out by the operator")
+                connection.log_out("logged out by the operator")
             else:
-                link.drop("cut by the operator")
-        return len(links)
+                connection.drop("cut by the operator")
+        return len(connections)
 
     def add_fault(
         self,
@@ -240,7 +243,7 @@ class Operations(Queries):
         once = kind not in LASTING if once is None else once
         delay = None if seconds is None else float(seconds)
         fault = faults.active[name] = Fault(name, kind, session, once, delay, code, entry, quantity)
-        apply_lasting_faults(self._hub)
+        self._hub.sessions.obey_lasting_faults()
         return fault
 
     def remove_fault(self, name: str | None = None) -> int:
@@ -249,7 +252,7 @@ class Operations(Queries):
         names = [each for each in active if name in (None, each)]
         for each in names:
             del active[each]
-        apply_lasting_faults(self._hub)
+        self._hub.sessions.obey_lasting_faults()
         return len(names)
 
     def start_market(
@@ -263,53 +266,23 @@ class Operations(Queries):
         if group is not None:
             self._hub.market.listing.group(group)
         self.stop_market()
-        self._hub.living_market = LivingMarket(self._hub, seed, rate, makers, group)
+        self._hub.dispatcher.simulation = LivingMarket(self._hub.dispatcher, seed, rate, makers, group)
         return self.status()
 
     def stop_market(self) -> views.Status:
         """Send the takers and rival makers away."""
-        if self._hub.living_market is not None:
-            self._hub.living_market.leave()
-            self._hub.living_market = None
+        if self._hub.dispatcher.simulation is not None:
+            self._hub.dispatcher.simulation.leave()
+            self._hub.dispatcher.simulation = None
         return self.status()
 
     def reset(self, keep_sessions: bool = False) -> views.Status:
         """Return to the start. With `keep_sessions`, clients stay logged on and keep their numbers."""
-        hub, before = self._hub, self._hub.market
-        hub.faults.active.clear()
-        hub.living_market = None
-        apply_lasting_faults(hub)
-        if keep_sessions:
-            self._execute(commands.PullQuotes("operator_all"))
-            for trader in list(before.traders.values()):
-                self._execute(commands.CancelOrders(trader.id))
-        for session in hub.sessions.values():
-            if not keep_sessions and session.link is not None:
-                session.link.last_words("the venue was reset; log on again with sequence number 1")
-            if session.logged_on:
-                session.disconnect_traders()
-        if not keep_sessions:
-            for link in list(hub.claims.values()):
-                link.drop("the venue was reset")
-            hub.run_afterwards()
-            hub.forget_sessions()
-        hub.restart_market()
-        if keep_sessions:
-            # The clients remember these ids.
-            after = hub.market
-            after.last_order_id, after.last_exec_id = before.last_order_id, before.last_exec_id
-            after.last_trade_id, after.day_number = before.last_trade_id, before.day_number
-            for session in hub.sessions.values():
-                if session.logged_on:
-                    session.connect_traders()
+        reset_venue(self._hub, keep_sessions)
         return self.status()
 
     def _execute(self, command: commands.Command) -> list[events.Event]:
-        reported = self._hub.execute(command)
-        for event in reported:
-            if isinstance(event, events.RequestRefused):
-                raise Refused.of(event.refusal)
-        return reported
+        return self._hub.dispatcher.execute_or_raise(command)
 
     def _check_maker(self, maker: str | None) -> None:
         if maker is not None and maker not in self._hub.market.traders:

@@ -8,8 +8,9 @@ from pydantic import Field
 
 from quotepit.engine.book import Book, Slot
 from quotepit.engine.listing import Group
-from quotepit.engine.traders import Standing, Trader
+from quotepit.engine.traders import Standing, Trader, is_venue_trader
 from quotepit.gateway import views
+from quotepit.gateway.amounts import to_datetime
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.chain_rows import chain_rows
 from quotepit.gateway.faults import Fault
@@ -25,7 +26,7 @@ from quotepit.gateway.market_views import (
     session_view,
     trade_view,
 )
-from quotepit.gateway.message_views import message_start, message_type, to_datetime
+from quotepit.gateway.message_views import MessageViews
 
 Row = TypeVar("Row")
 Index = Annotated[int, Field(ge=0, lt=2**31)]
@@ -42,6 +43,7 @@ def _is_quoted(book: Book) -> bool:
 class Queries:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
+        self._views = MessageViews(hub.messages, hub.wires)
 
     def book(self, symbol: str, depth: Index | None = None) -> views.Book:
         """Price levels, best first. Before the opening, also the theoretical opening price."""
@@ -159,7 +161,7 @@ class Queries:
             standing
             for trader in self._traders(maker)
             for standing in trader.standings.values()
-            if group in (None, standing.group.code) and not trader.id.startswith("(")
+            if group in (None, standing.group.code) and not is_venue_trader(trader.id)
         ]
         quoted = {standing.group for standing in standings}
         rows: list[Standing | Group] = [
@@ -170,7 +172,7 @@ class Queries:
 
     def sessions(self, offset: Index = 0, limit: Index | None = None) -> list[views.Session]:
         """Every session that has logged on, with its sequence numbers."""
-        sessions = (session for session in self._hub.sessions.values() if session.last_logon_ns)
+        sessions = (session for session in self._hub.sessions if session.last_logon_ns)
         return [session_view(session) for session in _page(sessions, offset, limit)]
 
     def messages(
@@ -197,10 +199,10 @@ class Queries:
             and session in (None, entry[1])
             and direction in (None, entry[3])
             and (not rejected or number in log.rejections)
-            and (type is None or type == message_type(entry))
+            and (type is None or type == self._views.type_of(entry))
         )
         page = _page(entries, offset, limit)
-        return [message_start(n, entry, log.rejections.get(n), max_bytes) for n, entry in page]
+        return [self._views.view(n, entry, max_bytes) for n, entry in page]
 
     def faults(self) -> list[Fault]:
         """The faults that are waiting or in force."""
@@ -208,22 +210,22 @@ class Queries:
 
     def status(self) -> views.Status:
         """The clock, totals since the start, and how busy the venue is."""
-        hub, market, load = self._hub, self._hub.market, self._hub.load
+        hub, market, load = self._hub, self._hub.market, self._hub.counters.load
         return views.Status(
             profile=hub.spec.profile,
             time=to_datetime(market.now_ns),
             manual_clock=hub.clock.manual_ns is not None,
             day=market.day_number,
-            living_market=hub.living_market is not None,
-            sessions=len(hub.claims),
+            living_market=hub.dispatcher.simulation is not None,
+            sessions=len(hub.connections.by_name),
             instruments=len(market.listing.books),
             resting_orders=market.resting_orders,
             quote_entries=market.entries_seen,
             trades=market.last_trade_id,
-            triggers=hub.triggers,
-            rejections=hub.rejections,
+            triggers=hub.counters.triggers,
+            rejections=hub.messages.rejection_count,
             messages=hub.messages.last_number,
-            errors=hub.error_count,
+            errors=hub.counters.error_count,
             queue_depth=load.queue_depth,
             loop_lag_seconds=load.loop_lag_ns / SECOND_NS,
             engine_seconds=load.engine_ns / SECOND_NS,

@@ -26,7 +26,7 @@ from quotepit.engine.market import Market
 from quotepit.gateway.blobs import pack, unpack
 from quotepit.gateway.database import failures, open_for_reading, read_state
 from quotepit.gateway.errors import StoreError
-from quotepit.gateway.hub import Record
+from quotepit.gateway.recorder import Input
 from quotepit.gateway.stored_venue import decode_venue
 from quotepit.gateway.venue import VenueSpec
 
@@ -43,7 +43,7 @@ class Recorded(NamedTuple):
     venue: VenueSpec
 
 
-def encode_records(records: Sequence[Record]) -> bytes:
+def encode_records(records: Sequence[Input]) -> bytes:
     """Records that share time, kind and session share a heading: most reads hold many messages."""
     pieces = []
     for heading, members in groupby(records, _HEADING):

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import socket
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, TypeVar, cast
@@ -16,31 +15,28 @@ from typing import TYPE_CHECKING, Any, Final, TypeVar, cast
 from quotepit.engine.task import EngineTask
 from quotepit.gateway import capacity
 from quotepit.gateway.clock import Clock
-from quotepit.gateway.errors import ConfigError, QuotepitError
-from quotepit.gateway.fault_effects import apply_lasting_faults
-from quotepit.gateway.fix.acceptor import FixLink
+from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.http.listener import HttpListener
 from quotepit.gateway.hub import Hub
-from quotepit.gateway.link import Item, Link
-from quotepit.gateway.logs import Throttle, log
+from quotepit.gateway.link import Item
+from quotepit.gateway.logs import log
 from quotepit.gateway.polling import Poller
-from quotepit.gateway.sail.acceptor import SailLink
+from quotepit.gateway.sockets import Listener, bind
 from quotepit.gateway.venue import VenueSpec
+from quotepit.gateway.wire import Wire
 
 if TYPE_CHECKING:
     from quotepit.gateway.store import Store
 
 Result = TypeVar("Result")
 TICK_SECONDS: Final = 0.025
-_BACKLOG: Final = 2048
 
 
 @dataclass(frozen=True, slots=True)
 class ServerOptions:
     host: str = "127.0.0.1"
-    fix_port: int = 0
-    # None leaves the wire off.
-    sail_port: int | None = None
+    # By the wire's name. A wire without a port is off, and 0 picks a free port.
+    wire_ports: Mapping[str, int] = field(default_factory=dict)
     http_port: int | None = 0
     manual_clock: bool = False
     token: str | None = None
@@ -50,55 +46,16 @@ class ServerOptions:
     poll: bool = False
 
 
-class _Connection(asyncio.BufferedProtocol):
-    """Reads into a fixed buffer, which caps the size of a queue item."""
-
-    def __init__(self, server: Server, link_class: type[Link]) -> None:
-        self._server, self._link_class = server, link_class
-        self._link: Link | None = None
-        self._buffer = memoryview(bytearray(capacity.READ_BYTES))
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        stream, hub = cast(asyncio.Transport, transport), self._server.hub
-        peer = ":".join(str(part) for part in (transport.get_extra_info("peername") or ("?",))[:2])
-        if len(hub.links) >= capacity.MAX_CONNECTIONS:
-            reason = f"the limit of {capacity.MAX_CONNECTIONS} connections is reached"
-            self._server.warnings.warn(hub.wall_ns, "connection refused", session=peer, reason=reason)
-            stream.abort()
-            return
-        # asyncio's own loop sets this only for sockets that it made.
-        with suppress(OSError):
-            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._link = self._link_class(hub, stream, peer)
-
-    def get_buffer(self, sizehint: int) -> memoryview:
-        return self._buffer
-
-    def buffer_updated(self, nbytes: int) -> None:
-        if self._link is not None:
-            self._link.data_received(self._buffer[:nbytes].tobytes())
-
-    def eof_received(self) -> bool:
-        """Stay open for the replies to what was read. TLS has no half-open state."""
-        if self._link is not None:
-            self._link.end_of_input()
-        return self._link_class is not FixLink or self._server.hub.spec.tls is None
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        if self._link is not None:
-            self._link.connection_lost()
-
-
 class Server:
-    def __init__(self, spec: VenueSpec, options: ServerOptions) -> None:
+    def __init__(self, spec: VenueSpec, wires: Mapping[str, Wire], options: ServerOptions) -> None:
         self.options = options
         self._engine_task = EngineTask(self._run_batch, capacity.QUEUE_CAPACITY)
-        self.hub = Hub(spec, Clock(options.manual_clock), self._submit)
-        self.warnings = Throttle()
-        self.ports: dict[str, int | None] = {"fix_port": None, "sail_port": None, "http_port": None}
+        self.hub = Hub(spec, wires, Clock(options.manual_clock), self._submit)
+        # As the ready file has them: "fix_port" and so on, with None for what is off.
+        self.ports: dict[str, int | None] = {f"{name}_port": None for name in (*wires, "http")}
         self.http: HttpListener | None = None
         self._store: Store | None = None
-        self._listeners: list[asyncio.AbstractServer] = []
+        self._listeners: list[Listener] = []
         self._operator_share = asyncio.Semaphore(capacity.OPERATOR_SHARE)
         self._running: asyncio.Task[None] | None = None
         self._pending: set[asyncio.Future[Any]] = set()
@@ -113,21 +70,16 @@ class Server:
             if options.data_dir is not None:
                 from quotepit.gateway.store import Store
 
-                self._store = Store(options.data_dir, options.fsync)
-                self._store.recover(self.hub)
-            for name, link_class, tls in (
-                ("fix_port", FixLink, self.hub.spec.tls),
-                ("sail_port", SailLink, None),
-            ):
-                if (listening := self._bind(name)) is not None:
-                    factory = partial(_Connection, self, link_class)
-                    timeout = capacity.LOGON_TIMEOUT_NS / capacity.SECOND_NS if tls else None
-                    self._listeners.append(
-                        await loop.create_server(
-                            factory, sock=listening, ssl=tls, backlog=_BACKLOG, ssl_handshake_timeout=timeout
-                        )
-                    )
-            if (listening := self._bind("http_port")) is not None:
+                self._store = Store(self.hub, options.data_dir, options.fsync)
+                self._store.recover()
+            for name, port in options.wire_ports.items():
+                self._listeners.append(
+                    await self.hub.wires[name].listen(self.hub.for_wires, options.host, port)
+                )
+                self.ports[f"{name}_port"] = self._listeners[-1].port
+            if options.http_port is not None:
+                listening = bind("http", options.host, options.http_port)
+                self.ports["http_port"] = listening.getsockname()[1]
                 self.http = HttpListener(self, listening)
         except BaseException:
             await self.stop()
@@ -179,9 +131,9 @@ class Server:
                     settle = partial(future.set_result, work())
                 except Exception as error:
                     if not isinstance(error, QuotepitError):
-                        self.hub.report_error(error, "operator")
+                        self.hub.counters.report_error(error, "operator")
                     settle = partial(future.set_exception, error)
-                self.hub.after_commit.append(lambda: None if future.done() else settle())
+                self.hub.batches.after_commit(lambda: None if future.done() else settle())
 
             self._submit((None, [run], None))
             return cast(Result, await future)
@@ -195,11 +147,11 @@ class Server:
                 future.set_result(found)
 
         check()
-        self.hub.waiters.append(check)
+        self.hub.batches.waiters.append(check)
         try:
             return cast(Result, await asyncio.wait_for(future, timeout))
         finally:
-            self.hub.waiters.remove(check)
+            self.hub.batches.waiters.remove(check)
 
     def _new_future(self) -> asyncio.Future[Any]:
         if not self.is_running:
@@ -217,9 +169,9 @@ class Server:
 
     def _run_batch(self, items: list[Item]) -> None:
         started_ns = time.perf_counter_ns()
-        self.hub.run_batch(items)
+        self.hub.batches.run(items)
         ended_ns = time.perf_counter_ns()
-        self.hub.load.engine_ns += ended_ns - started_ns
+        self.hub.counters.load.engine_ns += ended_ns - started_ns
         if self._poller is not None:
             self._poller.after_batch(started_ns, ended_ns)
         if len(items) > self._peak_depth:
@@ -229,16 +181,16 @@ class Server:
         """Never leave a venue that accepts connections and does nothing."""
         error = None if task.cancelled() else task.exception()
         if isinstance(error, Exception) and not isinstance(error, QuotepitError):
-            self.hub.report_error(error, "engine task")
+            self.hub.counters.report_error(error, "engine task")
         elif error is not None:
-            self.hub.errors.append(str(error))
+            self.hub.counters.errors.append(str(error))
             log(logging.ERROR, "the venue has stopped", reason=str(error))
         if self._timer is not None:
             self._timer.cancel()
         for listener in self._listeners:
             listener.close()
-        for link in list(self.hub.links):
-            link.transport.abort()
+        for connection in list(self.hub.connections.open):
+            connection.transport.abort()
         for future in list(self._pending):
             if not future.done():
                 future.set_exception(QuotepitError(f"the venue has stopped{f': {error}' if error else ''}"))
@@ -248,24 +200,24 @@ class Server:
 
         def end_all() -> None:
             hub.faults.active.clear()
-            apply_lasting_faults(hub)
-            for link in list(hub.links):
+            hub.sessions.obey_lasting_faults()
+            for connection in list(hub.connections.open):
                 if logout:
-                    link.log_out("the venue is shutting down")
+                    connection.log_out("the venue is shutting down")
                 else:
-                    link.drop("the venue has stopped")
+                    connection.drop("the venue has stopped")
 
         await self.in_engine_task(end_all)
         if logout:
             patience = capacity.LOGOUT_TIMEOUT_NS / capacity.SECOND_NS + 0.5
-            await self.until(lambda: not hub.links or None, patience)
+            await self.until(lambda: not hub.connections.open or None, patience)
 
     def _schedule_tick(self) -> None:
         self._tick_due_ns = time.perf_counter_ns() + int(TICK_SECONDS * capacity.SECOND_NS)
         self._timer = asyncio.get_running_loop().call_later(TICK_SECONDS, self._tick)
 
     def _tick(self) -> None:
-        now_ns, load, entries = time.perf_counter_ns(), self.hub.load, self.hub.market.entries_seen
+        now_ns, load, entries = time.perf_counter_ns(), self.hub.counters.load, self.hub.market.entries_seen
         self._peak_lag_ns = max(self._peak_lag_ns, now_ns - self._tick_due_ns)
         since_ns, entries_then, engine_ns_then = self._second_mark
         if now_ns - since_ns >= capacity.SECOND_NS:
@@ -277,20 +229,3 @@ class Server:
             self._second_mark, self._peak_depth, self._peak_lag_ns = (now_ns, entries, load.engine_ns), 0, 0
         self._schedule_tick()
         self._submit((None, [self.hub.tick], None))
-
-    def _bind(self, name: str) -> socket.socket | None:
-        host, port = self.options.host, getattr(self.options, name)
-        if port is None:
-            return None
-        try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            listening = socket.create_server((host, port), family=family, backlog=_BACKLOG)
-        except (OSError, OverflowError, UnicodeError, TypeError) as error:
-            cause = str(getattr(error, "strerror", None) or error).split(" (while")[0]
-            flag = "--" + name.replace("_", "-")
-            raise ConfigError(
-                f"cannot listen on {host}:{port}: {cause}; change {flag} (0 picks a free port) or --host"
-            ) from None
-        listening.setblocking(False)
-        self.ports[name] = listening.getsockname()[1]
-        return listening

@@ -1,12 +1,26 @@
-"""State that outlives the process. One transaction for each batch, before any socket is written.
+"""State that outlives the process, in one SQLite file.
 
-The tables hold the current state itself, so recovery reads what exists and replays nothing.
+Theory of operation
+
+The tables hold the current state itself, so recovery reads what exists and replays nothing:
+
+| table | holds |
+|---|---|
+| state | one JSON record for each order, trade, position, trader, session and so on |
+| sent | each session's latest messages, for resends |
+| recording | what clients and the operator did, for `quotepit replay` |
+| venue | the settings that each stretch of the recording ran under |
+
+Each batch is one transaction, which ends before any socket is written. It holds what the batch changed and no
+more: the engine notes what commands touch, and sessions mark themselves. Quotes are not stored, because a
+restart ends every connection, and that would cancel them. A reset empties the tables in its own batch.
 """
 
 import json
 import sqlite3
 import struct
 import zlib
+from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
@@ -18,8 +32,9 @@ from quotepit.gateway import capacity
 from quotepit.gateway.blobs import pack, unpack
 from quotepit.gateway.database import failures, lock, open_for_writing, read_state
 from quotepit.gateway.errors import StoreError
-from quotepit.gateway.hub import Hub, Record
+from quotepit.gateway.hub import Hub
 from quotepit.gateway.migrations import migrate
+from quotepit.gateway.recorder import Input
 from quotepit.gateway.recording import encode_records, ids_at_start
 from quotepit.gateway.recovery import restore_hub, resume
 from quotepit.gateway.session import Session
@@ -31,8 +46,8 @@ _encode: Final = json.JSONEncoder(separators=(",", ":"), check_circular=False).e
 
 
 class Store:
-    def __init__(self, folder: Path, fsync: bool = False) -> None:
-        self._folder = folder
+    def __init__(self, hub: Hub, folder: Path, fsync: bool = False) -> None:
+        self._hub, self._folder = hub, folder
         with failures(folder), ExitStack() as opened:
             opened.enter_context(closing(lock(folder)))
             self._database = opened.enter_context(closing(open_for_writing(folder, fsync)))
@@ -40,16 +55,16 @@ class Store:
                 self._database.execute("SELECT max(position) FROM recording").fetchone()[0] or 0
             )
             self._opened = opened.pop_all()
-        self._changes: ChangeCollector | None = None
+        self._changes = ChangeCollector(hub.market, already_stored=True)
         self._venue: dict[str, Any] = {}
 
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._opened.close()
 
-    def recover(self, hub: Hub) -> None:
+    def recover(self) -> None:
         """Into a hub that has done nothing yet. Nothing is written unless all of the data fits."""
-        read = partial(read_state, self._database)
+        hub, read = self._hub, partial(read_state, self._database)
         # The migration is committed only once the venue has taken the data, so a folder that is refused
         # still opens in the release that wrote it.
         with failures(self._folder), self._database:
@@ -67,21 +82,22 @@ class Store:
                 raise StoreError(
                     f"{self._folder}: a stored record is damaged ({error!r}); use another folder"
                 ) from None
-        for session in hub.sessions.values():
+        for session in hub.sessions:
             session.sent.load_saved = partial(self._load_sent, session.key)
         self._changes = ChangeCollector(hub.market, already_stored=True)
-        hub.store, hub.recording = self, []
-        hub.run_batch([(None, [partial(self._resume, hub, stopped_ns)], None)])
+        hub.batches.store, hub.recorder.is_on = self, True
+        hub.batches.run([(None, [partial(self._resume, hub, stopped_ns)], None)])
 
-    def commit(self, hub: Hub) -> None:
-        if self._changes is None or self._changes.market is not hub.market:
+    def commit(self, changed_sessions: Sequence[Session]) -> None:
+        hub = self._hub
+        was_reset = self._changes.market is not hub.market
+        if was_reset:
             self._changes = ChangeCollector(hub.market, already_stored=False)
-        was_reset, hub.was_reset = hub.was_reset, False
-        sessions = list(hub.sessions.values() if was_reset else hub.sessions_to_save)
-        changed = list(self._changes.take())
-        if not (changed or sessions or hub.recording):
+        sessions = list(hub.sessions) if was_reset else changed_sessions
+        changed, inputs = list(self._changes.take()), hub.recorder.inputs
+        if not (changed or sessions or inputs):
             return
-        living = hub.living_market
+        living = hub.dispatcher.simulation
         venue = {"profile": hub.spec.profile, "living_market": living and living.settings}
         if venue != self._venue or was_reset:
             self._venue = venue
@@ -96,7 +112,7 @@ class Store:
                 database.execute("DELETE FROM venue")
                 database.execute(
                     "DELETE FROM sent WHERE session NOT IN (SELECT value FROM json_each(?))",
-                    [_encode(list(hub.sessions))],
+                    [_encode(list(hub.sessions.by_key))],
                 )
             written = [(kind, key, _encode(value)) for kind, key, value in changed if value is not None]
             database.executemany("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", written)
@@ -105,16 +121,16 @@ class Store:
                 database.executemany("DELETE FROM state WHERE kind = ? AND key = ?", deleted)
             for session in sessions:
                 self._save_sent(session)
-            if hub.recording:
-                self._save_recording(hub, hub.recording)
-                hub.recording.clear()
+            if inputs:
+                self._save_recording(hub, inputs)
+                inputs.clear()
             database.execute("COMMIT")
 
     def _resume(self, hub: Hub, stopped_ns: int | None) -> None:
         if stopped_ns is None:
-            hub.record("start", "", b"")
+            hub.recorder.add("start", "")
         else:
-            hub.record_json("restart", "", {"stopped_ns": stopped_ns})
+            hub.recorder.add_json("restart", "", {"stopped_ns": stopped_ns})
         resume(hub, self._venue.get("living_market"))
 
     def _save_sent(self, session: Session) -> None:
@@ -131,7 +147,7 @@ class Store:
             oldest_kept = sent.next_number - capacity.SENT_MESSAGES_KEPT
             self._database.execute("DELETE FROM sent WHERE session = ? AND last < ?", [key, oldest_kept])
 
-    def _save_recording(self, hub: Hub, recording: list[Record]) -> None:
+    def _save_recording(self, hub: Hub, recording: list[Input]) -> None:
         """A row's key is the number of bytes recorded up to its end, so pruning needs no sum."""
         database, (time_ns, kind, _, _) = self._database, recording[0]
         if kind == "start":
@@ -140,7 +156,7 @@ class Store:
             self._save_settings(encode_venue(hub.spec))
         blob = encode_records(recording)
         before, self._position = self._position, self._position + len(blob)
-        wall_ns = None if hub.clock.manual_ns is None else hub.wall_ns
+        wall_ns = None if hub.clock.manual_ns is None else hub.clock.item_ns
         database.execute("INSERT INTO recording VALUES (?, ?, ?)", [self._position, wall_ns, blob])
         if before // capacity.MEBIBYTE != self._position // capacity.MEBIBYTE:
             oldest_kept = [self._position - RECORDING_BYTES_KEPT]

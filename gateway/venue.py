@@ -1,16 +1,11 @@
 """What the gateway is set up with, already checked."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from ssl import SSLContext
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from quotepit.engine.specs import MarketSpec
-
-if TYPE_CHECKING:
-    from quotepit.gateway.fix.dictionary import Dictionary
 
 StatusQuoteId = Literal["message", "joined", "entry"]
 
@@ -20,7 +15,8 @@ class SessionSpec:
     profile: str = "standard"
     password: str | None = None
     reset_on_logon: bool = False
-    dictionary: Dictionary | None = None
+    # A FIX `Dictionary`. Only that wire looks inside it.
+    dictionary: object | None = None
     timestamp_decimals: int = 3
     status_quote_id: StatusQuoteId = "message"
     # Messages a second, over three seconds.

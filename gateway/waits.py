@@ -10,11 +10,12 @@ from pydantic import Field
 
 from quotepit.engine.prices import NumberError, to_price
 from quotepit.engine.refusals import Refused
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway import views
 from quotepit.gateway.amounts import is_same_value
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.market_views import quote_view, session_view
-from quotepit.gateway.message_views import message_type, message_view
+from quotepit.gateway.message_views import MessageViews
 from quotepit.gateway.queries import Queries
 from quotepit.gateway.settings import Number
 
@@ -44,6 +45,7 @@ class Wait(Generic[Found]):
 class Waits:
     def __init__(self, hub: Hub) -> None:
         self._hub = hub
+        self._views = MessageViews(hub.messages, hub.wires)
 
     def wait_for_logon(
         self, session: str | None = None, timeout: Timeout = DEFAULT_TIMEOUT
@@ -51,16 +53,12 @@ class Waits:
         """Wait until this session, or any, is logged on."""
 
         def look() -> views.Session | None:
-            present = (
-                each
-                for each in self._hub.sessions.values()
-                if each.logged_on and session in (None, each.name)
-            )
+            present = (each for each in self._hub.sessions if each.logged_on and session in (None, each.name))
             return next(map(session_view, present), None)
 
         def misses() -> list[str]:
             return [
-                f"logged on instead: {name}" for name in list(self._hub.claims)[:_MISSES_SHOWN]
+                f"logged on instead: {name}" for name in list(self._hub.connections.by_name)[:_MISSES_SHOWN]
             ] + self._context()
 
         return Wait(f"logon from {session}" if session else "logon", timeout, look, misses)
@@ -81,7 +79,7 @@ class Waits:
             with suppress(Refused):
                 for slot in queries.live_slots(maker, None, symbol):
                     quote = quote_view(slot)
-                    is_meant = maker is not None or not quote.maker.startswith("(")
+                    is_meant = maker is not None or not is_venue_trader(quote.maker)
                     if is_meant and bid in (None, quote.bid) and offer in (None, quote.offer):
                         return quote
             return None
@@ -119,8 +117,8 @@ class Waits:
             entries, seen = log.since(seen), max(seen, log.last_number)
             for number, entry in entries:
                 is_candidate = session in (None, entry[1]) and direction in (None, entry[3])
-                if is_candidate and number not in log.claimed and type in (None, message_type(entry)):
-                    message = message_view(number, entry, log.rejections.get(number))
+                if is_candidate and number not in log.claimed and type in (None, self._views.type_of(entry)):
+                    message = self._views.view(number, entry)
                     if not _differences(message, wanted):
                         log.claimed = {each for each in log.claimed if each > log.dropped} | {number}
                         return message

@@ -16,10 +16,9 @@ import typer
 from typer.core import TyperGroup
 
 from quotepit.gateway.errors import ConfigError, QuotepitError
-from quotepit.registry import DEFAULT_PROFILE, profile_names, venue_named
+from quotepit.registry import DEFAULT_PROFILE, all_wires, profile_names, venue_named, wire_ports
 
 DEFAULT_FIX_PORT: Final = 9878
-DEFAULT_SAIL_PORT: Final = 9879
 DEFAULT_HTTP_PORT: Final = 9880
 
 
@@ -138,10 +137,10 @@ def serve(
         raise ConfigError("--token or QUOTEPIT_TOKEN is empty; give a secret, or leave it out")
     codes = [code.strip() for code in groups.split(",") if code.strip()]
     spec = load_venue(config, profile and profile.value, auto_list, codes)
-    sail_port = DEFAULT_SAIL_PORT if sail_port is None and spec.profile == "mx" else sail_port
+    ports = wire_ports(spec.profile, {"fix": fix_port, "sail": sail_port})
     run(
         spec,
-        ServerOptions(host, fix_port, sail_port, http_port, manual_clock, token, data_dir, fsync),
+        ServerOptions(host, ports, http_port, manual_clock, token, data_dir, fsync),
         ready_file,
     )
 
@@ -194,10 +193,10 @@ def certify(
     if profile is not None and needed not in (None, profile.value):
         raise ConfigError(f"--profile is {profile.value}, but these scenarios run under {needed}")
     spec = load_venue(config, needed or (profile and profile.value), auto_list)
-    if sail_port is None and any(listed.wire == "sail" for listed in chosen):
-        sail_port = DEFAULT_SAIL_PORT
+    ports = {scenario.wire: all_wires()[scenario.wire].default_port for scenario in chosen}
+    ports |= {name: port for name, port in (("fix", fix_port), ("sail", sail_port)) if port is not None}
     run = command.CertifyOptions(chosen, timeout, grace, ready_file, junit)
-    raise typer.Exit(command.certify(spec, ServerOptions(host, fix_port, sail_port, http_port), run))
+    raise typer.Exit(command.certify(spec, ServerOptions(host, ports, http_port), run))
 
 
 @app.command()

@@ -11,10 +11,11 @@ from typing import Any, Final, Self, TypeVar, overload
 from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
 from quotepit.gateway.errors import QuotepitError
-from quotepit.gateway.message_views import message_view
+from quotepit.gateway.message_views import MessageViews
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.waits import Wait, Waits
+from quotepit.registry import all_wires, wire_ports
 
 Result = TypeVar("Result")
 TRANSCRIPT_MESSAGES: Final = 200
@@ -41,11 +42,9 @@ class _Setup:
         SAIL is on under the `mx` profile, or when `sail_port` is given.
         """
         self._spec = load_venue(config, profile, auto_list)
-        sail_port = 0 if sail_port is None and self._spec.profile == "mx" else sail_port
+        ports = wire_ports(self._spec.profile, {"fix": fix_port, "sail": sail_port}, use_free_ports=True)
         folder = None if data_dir is None else Path(data_dir)
-        self._options = ServerOptions(
-            host, fix_port, sail_port, http_port, manual_clock, token, folder, fsync
-        )
+        self._options = ServerOptions(host, ports, http_port, manual_clock, token, folder, fsync)
         self._started: Server | None = None
         self.host = host
 
@@ -64,9 +63,14 @@ class _Setup:
         return self._server.ports["http_port"]
 
     @property
+    def ports(self) -> dict[str, int | None]:
+        """Every port, as the ready file has them: "fix_port" and so on, with None for what is off."""
+        return dict(self._server.ports)
+
+    @property
     def errors(self) -> list[str]:
         """The tracebacks of errors inside the venue. Each is a fault of quotepit's."""
-        return list(self._server.hub.errors)
+        return list(self._server.hub.counters.errors)
 
     @property
     def _server(self) -> Server:
@@ -77,14 +81,15 @@ class _Setup:
     async def _start(self) -> None:
         if self._started is not None and self._started.is_running:
             raise QuotepitError("the venue is running already")
-        server = Server(self._spec, self._options)
+        server = Server(self._spec, all_wires(), self._options)
         await server.start()
         self._started = server
 
     def _transcript(self, last: int) -> str:
         log = self._server.hub.messages
+        views = MessageViews(log, self._server.hub.wires)
         entries = log.since(log.last_number - last)
-        lines = [str(message_view(number, entry, log.rejections.get(number))) for number, entry in entries]
+        lines = [str(views.view(number, entry)) for number, entry in entries]
         left_out = len(log.entries) - len(entries)
         return "\n".join([f"({left_out} earlier messages left out)", *lines] if left_out else lines)
 

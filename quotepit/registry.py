@@ -1,6 +1,7 @@
 """The venues by name. Every folder under `quotepit/venues` is one, so adding a venue edits no list."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules
 from types import ModuleType
@@ -18,8 +19,14 @@ _PACKAGE: Final = "quotepit.venues"
 
 def profile_names() -> list[str]:
     """The default first, and the others in alphabetical order."""
-    found = [folder.name for folder in iter_modules(import_module(_PACKAGE).__path__) if folder.ispkg]
-    return sorted(found, key=lambda name: (name != DEFAULT_PROFILE, name))
+    return list(_folders_in(tuple(import_module(_PACKAGE).__path__)))
+
+
+@cache
+def _folders_in(path: tuple[str, ...]) -> tuple[str, ...]:
+    """Cached, because a test suite starts a venue for every test."""
+    found = [folder.name for folder in iter_modules(path) if folder.ispkg]
+    return tuple(sorted(found, key=lambda name: (name != DEFAULT_PROFILE, name)))
 
 
 def venue_named(name: str) -> Venue:
@@ -42,5 +49,14 @@ def tools(name: str) -> Iterator[tuple[Venue, ModuleType]]:
 
 def all_wires() -> dict[str, Wire]:
     """By name, FIX first. Any of them can be turned on under any profile, by giving it a port."""
-    wires = [FixWire(), *(wire for venue in all_venues() for wire in venue.wires)]
+    venues = all_venues()
+    fix = FixWire({venue.name: venue.dialect for venue in venues})
+    wires = [fix, *(wire for venue in venues for wire in venue.wires)]
     return {wire.name: wire for wire in wires}
+
+
+def wire_ports(profile: str, given: Mapping[str, int | None], use_free_ports: bool = False) -> dict[str, int]:
+    """The wires that are on, with their ports: FIX, the profile's own, and any other that is given a port."""
+    always_on = [all_wires()[FixWire.name], *venue_named(profile).wires]
+    defaults = {wire.name: 0 if use_free_ports else wire.default_port for wire in always_on}
+    return defaults | {name: port for name, port in given.items() if port is not None}

@@ -17,6 +17,7 @@ from quotepit.gateway.errors import ConfigError, QuotepitError
 from quotepit.gateway.logs import log, log_to_stderr
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.venue import VenueSpec
+from quotepit.registry import all_wires
 
 # Reference counting frees a message's objects. So young collections are kept short, and a full one,
 # which walks every quote and order while all sessions wait, is made rare.
@@ -36,7 +37,7 @@ async def _serve(spec: VenueSpec, options: ServerOptions, ready_file: Path | Non
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
             loop.add_signal_handler(number, stopping.set)
-    server = Server(spec, replace(options, poll=_usable_cores() > 1))
+    server = Server(spec, all_wires(), replace(options, poll=_usable_cores() > 1))
     await server.start()
     gc.freeze()
     gc.set_threshold(*_COLLECTION_THRESHOLDS)
@@ -68,8 +69,7 @@ def _announce(server: Server) -> None:
         logging.INFO,
         "listening",
         profile=spec.profile,
-        fix=f"{options.host}:{ports['fix_port']}",
-        **({"sail": f"{options.host}:{ports['sail_port']}"} if ports["sail_port"] else {}),
+        **{name: f"{options.host}:{ports[f'{name}_port']}" for name in options.wire_ports},
         console=f"http://{options.host}:{ports['http_port']}/",
         logon="listed sessions" if spec.sessions else "any CompID",
         instruments=len(listing.books),

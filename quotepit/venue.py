@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 from quotepit.engine.rules import QuotingRules
+from quotepit.gateway.fix.dialect import STANDARD_DIALECT, FixDialect
 from quotepit.gateway.wire import Wire
 from quotepit.protection.limits import Settings
 
@@ -21,6 +22,7 @@ class Venue:
     protection: Settings = field(default_factory=dict)
     # Every venue listens for FIX. These are its other wires, which are on whenever it is chosen.
     wires: tuple[Wire, ...] = ()
+    dialect: FixDialect = STANDARD_DIALECT
     # The version that its FIX clients usually speak.
     fix_version: str = "4.4"
 

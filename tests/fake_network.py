@@ -3,23 +3,23 @@
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway.calls import check_arguments, perform
 from quotepit.gateway.clock import Clock
-from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.operations import Operations
+from quotepit.registry import all_wires
 
 START_NS = 1_800_000_000 * 10**9
 
 
 class FakeSocket:
-    def __init__(self, venue, link_class):
+    def __init__(self, venue, wire):
         self.venue = venue
         self.received = b""
         self.closed = self.paused = self.reported = self.not_reading = False
-        self.link = link_class(venue.hub, self, "fake")
+        self.connection = venue.hub.wires[wire].connect(venue.hub.for_wires, self, "fake")
 
     def send(self, data, settle=True):
         if not self.closed:
-            self.link.data_received(data)
+            self.connection.data_received(data)
         if settle:
             self.venue.settle()
 
@@ -46,26 +46,31 @@ class FakeSocket:
 
 
 class FakeVenue:
-    def __init__(self, config=None, now_ns=START_NS, spec=None):
+    def __init__(self, config=None, now_ns=START_NS, spec=None, wires=None):
         self.now_ns = now_ns
         self.queue, self.sockets = [], []
-        self.hub = Hub(spec or load_venue(config), Clock(wall_ns=lambda: self.now_ns), self.queue.append)
+        self.hub = Hub(
+            spec or load_venue(config),
+            wires or all_wires(),
+            Clock(wall_ns=lambda: self.now_ns),
+            self.queue.append,
+        )
 
-    def connect(self, link_class=FixLink):
-        self.sockets.append(FakeSocket(self, link_class))
+    def connect(self, wire="fix"):
+        self.sockets.append(FakeSocket(self, wire))
         return self.sockets[-1]
 
     def settle(self):
         while True:
             for each in self.sockets:
                 if each.closed:
-                    each.link.connection_lost()
+                    each.connection.connection_lost()
             self.sockets = [each for each in self.sockets if not each.closed]
             if not self.queue:
                 return
             items = list(self.queue)
             self.queue.clear()
-            self.hub.run_batch(items)
+            self.hub.batches.run(items)
 
     def advance(self, seconds):
         self.now_ns += round(seconds * 10**9)

@@ -6,9 +6,6 @@ from decimal import Decimal
 from sail_wire import WANTED, SailWire, brief, cut_body, framed, limits
 from wire import Wire, cut_message, entry, timestamp
 
-from quotepit.gateway.fix.acceptor import FixLink
-from quotepit.gateway.sail.acceptor import SailLink
-
 SYMBOLS = {"0001": "ES Z6 C1115", "0002": "ES Z6 C1130"}
 VOLUME_LIMIT = 25
 
@@ -45,7 +42,7 @@ class Client:
 
 
 class FixTrader(Client):
-    link_class = FixLink
+    wire_name = "fix"
 
     def __init__(self, name, version):
         super().__init__(name)
@@ -122,7 +119,7 @@ class FixTrader(Client):
 
 
 class SailMaker(Client):
-    link_class = SailLink
+    wire_name = "sail"
 
     def __init__(self, name):
         super().__init__(name)

@@ -72,8 +72,8 @@ class Simulation:
 
     def start(self, now_ns):
         self.venue, self.cables = FakeVenue(spec=self.spec, now_ns=now_ns), {}
-        self.store = Store(self.folder)
-        self.store.recover(self.venue.hub)
+        self.store = Store(self.venue.hub, self.folder)
+        self.store.recover()
 
     def run(self):
         try:
@@ -108,7 +108,7 @@ class Simulation:
     def connect(self, client):
         client.outgoing.clear()
         client.wants_to_hang_up = False
-        self.cables[client] = Cable(client, self.venue.connect(client.link_class))
+        self.cables[client] = Cable(client, self.venue.connect(client.wire_name))
         client.on_connect()
 
     def cut(self, client):
@@ -130,9 +130,9 @@ class Simulation:
         self.move_bytes(lambda: False, lambda: 4000)
         commit = self.store.commit
 
-        def commit_and_die(hub):
+        def commit_and_die(sessions):
             if moment == "after the commit":
-                commit(hub)
+                commit(sessions)
             raise Crash
 
         self.store.commit = commit_and_die
@@ -145,7 +145,7 @@ class Simulation:
             cable.up = b""
             cable.collect(lambda: False)
             cable.deliver(lambda: len(cable.down))  # noqa: B023 - called at once
-        assert not self.venue.hub.errors, self.venue.hub.errors[0]
+        assert not self.venue.hub.counters.errors, self.venue.hub.counters.errors[0]
         self.store.close()
         self.start(self.venue.now_ns + 10**9)
 
@@ -166,7 +166,7 @@ class Simulation:
 
     def check_market(self):
         market = self.venue.hub.market
-        assert not self.venue.hub.errors, self.venue.hub.errors[0]
+        assert not self.venue.hub.counters.errors, self.venue.hub.counters.errors[0]
         for symbol in SYMBOLS.values():
             assert sum(trader.positions.get(symbol, 0) for trader in market.traders.values()) == 0, (
                 "bought is not sold"

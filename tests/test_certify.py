@@ -21,6 +21,7 @@ from quotepit.engine import protecting
 from quotepit.engine.refusals import Refusal
 from quotepit.gateway.fix.session_layer import SessionLayer
 from quotepit.gateway.server import Server, ServerOptions
+from quotepit.registry import all_wires
 
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "quoter.py"))
 FixQuoter, SailQuoter = EXAMPLE["FixQuoter"], EXAMPLE["SailQuoter"]
@@ -34,7 +35,7 @@ async def sitting(*names, config=None, auto_list=False, grace=PATIENT, in_vain=N
     """Gives the server and the task that judges. Only the step named `in_vain` has a short timeout."""
     chosen = choose(names)
     spec = load_venue(config, profile_for(chosen), auto_list)
-    server = Server(spec, ServerOptions(sail_port=0, http_port=None))
+    server = Server(spec, all_wires(), ServerOptions(wire_ports={"fix": 0, "sail": 0}, http_port=None))
     stage = Stage(server, PATIENT, grace, wire_drivers())
 
     def say(line, style):
@@ -46,7 +47,7 @@ async def sitting(*names, config=None, auto_list=False, grace=PATIENT, in_vain=N
         yield server, asyncio.create_task(Examiner(stage, say).examine(chosen))
     finally:
         await server.stop()
-    assert not server.hub.errors
+    assert not server.hub.counters.errors
 
 
 async def certify(quoter_class, *names, **options):
@@ -293,7 +294,9 @@ async def test_the_quoter_is_told_from_a_session_that_logged_on_before_it():
 
 async def test_a_blocked_quote_is_known_by_its_reason_whatever_the_text_says(monkeypatch):
     monkeypatch.setattr(protecting, "blocked", lambda guard, group: Refusal("blocked", "reworded"))
-    server = Server(load_venue(None, "cme"), ServerOptions(http_port=None))
+    server = Server(
+        load_venue(None, "cme"), all_wires(), ServerOptions(wire_ports={"fix": 0}, http_port=None)
+    )
     stage = Stage(server, PATIENT, PATIENT, wire_drivers())
     entries = [QuoteEntry("ES Z6 C1115", 49, 10, 51, 10, "1")]
     await server.start()

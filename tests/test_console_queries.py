@@ -55,4 +55,14 @@ def test_a_message_cut_at_any_length_hides_its_password(exchange, version):
 @pytest.mark.quotepit(profile="mx", config={"comp_id": "MX", "session": [{"comp_id": "MM1"}]})
 def test_access_says_how_to_connect(exchange):
     ports = {"fix_port": exchange.fix_port, "sail_port": exchange.sail_port}
-    assert get(exchange, "access") == {**ports, "comp_id": "MX", "anyone_may_log_on": False, "tls": False}
+    wires = [
+        {"name": "fix", "title": "FIX", "port": exchange.fix_port, "tls": False},
+        {"name": "sail", "title": "SAIL", "port": exchange.sail_port, "tls": False},
+    ]
+    assert get(exchange, "access") == {
+        **ports,
+        "wires": wires,
+        "comp_id": "MX",
+        "anyone_may_log_on": False,
+        "tls": False,
+    }

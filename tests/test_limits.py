@@ -260,7 +260,7 @@ def test_an_unexpected_error_leaves_the_venue_serving(lower, broken, reply):
     socket.send(client.encode(f"35=D|11=o|55={A}|54=1|38=1|40=1"))
     assert (taken(socket), socket.closed) == (reply, not reply)
     other_socket.send(other.encode(f"35=i|117=q|301=2|296=1|302=1|295=1|{GOOD}"))
-    assert (taken(other_socket), len(network.hub.errors)) == (["297=0"], 1)
+    assert (taken(other_socket), len(network.hub.counters.errors)) == (["297=0"], 1)
 
 
 def test_if_the_engine_task_itself_fails_the_venue_stops_listening(lower):
@@ -297,4 +297,8 @@ def test_a_report_that_fails_spoils_no_other(lower):
     other_socket.send(other.encode(f"35=i|117=q|296=1|302=1|295=1|{entry(A, '', '5@7')}"))
     lower("gateway.fix.encode_quotes.status_report", lambda *_, **__: 1 / 0)
     assert network.call("buy", symbol=A, quantity=3).filled == 3
-    assert (taken(maker_socket), taken(other_socket), len(network.hub.errors)) == (["32=1"], ["32=2"], 1)
+    assert (taken(maker_socket), taken(other_socket), len(network.hub.counters.errors)) == (
+        ["32=1"],
+        ["32=2"],
+        1,
+    )

@@ -13,7 +13,8 @@ from fix_dictionaries import (
 from stock_files import DICTIONARY_FILES, dictionary_paths
 from unchecked import needs_dictionaries
 
-from quotepit.config.quickfix_config import ConfigError, write_initiator_config
+from quotepit.config.quickfix_config import write_initiator_config
+from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.dictionary import load_dictionary
 
 DEFAULTS = {"profile": "standard", "version": "4.4", "host": "127.0.0.1", "port": 9878}

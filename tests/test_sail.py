@@ -7,8 +7,6 @@ from fake_network import FakeVenue
 from sail_wire import CLEARING, OWNER, brief, cut_body, framed, price
 from wire import A, B, entry, levels, venue
 
-from quotepit.gateway.sail.acceptor import SailLink
-
 pytestmark = pytest.mark.quotepit(**venue("mx", groups=("ES", "NQ")))
 
 
@@ -228,7 +226,7 @@ def test_states_and_the_end_of_the_day(exchange, maker):
 
 def test_heartbeats_and_the_misses_that_tc_allows():
     network = FakeVenue({"profile": "mx"})
-    socket = network.connect(SailLink)
+    socket = network.connect("sail")
     socket.send(framed(f"TCA4USER0001{'':12}093000{'':6}0100"))
     heard = []
     for answers in (True, True, False, False, False):

@@ -9,10 +9,11 @@ from stock_files import NO_SESSION_SCRIPTS, SESSION_SCRIPTS, dictionary_paths
 from unchecked import needs_dictionaries
 from wire import Reply, cut_message, timestamp
 
-from quotepit.gateway.fix.acceptor import FixLink
+from quotepit.gateway.fix.dialect import STANDARD_DIALECT
 from quotepit.gateway.fix.message import HEADER_TAGS, TRAILER_TAGS, render
 from quotepit.gateway.fix.session import FixSession
-from quotepit.gateway.link import Step
+from quotepit.gateway.fix.wire import FixWire
+from quotepit.gateway.steps import Step
 
 NOT_COMPARED = {9, 10, 52, 58, 60, 122}
 PATIENCE_SECONDS = 20
@@ -40,8 +41,9 @@ class EchoSession(FixSession):
             self.send(message.msg_type, body, "97=Y\x01" if may_be_repeat else "")
 
 
-class EchoLink(FixLink):
-    session_class = EchoSession
+class EchoWire(FixWire):
+    def open_session(self, context, name, version, venue_id):
+        return EchoSession(context, name, version, venue_id, STANDARD_DIALECT)
 
 
 def completed(text, now_ns):
@@ -68,7 +70,7 @@ def test_all_59_scripts_are_here():
 @pytest.mark.parametrize("script", SESSION_SCRIPTS, ids=lambda path: path.stem)
 def test_script(script):
     session = {"comp_id": "TW44", "reset_on_logon": True, "dictionary": str(dictionary_paths("4.4")[0])}
-    venue, sockets = FakeVenue({"comp_id": "ISLD", "session": [session]}), {}
+    venue, sockets = FakeVenue({"comp_id": "ISLD", "session": [session]}, wires={"fix": EchoWire({})}), {}
 
     def wait_until(condition):
         for _ in range(PATIENCE_SECONDS * 10):
@@ -82,7 +84,7 @@ def test_script(script):
         action, which, text = match.groups()
         socket = sockets.get(which)
         if (action, text) == ("i", "CONNECT"):
-            sockets[which] = venue.connect(EchoLink)
+            sockets[which] = venue.connect()
         elif action == "i":
             socket.close()
             venue.settle()
@@ -96,4 +98,4 @@ def test_script(script):
             reply, socket.received = cut_message(socket.received)
             assert reply is not None and reply.is_sound, f"expected {text}"
             assert compared(reply.fields) == compared(Reply(completed(text, venue.now_ns)).fields)
-    assert not venue.hub.errors
+    assert not venue.hub.counters.errors

@@ -10,7 +10,7 @@ from quotepit.engine import executions, protecting
 from quotepit.engine.book import Book
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.gateway.fix.outbound import Outbound
-from quotepit.gateway.link import Link
+from quotepit.gateway.link import Connection
 from quotepit.gateway.session import Session
 
 
@@ -25,8 +25,8 @@ def test_seeds(first_seed):
     assert min(tally["trades"] // 20, tally["crashes in a batch"], tally["blocked at the end"]) > 5
 
 
-def send_before_the_commit(link, data):
-    link.transport.write(data)
+def send_before_the_commit(connection, data):
+    connection.transport.write(data)
 
 
 def store_the_number_that_reading_has_reached(export):
@@ -48,7 +48,7 @@ def book_only_purchases(move):
 @pytest.mark.parametrize(
     ("owner", "name", "plant", "complaint"),
     [
-        (Link, "write", lambda _: send_before_the_commit, "used number|twice|extra|past its limit"),
+        (Connection, "write", lambda _: send_before_the_commit, "used number|twice|extra|past its limit"),
         (Session, "export", store_the_number_that_reading_has_reached, "35=5|exactly once"),
         (Outbound, "resend", resend_nothing, "lacks|exactly once|after its trigger|past its limit"),
         (ChangeCollector, "take", forget_protection_in_a_crash, "after its trigger|past its limit"),

@@ -10,22 +10,21 @@ from sail_wire import WANTED, SailWire
 from sail_wire import framed as sail_framed
 from wire import A, B, C, Wire, entry, framed, venue
 
-from quotepit.gateway.fix.acceptor import FixLink
 from quotepit.gateway.fix.decode_parts import Reader
 from quotepit.gateway.fix.decode_quotes import mass_quote
+from quotepit.gateway.fix.dialect import STANDARD_DIALECT
 from quotepit.gateway.fix.framing import Framer, checksum, frame_all
 from quotepit.gateway.fix.groups import check_no_repeats
 from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, parse_fields, split_fields
-from quotepit.gateway.fix.outbound import reply_route
-from quotepit.gateway.fix.session import FLAT_DECODERS
+from quotepit.gateway.fix.outbound import reply_routing
 from quotepit.gateway.fix.tuned import Layouts
 from quotepit.gateway.fix.versions import BY_NAME
-from quotepit.gateway.link import Burst
-from quotepit.gateway.sail.acceptor import SailLink
 from quotepit.gateway.sail.bulk_quotes import merge_entries
 from quotepit.gateway.sail.codec import decode
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.sail.tuned import read_pairs
+from quotepit.gateway.steps import Burst
+from quotepit.venues.cme.dialect import CmeReader
 
 VALUES = {
     1: ["acct"],
@@ -124,8 +123,12 @@ def generally(data, reader):
     message = Message(parse_fields(data))
     if message.msg_type != "i":
         check_no_repeats(message.fields)
-    route = reply_route(message.values)
-    return message, FLAT_DECODERS.get(message.msg_type, mass_quote)(message, reader, route), route
+    routing = reply_routing(message.values)
+    return (
+        message,
+        STANDARD_DIALECT.decoders.get(message.msg_type, mass_quote)(message, reader, routing),
+        routing,
+    )
 
 
 def singly(step):
@@ -137,8 +140,10 @@ def test_learnt_layouts_agree_with_simplefix(first_seed):
     tuned = in_bursts = tuned_though_spoilt = 0
     for seed in range(first_seed, first_seed + 100):
         chance = random.Random(seed)
-        reader = Reader("MM1", BY_NAME["4.4"], chance.random() < 0.5, {"ES"}, chance.random() < 0.2)
-        make, layouts = message_maker(chance), Layouts(reader)
+        reader = (CmeReader if chance.random() < 0.5 else Reader)(
+            "MM1", BY_NAME["4.4"], {"ES"}, chance.random() < 0.2
+        )
+        make, layouts = message_maker(chance), Layouts(reader, STANDARD_DIALECT.decoders)
         is_spoilt = [chance.random() < 0.4 for _ in range(40)]
         made = (spoilt(chance, make(n)) if odd else make(n) for n, odd in enumerate(is_spoilt))
         frames = [framed("FIX.4.4", "".join(f"{tag}={value}|" for tag, value in fields)) for fields in made]
@@ -155,20 +160,23 @@ def test_learnt_layouts_agree_with_simplefix(first_seed):
                 in_bursts += count - 1
             step = ahead.pop(0) if ahead else None
             try:
-                message, command, route = generally(data, reader)
+                message, command, routing = generally(data, reader)
             except (InvalidMessage, GarbledMessage):
                 assert step is None, (seed, data)
                 continue
             assert split_fields(data.decode("latin-1")) in (None, message.fields)
             is_in_step = (message.values.get(49), message.values.get(34)) == ("MM1", str(number))
             if step is not None:
-                assert (step.command, step.route, step.number, step.data) == (command, route, number, data), (
-                    seed
-                )
+                assert (step.command, step.routing, step.number, step.data) == (
+                    command,
+                    routing,
+                    number,
+                    data,
+                ), seed
                 assert is_in_step and 43 not in message.values
                 tuned, tuned_though_spoilt = tuned + 1, tuned_though_spoilt + is_spoilt[number]
             elif is_in_step:
-                layouts.learn(message, command, route, FLAT_DECODERS.get(message.msg_type))
+                layouts.learn(message, command, routing)
     assert tuned > 1200 and in_bursts > 100 and tuned_though_spoilt > 50
 
 
@@ -239,7 +247,7 @@ def play_makers(seed, profile):
     protection = {"trades": 3, "volume": 60, "new_quote_fills": 9, "resume": chance.choice(["next_quote", 1])}
     network = FakeVenue(venue(profile, groups=("ES", "NQ"), protection=protection)["config"])
     makers = [Wire(0, "MM1"), Wire(0, "MM2"), SailWire(0)]
-    sockets = [network.connect(link) for link in (FixLink, FixLink, SailLink)]
+    sockets = [network.connect(connection) for connection in ("fix", "fix", "sail")]
     for maker, socket in zip(makers[:2], sockets, strict=False):
         socket.send(maker.encode("35=A|98=0|108=0"))
     sockets[2].send(sail_framed(f"TCA4USER0001{'':12}093000{'':6}00{len(WANTED) // 2}{WANTED}"))
@@ -280,7 +288,7 @@ def play_makers(seed, profile):
             quantity=chance.randint(1, 9),
         )
         network.advance(0.3)
-    assert not network.hub.errors
+    assert not network.hub.counters.errors
     return [socket.take() for socket in sockets], network.call("quotes"), network.call("status").quote_entries
 
 

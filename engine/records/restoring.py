@@ -5,18 +5,30 @@ from typing import Any
 
 from quotepit.engine import executions, orders, protecting
 from quotepit.engine.book import Book, Order
+from quotepit.engine.commands import RestoreMarket
+from quotepit.engine.connections import apply_session_settings
 from quotepit.engine.events import Execution, Trade
 from quotepit.engine.listing import Group, OpeningHold
 from quotepit.engine.market import Market
-from quotepit.engine.quote_cancels import enrol
 from quotepit.engine.records.rows import COUNTERS, FillRow, HoldRow, OrderRow, read_instrument, read_terms
 from quotepit.engine.refusals import Refused
-from quotepit.engine.traders import Standing
+from quotepit.engine.schedule import arm_schedule
+from quotepit.engine.traders import Standing, is_venue_trader
 from quotepit.protection.guard import Trigger
 from quotepit.protection.limits import exact
 
 
-def restore(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
+def restore_market(market: Market, command: RestoreMarket) -> None:
+    started_ns = market.now_ns
+    _read_records(market, command.read)
+    if market.now_ns > started_ns and not command.keeps_stored_time:
+        # A manual clock has run ahead of the wall.
+        protecting.wind_back(market, market.now_ns - started_ns)
+        market.now_ns = started_ns
+    arm_schedule(market)
+
+
+def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
     """Fill a new market. Raises `Refused` where the records do not fit its instruments."""
     listing = market.listing
     for counters in read("market"):
@@ -41,8 +53,10 @@ def restore(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
             record["limits_from_operator"],
             record["limits_chosen"],
         )
-        if not trader.id.startswith("("):
-            enrol(market, trader, record["session"], record["bulk_quoting"], record["basic_protection_only"])
+        if not is_venue_trader(trader.id):
+            apply_session_settings(
+                market, trader, record["session"], record["bulk_quoting"], record["basic_protection_only"]
+            )
     for record in read("standing"):
         standing = market.standing(market.trader(record["trader"]), listing.group(record["group"]))
         is_told = standing.trader.rules.reports_disconnect_at_logon

@@ -1,45 +1,48 @@
 """One FIX connection at the venue: the logon, then each message to the tuned path or the session layer."""
 
-from __future__ import annotations
-
-import hmac
 import logging
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Final, cast
+from typing import Final, cast
 
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway import capacity
-from quotepit.gateway.fault_effects import apply_lasting_faults
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.framing import SOH, Framer, Garbled
 from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, Message, RejectReason, parse_message
-from quotepit.gateway.fix.outbound import reply_route
-from quotepit.gateway.fix.session import FLAT_DECODERS, FixSession, session_key
+from quotepit.gateway.fix.outbound import reply_routing
+from quotepit.gateway.fix.session import FixSession, session_key
 from quotepit.gateway.fix.session_layer import SessionLayer, clock_complaint
 from quotepit.gateway.fix.tuned import Layouts
 from quotepit.gateway.fix.validation import validate
 from quotepit.gateway.fix.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
-from quotepit.gateway.link import Burst, Link, Step
+from quotepit.gateway.link import Connection, ConnectionContext
 from quotepit.gateway.logs import log
 from quotepit.gateway.output import Transport
-
-if TYPE_CHECKING:
-    from quotepit.gateway.hub import Hub
+from quotepit.gateway.session import SessionContext
+from quotepit.gateway.steps import Burst, Step
 
 DEFAULT_HEARTBEAT_SECONDS: Final = 30
 _NOT_OBEYED: Final = frozenset({tags.ExecInst, tags.MaxFloor})
 
 
-class FixLink(Link):
+# Takes the SenderCompID, the version and the TargetCompID.
+OpenSession = Callable[[SessionContext, str, Version, str], FixSession]
+
+
+class FixConnection(Connection):
     wire = "fix"
     session: FixSession | None
-    session_class = FixSession
 
-    def __init__(self, hub: Hub, transport: Transport, peer: str) -> None:
-        super().__init__(hub, transport, peer)
+    def __init__(
+        self, context: ConnectionContext, transport: Transport, peer: str, open_session: OpenSession
+    ) -> None:
+        super().__init__(context, transport, peer)
+        self._open_session = open_session
         self._framer = Framer()
         self._layer: SessionLayer | None = None
         self._layouts: Layouts | None = None
-        self._logon_route = ""
+        self._logon_routing = ""
 
     def read(self, data: bytes, now_ns: int) -> None:
         self.read_frames(self._framer.feed(data), now_ns)
@@ -49,7 +52,7 @@ class FixLink(Link):
         sound = cast("list[bytes]", frames)
         has_garbled = Garbled in map(type, frames)
         index = 0
-        while index < len(frames) and not self.done_reading:
+        while index < len(frames) and self.takes_input:
             frame = frames[index]
             if isinstance(frame, Garbled):
                 self._drop_garbled(frame)
@@ -57,7 +60,7 @@ class FixLink(Link):
                 index += count - 1
             else:
                 self._read_generally(frame, now_ns)
-                if self.awaited_name is not None:
+                if self.state == "awaiting_handover":
                     self.retry_logon = partial(self.read_frames, frames[index:])
                     return
             index += 1
@@ -76,15 +79,15 @@ class FixLink(Link):
         if self._layer is not None:
             self._layer.tick(now_ns, self.last_received_ns, self.last_sent_ns)
 
-    def say_goodbye(self, reason: str) -> None:
+    def begin_logout(self, reason: str) -> None:
         if self._layer is None:
             self.finish(reason)
         else:
-            self._layer.log_out(reason, self.hub.clock.wall_ns())
+            self._layer.log_out(reason, self._clock.wall_ns())
 
-    def last_words(self, reason: str) -> None:
-        if self.session is not None and self.session.link is self:
-            self.session.send("5", f"58={reason}{SOH}", self._logon_route)
+    def send_final_logout(self, reason: str) -> None:
+        if self.session is not None and self.session.connection is self:
+            self.session.send("5", f"58={reason}{SOH}", self._logon_routing)
 
     # The session layer's `Peer`.
 
@@ -92,7 +95,7 @@ class FixLink(Link):
         if rejection is not None:
             self.reject_unread(rejection, data, "rejected")
             return
-        self.steps.append(partial(self.hub.log_received, self.name, self.wire, data))
+        self.steps.append(partial(self._messages.received, self.name, self.wire, data))
         if b"\x0135=3\x01" in data[:48] and self.session is not None:
             self.session.hint("reject", "the client sent a session Reject; the message log has it")
 
@@ -105,12 +108,12 @@ class FixLink(Link):
         if empty := [tag for tag, value in message.fields if not value]:
             self.session.hint("empty", f"{tags.label(empty[0])} has no value; empty fields are ignored")
         elif self._layouts is not None and step.command is not None:
-            self._layouts.learn(message, step.command, step.route, FLAT_DECODERS.get(message.msg_type))
+            self._layouts.learn(message, step.command, step.routing)
 
-    def send(self, msg_type: str, body: str, route: str = "") -> None:
+    def send(self, msg_type: str, body: str, routing: str = "") -> None:
         assert self.session is not None
-        self.last_sent_ns = self.hub.clock.wall_ns()
-        self.steps.append(partial(self.session.send, msg_type, body, route or self._logon_route))
+        self.last_sent_ns = self._clock.wall_ns()
+        self.steps.append(partial(self.session.send, msg_type, body, routing or self._logon_routing))
 
     def resend(self, first: int, last: int) -> None:
         assert self.session is not None
@@ -152,10 +155,15 @@ class FixLink(Link):
         key = session_key(version, name, venue_id)
         if not self.may_claim(name, key, data, now_ns):
             return
-        session = self.hub.sessions.get(key) or self.session_class(self.hub, name, version, venue_id)
+        sessions = self.context.sessions
+        session = sessions.by_key.get(key) or sessions.add(
+            self._open_session(self.context.for_sessions, name, version, venue_id)
+        )
         assert isinstance(session, FixSession)
         try:
-            self._logon_route = reply_route({tag: fields[tag] for tag in (50, 57, 142, 143) if tag in fields})
+            self._logon_routing = reply_routing(
+                {tag: fields[tag] for tag in (50, 57, 142, 143) if tag in fields}
+            )
             self._accept(session, logon, data, now_ns)
         except InvalidMessage as error:
             self.reject_unread(error.text, data, "logon refused")
@@ -166,15 +174,14 @@ class FixLink(Link):
         self, logon: Message, version: Version | None, name: str, venue_id: str, now_ns: int
     ) -> str | None:
         """FIX gives a stranger no answer."""
-        spec = self.hub.spec
+        spec = self.context.for_sessions.spec
         if logon.msg_type != "A":
             return f"the first message must be a Logon (35=A), not 35={logon.msg_type[:20]!a}"
         if version is None:
             return f"BeginString(8) is {logon.values[8]}; the venue speaks {', '.join(BY_BEGIN_STRING)}"
         for tag, comp_id in ((tags.SenderCompID, name), (tags.TargetCompID, venue_id)):
-            if (
-                not (0 < len(comp_id) <= capacity.MAX_ID_LENGTH and comp_id.isprintable())
-                or comp_id[0] == "("
+            if not (0 < len(comp_id) <= capacity.MAX_ID_LENGTH and comp_id.isprintable()) or is_venue_trader(
+                comp_id
             ):
                 limit = capacity.MAX_ID_LENGTH
                 return f"{tags.label(tag)} must be 1 to {limit} printable characters, the first not a bracket"
@@ -205,12 +212,12 @@ class FixLink(Link):
             raise _refusal(f"NextExpectedMsgSeqNum(789) is {they_expect}, but the venue's next is {next_out}")
         self.claim(session)
         session.next_in = expected
-        check = None if spec.dictionary is None else partial(validate, spec.dictionary)
+        check = None if session.dictionary is None else partial(validate, session.dictionary)
         layer = SessionLayer(
             self, session, session.fix_version, session.name, session.venue_id, heartbeat, check
         )
         self._layer = layer
-        self._layouts = Layouts(session.reader) if check is None else None
+        self._layouts = Layouts(session.reader, session.dialect.decoders) if check is None else None
         self.heard(data)
         body = self._logon_body(logon, heartbeat, expected + (number == expected))
         self.steps.append(partial(self._begin, session, body, resets, they_expect))
@@ -221,20 +228,17 @@ class FixLink(Link):
 
     def _check_logon(self, session: FixSession, logon: Message) -> None:
         fields, spec, version = logon.values, session.spec, session.fix_version
-        if spec.password is not None:
-            given = fields.get(tags.Password) or fields.get(tags.RawData, "")
-            if not hmac.compare_digest(given.encode("latin-1"), spec.password.encode()):
-                where = "RawData(96)" if version.level == 42 else "Password(554)"
-                raise _refusal(f"the password in {where} is {'wrong' if given else 'missing'}")
-        speaker = self.hub.routes.get(session.name)
+        if (complaint := session.dialect.authenticate(logon, spec, version)) is not None:
+            raise _refusal(complaint)
+        speaker = self.context.for_sessions.dispatcher.recipients.get(session.name)
         if speaker is not None and speaker.logged_on and speaker.name != session.name:
             raise _refusal(f"{session.name} is trading through the SAIL session {speaker.name}")
-        if self.hub.faults.take("refuse_logon", session.name):
+        if self._faults.take("refuse_logon", session.name):
             raise _refusal("the logon is refused on purpose, by a fault")
-        if spec.dictionary is not None:
-            if spec.dictionary.begin_string != version.begin_string:
-                raise _refusal(f"this session's dictionary is for {spec.dictionary.begin_string}")
-            validate(spec.dictionary, list(logon.fields))
+        if (dictionary := session.dictionary) is not None:
+            if dictionary.begin_string != version.begin_string:
+                raise _refusal(f"this session's dictionary is for {dictionary.begin_string}")
+            validate(dictionary, list(logon.fields))
         if fields.get(tags.EncryptMethod, "0").strip("0"):
             raise _refusal("EncryptMethod(98) must be 0; for encryption use TLS")
         if version.level == 50 and fields.get(tags.DefaultApplVerID, "9") not in ("9", "FIX.5.0SP2"):
@@ -253,19 +257,19 @@ class FixLink(Link):
     def _begin(self, session: FixSession, body: str, resets: bool, they_expect: int | None) -> None:
         if resets:
             session.sent.reset()
-        session.route = self._logon_route
+        session.routing = self._logon_routing
         logon_number = session.sent.next_number
         session.begin(self)
-        session.send("A", body, self._logon_route)
+        session.send("A", body, self._logon_routing)
         if they_expect is not None and they_expect < logon_number:
             session.resend(they_expect, logon_number)
         log(logging.INFO, "logged on", session=session.name, version=session.version, peer=self.peer)
         session.connect_traders()
-        apply_lasting_faults(self.hub)
+        session.obey_lasting_faults()
 
     def _send_refusal(self, session: FixSession, text: str) -> None:
         """It takes a number: the client's engine counts it, and would find the next one too low."""
-        data = session.number("5", f"58={text}{SOH}", self._logon_route)
+        data = session.number("5", f"58={text}{SOH}", self._logon_routing)
         session.transmit(data)
         self.write(data)
 

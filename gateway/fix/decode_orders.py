@@ -26,14 +26,14 @@ _AT_THE_OPENING: Final = "2"
 _ONE_INSTRUMENT, _UNDERLYING, _SECURITY_TYPE, _SESSION, _ALL = "1", "2", "5", "6", "7"
 
 
-def new_order(message: Message, reader: Reader, route: str) -> NewOrder:
+def new_order(message: Message, reader: Reader, routing: str) -> NewOrder:
     body = message.values
     client_id = values.required_text(body, tags.ClOrdID)
     is_buy = values.required_choice(body, tags.Side, SIDES)
     type_code = body.get(tags.OrdType) or (
         "2" if tags.Price in body else values.required_text(body, tags.OrdType)
     )
-    terms = _order_terms(message, reader, route)
+    terms = _order_terms(message, reader, routing)
     if type_code == "D":
         terms.quote_id = values.required_text(body, tags.QuoteID)
         name = instrument_name(body, reader)
@@ -65,17 +65,17 @@ def new_order(message: Message, reader: Reader, route: str) -> NewOrder:
     return order
 
 
-def cancel_order(message: Message, reader: Reader, route: str) -> CancelOrder:
+def cancel_order(message: Message, reader: Reader, routing: str) -> CancelOrder:
     body = message.values
     return CancelOrder(reader.trader, values.required_text(body, tags.ClOrdID), *_target(body))
 
 
-def replace_order(message: Message, reader: Reader, route: str) -> ReplaceOrder:
+def replace_order(message: Message, reader: Reader, routing: str) -> ReplaceOrder:
     body = message.values
     command = ReplaceOrder(reader.trader, values.required_text(body, tags.ClOrdID), *_target(body))
     command.name = instrument_name(body, reader) or None
     command.is_buy = values.choice(body, tags.Side, SIDES)
-    command.terms = _order_terms(message, reader, route)
+    command.terms = _order_terms(message, reader, routing)
     try:
         command.quantity, command.price = values.quantity(body, tags.OrderQty), values.price(body, tags.Price)
         if tags.TimeInForce in body:
@@ -88,7 +88,7 @@ def replace_order(message: Message, reader: Reader, route: str) -> ReplaceOrder:
     return command
 
 
-def mass_cancel(message: Message, reader: Reader, route: str) -> CancelOrders:
+def mass_cancel(message: Message, reader: Reader, routing: str) -> CancelOrders:
     values.required_text(message.values, tags.ClOrdID)
     return order_filter(message.values, tags.MassCancelRequestType, reader)
 
@@ -113,8 +113,8 @@ def order_id(body: Values) -> int | None:
     return int(text) if text.isascii() and text.isdigit() else None
 
 
-def _order_terms(message: Message, reader: Reader, route: str) -> Terms:
-    terms, side = read_terms(message.values, message.fields, reader, route), message.values.get(tags.Side)
+def _order_terms(message: Message, reader: Reader, routing: str) -> Terms:
+    terms, side = read_terms(message.values, message.fields, reader, routing), message.values.get(tags.Side)
     if side in _SHORT_SALES:
         terms.echo = {**terms.echo, "54": side}
     return terms

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
-from typing import Final
+from typing import ClassVar, Final
 
 from quotepit.engine.commands import Command, InstrumentName, QuoteKind, SelfMatch, Terms
 from quotepit.gateway.fix import tags, values
@@ -25,7 +25,6 @@ MAX_PARTY_FIELDS: Final = 200
 _OPTION_KINDS: Final = {"0": "put", "1": "call"}
 _CFI_KINDS: Final = {"OP": "put", "OC": "call"}
 _SELF_MATCH: Final[dict[str, SelfMatch]] = {"1": "incoming", "2": "resting", "3": "both"}
-_CME_SELF_MATCH: Final[dict[str, SelfMatch]] = {"N": "incoming", "O": "resting"}
 # Returned as they came, in whichever replies have them.
 _ECHOED: Final = frozenset({131, 390, 581, 660, 693, 1028, 1166, 1867, 7928, 9771})
 TERMS_TAGS: Final = _ECHOED | PARTY_TAGS | {1, 2362, 2964, 8000}
@@ -38,9 +37,14 @@ class Reader:
 
     trader: str
     version: Version
-    cme_tags: bool
     group_codes: Container[str]
     auto_list: bool = False
+
+    # A dialect's subclass lists here the tags that its `amend_terms` reads.
+    own_tags: ClassVar[frozenset[int]] = frozenset()
+
+    def amend_terms(self, body: Values, terms: Terms) -> None:
+        """Apply the dialect's own tags to the terms of a quote or order. Called only if it has any."""
 
 
 Decoder = Callable[[Message, Reader, str], Command]
@@ -76,9 +80,9 @@ def required_name(fields: Values, reader: Reader) -> InstrumentName:
     return name
 
 
-def read_terms(body: Values, fields: Sequence[Field], reader: Reader, route: str) -> Terms:
-    echo = {"route": route} if route else {}
-    if TERMS_TAGS.isdisjoint(body):
+def read_terms(body: Values, fields: Sequence[Field], reader: Reader, routing: str) -> Terms:
+    echo = {"route": routing} if routing else {}
+    if TERMS_TAGS.isdisjoint(body) and reader.own_tags.isdisjoint(body):
         return Terms("", "", "", "", "resting", echo)
     echo.update({str(tag): values.text(body, tag) for tag in sorted(_ECHOED.intersection(body))})
     if tags.NoPartyIDs in body and (parties := _parties(fields, body)):
@@ -86,11 +90,10 @@ def read_terms(body: Values, fields: Sequence[Field], reader: Reader, route: str
     account = values.text(body, tags.Account)
     match_id = values.text(body, tags.SelfMatchPreventionID)
     action = values.choice(body, tags.SelfMatchPreventionInstruction, _SELF_MATCH)
-    if reader.cme_tags:
-        account = values.text(body, tags.MMAccount).upper() or account
-        match_id = values.text(body, tags.CmeSelfMatchPreventionID) or match_id
-        action = values.choice(body, tags.CmeSelfMatchPreventionInstruction, _CME_SELF_MATCH) or action
-    return Terms("", "", account, match_id, action or "resting", echo)
+    terms = Terms("", "", account, match_id, action or "resting", echo)
+    if not reader.own_tags.isdisjoint(body):
+        reader.amend_terms(body, terms)
+    return terms
 
 
 def _parties(fields: Sequence[Field], body: Values) -> str:

@@ -20,7 +20,7 @@ from quotepit.engine.commands import (
     RequestQuotes,
     Terms,
 )
-from quotepit.engine.quoting import check_quantity
+from quotepit.engine.queries import check_quantity
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.fix import tags, values
@@ -83,10 +83,10 @@ def quote_sets(message: Message) -> Node:
     return Node(root.values, [only_set] if root.entries else [])
 
 
-def mass_quote(message: Message, reader: Reader, route: str) -> MassQuote:
+def mass_quote(message: Message, reader: Reader, routing: str) -> MassQuote:
     root = quote_sets(message)
     body = root.values
-    terms = read_terms(body, message.fields, reader, route)
+    terms = read_terms(body, message.fields, reader, routing)
     terms.quote_id = values.required_text(body, tags.QuoteID)
     terms.kind = values.choice(body, tags.QuoteType, QUOTE_KINDS) or "tradeable"
     sets = [_quote_set(node, terms, reader) for node in root.entries]
@@ -136,9 +136,9 @@ def _sides(fields: values.Values) -> tuple[int | None, int | None, int | None, i
     )
 
 
-def quote(message: Message, reader: Reader, route: str) -> Quote:
+def quote(message: Message, reader: Reader, routing: str) -> Quote:
     body = message.values
-    terms = read_terms(body, message.fields, reader, route)
+    terms = read_terms(body, message.fields, reader, routing)
     terms.quote_id = values.required_text(body, tags.QuoteID)
     default_kind: QuoteKind = "tradeable" if reader.version.level == 42 else "indicative"
     terms.kind = values.choice(body, tags.QuoteType, QUOTE_KINDS) or default_kind
@@ -165,10 +165,10 @@ def quote(message: Message, reader: Reader, route: str) -> Quote:
     return command
 
 
-def quote_cancel(message: Message, reader: Reader, route: str) -> CancelQuotes:
+def quote_cancel(message: Message, reader: Reader, routing: str) -> CancelQuotes:
     root = split_groups(message.fields, _CANCEL)
     body = root.values
-    read_terms(body, message.fields, reader, route)
+    read_terms(body, message.fields, reader, routing)
     values.text(body, tags.QuoteID)
     scope = values.required_choice(body, tags.QuoteCancelType, _CANCEL_SCOPES)
     # Clients with one thing to name often leave the group out.
@@ -212,7 +212,7 @@ def _group_target(entry: values.Values, reader: Reader) -> InstrumentName:
     return symbol if symbol in reader.group_codes else instrument_name(entry, reader)
 
 
-def quote_request(message: Message, reader: Reader, route: str) -> RequestQuotes:
+def quote_request(message: Message, reader: Reader, routing: str) -> RequestQuotes:
     root = split_groups(message.fields, _REQUEST)
     entries = [entry.values for entry in root.entries] or [root.values]
     try:
@@ -232,17 +232,17 @@ def quote_request(message: Message, reader: Reader, route: str) -> RequestQuotes
     return RequestQuotes(reader.trader, request_id, interests, private, min(ends, default=None))
 
 
-def quote_request_reject(message: Message, reader: Reader, route: str) -> DeclineRequest:
+def quote_request_reject(message: Message, reader: Reader, routing: str) -> DeclineRequest:
     body = message.values
     reason = body.get(tags.Text, "a maker declined the request")[:200]
     refusal = Refusal("no_makers", reason, values.integer(body, tags.QuoteRequestRejectReason))
     return DeclineRequest(reader.trader, values.required_text(body, tags.QuoteReqID), refusal)
 
 
-def quote_response(message: Message, reader: Reader, route: str) -> Command:
+def quote_response(message: Message, reader: Reader, routing: str) -> Command:
     body = message.values
     response_id = values.required_text(body, tags.QuoteRespID)
-    terms = read_terms(body, message.fields, reader, route)
+    terms = read_terms(body, message.fields, reader, routing)
     terms.quote_id = values.required_text(body, tags.QuoteID)
     action = values.required_choice(body, tags.QuoteRespType, _RESPONSE_TYPES)
     terms.echo = {**terms.echo, "694": body[tags.QuoteRespType].lstrip("0")}

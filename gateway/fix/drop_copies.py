@@ -1,26 +1,22 @@
 """Copies of traders' Execution Reports, for the sessions that watch them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from quotepit.engine.events import Event, Execution
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.fix import encode_orders
+from quotepit.gateway.fix.client import Client
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.versions import BY_NAME
-
-if TYPE_CHECKING:
-    from quotepit.gateway.fix.session import FixSession
 
 
 class DropCopies:
     def __init__(self) -> None:
-        self.sessions: dict[str, FixSession] = {}
+        self.sessions: dict[str, Client] = {}
 
     def observe(self, reported: list[Event]) -> None:
         for event in reported:
-            if not isinstance(event, Execution) or event.owner.startswith("("):
+            if not isinstance(event, Execution) or is_venue_trader(event.owner):
                 continue
             for session in self.sessions.values():
                 if session.spec.copies_of is None or event.owner in session.spec.copies_of:
@@ -30,9 +26,9 @@ class DropCopies:
                     encode_orders.execution_report(session.writer, copy, f"115={event.owner}{SOH}", marker)
 
 
-def _has_their_values(watcher: FixSession, trader: str) -> bool:
+def _has_their_values(watcher: Client, trader: str) -> bool:
     """A newer FIX version has party roles and account types that an older one lacks."""
-    origin = watcher.hub.routes.get(trader)
+    origin = watcher.dispatcher.recipients.get(trader)
     version = None if origin is None else BY_NAME.get(origin.version)
     return version is None or version.level <= watcher.writer.level
 
@@ -42,7 +38,7 @@ def _without_echo(execution: Execution) -> Execution:
     return replace(execution, terms=replace(execution.terms, echo=side))
 
 
-def send_copies_to(session: FixSession) -> None:
-    copies = session.hub.observers.setdefault("drop copies", DropCopies())
+def send_copies_to(session: Client) -> None:
+    copies = session.dispatcher.observers.setdefault("drop copies", DropCopies())
     assert isinstance(copies, DropCopies)
     copies.sessions[session.name] = session

@@ -7,14 +7,25 @@ from quotepit.engine.events import (
     QuoteOffered,
     QuotesRequested,
     RequestDeclined,
+    RequestRefused,
 )
 from quotepit.engine.refusals import Refusal
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.encode_quotes import CANCELLED_SYMBOL, QUOTE_TYPES, REJECTED, prices_and_sizes
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.timestamps import format_timestamp
-from quotepit.gateway.fix.writer import OTHER, Writer, as_named, copied, echoed, optional, price_field, side
-from quotepit.gateway.link import Step
+from quotepit.gateway.fix.writer import (
+    OTHER,
+    UNKNOWN_ID,
+    Writer,
+    as_named,
+    copied,
+    echoed,
+    optional,
+    price_field,
+    side,
+)
+from quotepit.gateway.steps import Step
 
 # QuoteRequestRejectReason(658).
 _REQUEST_CODES: Final = {
@@ -29,40 +40,40 @@ _LAST_FIX44_REQUEST_CODE: Final = 10
 _PENDING, _PASS = 10, 11
 
 
-def quotes_requested(writer: Writer, event: QuotesRequested, route: str) -> None:
+def quotes_requested(writer: Writer, event: QuotesRequested, routing: str) -> None:
     private = f"1171=Y{SOH}" if event.private and writer.level == 50 else ""
     ends = optional(tags.ExpireTime, None if event.expires_ns is None else format_timestamp(event.expires_ns))
     entries = "".join(
         f"{writer.instrument(instrument)}{side(is_buy)}{optional(tags.OrderQty, quantity)}{ends}"
         for instrument, is_buy, quantity in event.interests
     )
-    writer.send("R", f"131={event.request_id}{SOH}{private}146={len(event.interests)}{SOH}{entries}", route)
+    writer.send("R", f"131={event.request_id}{SOH}{private}146={len(event.interests)}{SOH}{entries}", routing)
 
 
-def request_declined(writer: Writer, event: RequestDeclined, route: str) -> None:
+def request_declined(writer: Writer, event: RequestDeclined, routing: str) -> None:
     instruments = [writer.instrument(instrument) for instrument in event.instruments]
-    _reject_request(writer, event.request_id, instruments, event.refusal, route)
+    _reject_request(writer, event.request_id, instruments, event.refusal, routing)
 
 
-def request_refused(writer: Writer, refusal: Refusal, step: Step) -> None:
-    asked = step.message.values
-    _reject_request(writer, asked[tags.QuoteReqID], [as_named(asked)], refusal, step.route)
+def request_refused(writer: Writer, refused: RequestRefused, step: Step) -> None:
+    asked, refusal = step.message.values, refused.refusal
+    _reject_request(writer, asked[tags.QuoteReqID], [as_named(asked)], refusal, step.routing)
 
 
 def _reject_request(
-    writer: Writer, request_id: str, instruments: list[str], refusal: Refusal, route: str
+    writer: Writer, request_id: str, instruments: list[str], refusal: Refusal, routing: str
 ) -> None:
     text = f"58={refusal.text}{SOH}"
     if writer.level == 42:
         code = writer.quote_code(Refusal(refusal.reason, refusal.text))
-        writer.send("b", f"131={request_id}{SOH}297={REJECTED}{SOH}300={code}{SOH}{text}", route)
+        writer.send("b", f"131={request_id}{SOH}297={REJECTED}{SOH}300={code}{SOH}{text}", routing)
         return
     code = refusal.code or _REQUEST_CODES.get(refusal.reason, OTHER)
     body = f"131={request_id}{SOH}658={code if code <= _LAST_FIX44_REQUEST_CODE else OTHER}{SOH}"
-    writer.send("AG", f"{body}146={len(instruments)}{SOH}{''.join(instruments)}{text}", route)
+    writer.send("AG", f"{body}146={len(instruments)}{SOH}{''.join(instruments)}{text}", routing)
 
 
-def quote_offered(writer: Writer, event: QuoteOffered, route: str) -> None:
+def quote_offered(writer: Writer, event: QuoteOffered, routing: str) -> None:
     """The maker's account and parties stay with the venue."""
     state = event.state
     body = f"131={event.request_id}{SOH}117={event.quote_id}{SOH}"
@@ -75,32 +86,36 @@ def quote_offered(writer: Writer, event: QuoteOffered, route: str) -> None:
     body += writer.instrument(state.instrument) + side(event.trading_side if writer.level > 42 else None)
     is_live = state.bid_size or state.offer_size
     body += prices_and_sizes(writer, state) if is_live else f"132=0{SOH}133=0{SOH}134=0{SOH}135=0{SOH}"
-    writer.send("S", f"{body}60={writer.now}{SOH}", route)
+    writer.send("S", f"{body}60={writer.now}{SOH}", routing)
 
 
-def requester_answered(writer: Writer, event: QuoteAnsweredByRequester, route: str) -> None:
+def requester_answered(writer: Writer, event: QuoteAnsweredByRequester, routing: str) -> None:
     answer, instrument = event.answer, writer.instrument(event.instrument)
     response_id = echoed(answer.terms.echo, tags.QuoteRespID)
     interest = f"{instrument}{side(answer.is_buy)}{optional(tags.OrderQty, answer.quantity)}"
     if event.is_receipt:
         body = f"131={event.request_id}{SOH}117={event.quote_id}{SOH}{response_id}{instrument}"
-        writer.send("AI", f"{body}297={_PENDING if answer.is_counter else _PASS}{SOH}", route)
+        writer.send("AI", f"{body}297={_PENDING if answer.is_counter else _PASS}{SOH}", routing)
     elif writer.level > 42:
         body = f"{response_id}117={event.quote_id}{SOH}"
         body += optional(tags.QuoteReqID, event.request_id if writer.level == 50 else None)
         body += f"694={answer.terms.echo['694']}{SOH}{interest}"
         body += price_field(tags.BidPx, answer.bid) + price_field(tags.OfferPx, answer.offer)
-        writer.send("AJ", body + price_field(tags.Price, answer.price), route)
+        writer.send("AJ", body + price_field(tags.Price, answer.price), routing)
     elif answer.is_counter:
         # FIX 4.2 has no Quote Response, so the maker is asked again.
-        writer.send("R", f"131={event.request_id}{SOH}146=1{SOH}{interest}", route)
+        writer.send("R", f"131={event.request_id}{SOH}146=1{SOH}{interest}", routing)
     else:
         body = f"131={event.request_id}{SOH}117={event.quote_id}{SOH}297={CANCELLED_SYMBOL}{SOH}"
-        writer.send("b", f"{body}58=the requester passed{SOH}", route)
+        writer.send("b", f"{body}58=the requester passed{SOH}", routing)
 
 
-def response_refused(writer: Writer, refusal: Refusal, step: Step) -> None:
-    asked = step.message.values
+def decline_refused(writer: Writer, refused: RequestRefused, step: Step) -> None:
+    writer.business_reject(step.number, "AG", UNKNOWN_ID, refused.refusal.text, "", step.routing)
+
+
+def response_refused(writer: Writer, refused: RequestRefused, step: Step) -> None:
+    asked, refusal = step.message.values, refused.refusal
     code = f"300={writer.quote_code(refusal)}{SOH}" if writer.level == 50 else ""
     body = f"{copied(asked, tags.QuoteID, tags.QuoteRespID)}{as_named(asked)}297={REJECTED}{SOH}{code}"
-    writer.send("AI", f"{body}58={refusal.text}{SOH}", step.route)
+    writer.send("AI", f"{body}58={refusal.text}{SOH}", step.routing)

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from typing import Final
 
 from quotepit.engine.commands import CancelOrder, Terms
-from quotepit.engine.events import Execution, RequestRefused
+from quotepit.engine.events import Execution, RequestDone, RequestRefused
 from quotepit.engine.prices import NumberError, average_price, format_price, parse_price
 from quotepit.engine.refusals import Refusal
 from quotepit.gateway.fix import tags
@@ -23,7 +23,7 @@ from quotepit.gateway.fix.writer import (
     optional,
     price_field,
 )
-from quotepit.gateway.link import Step
+from quotepit.gateway.steps import Step
 
 _EXEC_TYPES: Final = {
     "new": "0",
@@ -82,7 +82,9 @@ def _status(execution: Execution) -> str:
     return _STATUSES[execution.status]
 
 
-def execution_report(writer: Writer, execution: Execution, route: str | None = None, extra: str = "") -> None:
+def execution_report(
+    writer: Writer, execution: Execution, routing: str | None = None, extra: str = ""
+) -> None:
     """What few reports have is gathered first, so that the report itself is one string, built once."""
     kind, filled, order_type = execution.kind, execution.filled, execution.order_type
     given = writer.latest_terms
@@ -103,13 +105,13 @@ def execution_report(writer: Writer, execution: Execution, route: str | None = N
             order_type = "limit"
     if execution.last_quantity:
         average = format_price(execution.last_price)
-        liquidity = _liquidity(writer.level, writer.cme_tags, execution.is_aggressor)
+        liquidity = _liquidity(writer.level, writer.always_flags_aggressor, execution.is_aggressor)
         last = f"32={execution.last_quantity}\x0131={average}\x01{liquidity}"
         if writer.level == 50:
             extra += f"880={execution.trade_id}\x01"
         if execution.busted_exec_id:
             references += f"19={execution.busted_exec_id}\x01"
-    if writer.cme_tags or not filled:
+    if not (filled and writer.gives_average_price):
         average = "0"
     elif execution.notional != filled * execution.last_price:
         average = format_price(average_price(execution.notional, filled))
@@ -123,7 +125,7 @@ def execution_report(writer: Writer, execution: Execution, route: str | None = N
         f"{writer.instrument(execution.instrument)}54={given.side or ('1' if execution.is_buy else '2')}\x01"
         f"38={execution.quantity}\x01{_ORDER_KINDS[order_type][execution.time_in_force]}{price}{last}"
         f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01{notes}",
-        given.route if route is None else route,
+        given.routing if routing is None else routing,
         kind == "fill",
     )
 
@@ -131,7 +133,7 @@ def execution_report(writer: Writer, execution: Execution, route: str | None = N
 def _terms_fields(writer: Writer, terms: Terms) -> TermsFields:
     echo = terms.echo
     ids = echoed(echo, *_ECHOED[writer.level]) + writer.parties(echo) if writer.level > 42 else ""
-    account, notes = writer.account(terms.account, echo), writer.cme_echo(echo)
+    account, notes = writer.account(terms.account, echo), echoed(echo, *writer.echoed_tags)
     return TermsFields(terms, ids, account, echo.get("54", ""), notes, echo.get("route", ""))
 
 
@@ -141,10 +143,10 @@ def _price_field(price: int) -> str:
 
 
 @cache
-def _liquidity(level: int, cme_tags: bool, is_aggressor: bool | None) -> str:
+def _liquidity(level: int, always_flags_aggressor: bool, is_aggressor: bool | None) -> str:
     is_known = is_aggressor is not None
     indicator = f"851={2 if is_aggressor else 1}{SOH}" if is_known and level > 42 else ""
-    has_flag = cme_tags or (is_known and level == 50)
+    has_flag = always_flags_aggressor or (is_known and level == 50)
     return f"{indicator}1057={'Y' if is_aggressor else 'N'}{SOH}" if has_flag else indicator
 
 
@@ -170,7 +172,7 @@ def order_rejected(writer: Writer, refused: RequestRefused, step: Step, extra: s
     with suppress(NumberError):
         body += f"38={format_price(parse_price(asked.get(tags.OrderQty, '')))}{SOH}"
     body += f"151=0{SOH}14=0{SOH}6=0{SOH}60={writer.now}{SOH}58={refusal.text}{SOH}"
-    writer.send("8", body + _cme_echo(writer, asked), step.route)
+    writer.send("8", body + copied(asked, *writer.echoed_tags), step.routing)
 
 
 def cancel_rejected(writer: Writer, refused: RequestRefused, step: Step) -> None:
@@ -180,21 +182,18 @@ def cancel_rejected(writer: Writer, refused: RequestRefused, step: Step) -> None
     body += f"39={_status(order) if order else 8}{SOH}60={writer.now}{SOH}"
     body += f"434={1 if isinstance(step.command, CancelOrder) else 2}{SOH}"
     body += f"102={_code(writer, refused.refusal, _CANCEL_CODES, 2)}{SOH}58={refused.refusal.text}{SOH}"
-    writer.send("9", body + _cme_echo(writer, asked), step.route)
+    writer.send("9", body + copied(asked, *writer.echoed_tags), step.routing)
 
 
-def mass_cancel_report(writer: Writer, count: int, refusal: Refusal | None, step: Step) -> None:
+def mass_cancel_report(writer: Writer, outcome: RequestDone | RequestRefused, step: Step) -> None:
     asked = step.message.values
     scope, report_id = asked[tags.MassCancelRequestType].lstrip("0"), f"M{step.number}"
     body = f"{copied(asked, tags.ClOrdID)}37={report_id}{SOH}"
     body += optional(tags.MassActionReportID, report_id if writer.level == 50 else None) + f"530={scope}{SOH}"
-    if refusal is None:
-        body += f"531={scope}{SOH}533={count}{SOH}60={writer.now}{SOH}"
+    if isinstance(outcome, RequestDone):
+        body += f"531={scope}{SOH}533={outcome.count}{SOH}60={writer.now}{SOH}"
     else:
+        refusal = outcome.refusal
         code = {"unknown_instrument": 1, "unknown_group": 2}.get(refusal.reason, OTHER)
         body += f"531=0{SOH}532={code}{SOH}60={writer.now}{SOH}58={refusal.text}{SOH}"
-    writer.send("r", body, step.route)
-
-
-def _cme_echo(writer: Writer, asked: Mapping[int, str]) -> str:
-    return copied(asked, tags.ManualOrderIndicator, tags.CmeSelfMatchPreventionID) if writer.cme_tags else ""
+    writer.send("r", body, step.routing)

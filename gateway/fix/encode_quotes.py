@@ -21,7 +21,7 @@ from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.message import parse_message
 from quotepit.gateway.fix.timestamps import format_timestamp
 from quotepit.gateway.fix.writer import Writer, as_named, copied, echoed, optional
-from quotepit.gateway.link import Step
+from quotepit.gateway.steps import Step
 
 # QuoteStatus(297).
 ACCEPTED, CANCELLED_SYMBOL, CANCELLED_GROUP, REJECTED, REMOVED, EXPIRED, QUERY, NOT_FOUND = (
@@ -35,18 +35,8 @@ ACCEPTED, CANCELLED_SYMBOL, CANCELLED_GROUP, REJECTED, REMOVED, EXPIRED, QUERY, 
     9,
 )
 _CANCELLED_BY_ID: Final = 17
-_CME_CANCELLED_SET: Final = 100
 _CANCEL_STATUS: Final = {"instruments": 1, "security_types": 2, "groups": 3, "all": 4}
 QUOTE_TYPES: Final = {"indicative": 0, "tradeable": 1, "restricted": 2}
-_CME_CANCEL_TYPES: Final = {
-    "disconnect": "A",
-    "rate": "B",
-    "operator_all": "C",
-    "operator": "D",
-    "halt": "D",
-    "close": "E",
-    "protection": "F",
-}
 _CAUSES: Final = {
     "disconnect": "the connection ended",
     "rate": "the message rate limit was passed",
@@ -65,15 +55,13 @@ def _around_quote_id(writer: Writer, terms: Terms, answer: MassQuoteAnswered) ->
     echo, refusal = terms.echo, answer.first_refusal
     is_rejected = refusal is not None and not answer.accepted
     after = f"\x01297={REJECTED if is_rejected else ACCEPTED}\x01"
-    if refusal is not None and (is_rejected or not writer.cme_tags):
+    if refusal is not None and (is_rejected or writer.gives_reason_when_partly_accepted):
         after += f"300={writer.quote_code(refusal)}{SOH}"
     if writer.level > 42 and (echo or terms.account):
         after += writer.parties(echo) + writer.account(terms.account, echo)
     if refusal is not None:
         after += writer.explain(refusal)
-    if writer.cme_tags:
-        after += f"{optional(tags.MMAccount, echo.get('9771', '').upper())}9772={answer.accepted}{SOH}"
-        after += optional(tags.MMProtectionReset, "Y" if answer.after_reset else None) + writer.cme_echo(echo)
+    after += writer.ack_fields(echo, answer)
     return f"131={echo['131']}{SOH}117=" if "131" in echo else "117=", after
 
 
@@ -90,7 +78,7 @@ def mass_quote_ack(writer: Writer, answer: MassQuoteAnswered, step: Step) -> Non
     command, rejections = step.command, answer.rejections
     assert isinstance(command, MassQuote)
     if answer.refusal is not None and answer.refusal.reason == "too_many_entries":
-        writer.business_reject(step.number, "i", 0, answer.refusal.text, command.quote_id, step.route)
+        writer.business_reject(step.number, "i", 0, answer.refusal.text, command.quote_id, step.routing)
         return
     body = command.quote_id.join(
         _around_quote_id(writer, command.sets[0].terms if command.sets else Terms(), answer)
@@ -99,7 +87,7 @@ def mass_quote_ack(writer: Writer, answer: MassQuoteAnswered, step: Step) -> Non
         body += _summary(command.sets, rejections, answer.cancelled_by_set)
     elif rejections:
         body += _rejected_entries(writer, command.sets, rejections, step)
-    writer.send("b", body, step.route)
+    writer.send("b", body, step.routing)
 
 
 def _summary(sets: Sequence[QuoteSet], rejections: Sequence[EntryRejection], cancelled: Sequence[int]) -> str:
@@ -153,7 +141,7 @@ def quote_ack(writer: Writer, answer: QuoteAnswered, step: Step) -> None:
             body += f"297={ACCEPTED}{SOH}"
         else:
             body += f"297={REJECTED}{SOH}300={writer.quote_code(refusal)}{SOH}{writer.explain(refusal)}"
-        writer.send("b", body, step.route)
+        writer.send("b", body, step.routing)
     elif refusal is not None:
         code = f"300={writer.quote_code(refusal)}{SOH}" if writer.level == 50 else ""
         body = f"{_ids(writer, terms.quote_id, terms.echo)}{writer.parties(terms.echo)}"
@@ -161,9 +149,9 @@ def quote_ack(writer: Writer, answer: QuoteAnswered, step: Step) -> None:
         body += (
             f"{writer.account(terms.account, terms.echo)}297={REJECTED}{SOH}{code}{writer.explain(refusal)}"
         )
-        writer.send("AI", body, step.route)
+        writer.send("AI", body, step.routing)
     elif answer.state is not None:
-        status_report(writer, answer.state, ACCEPTED, step.route)
+        status_report(writer, answer.state, ACCEPTED, step.routing)
 
 
 def _ids(writer: Writer, quote_id: str, echo: Mapping[str, str]) -> str:
@@ -196,54 +184,45 @@ def prices_and_sizes(writer: Writer, state: QuoteState) -> str:
 
 
 def status_report(
-    writer: Writer, state: QuoteState, status: int, route: str, request_id: str = "", text: str = ""
+    writer: Writer, state: QuoteState, status: int, routing: str, request_id: str = "", text: str = ""
 ) -> None:
     """A Quote Status Report, or in FIX 4.2 the Quote that stands in for one."""
     terms, quote_id = state.terms, _reported_id(writer, state)
     instrument, sides = writer.instrument(state.instrument), prices_and_sizes(writer, state)
     if writer.level == 42:
-        writer.send("S", f"117={quote_id}{SOH}{instrument}{sides}60={writer.now}{SOH}", route)
+        writer.send("S", f"117={quote_id}{SOH}{instrument}{sides}60={writer.now}{SOH}", routing)
         return
     body = f"{optional(tags.QuoteStatusReqID, request_id)}{_ids(writer, quote_id, terms.echo)}"
     body += f"537={QUOTE_TYPES[terms.kind]}{SOH}{writer.parties(terms.echo)}{instrument}"
     body += f"{writer.account(terms.account, terms.echo)}{sides}60={writer.now}{SOH}297={status}{SOH}"
-    writer.send("AI", body + optional(tags.Text, text), route)
+    writer.send("AI", body + optional(tags.Text, text), routing)
 
 
 def quote_not_found(writer: Writer, step: Step) -> None:
     asked = step.message.values
     text = f"58=no live quote matches the request{SOH}"
     if writer.level == 42:
-        writer.send("b", f"{copied(asked, tags.QuoteID)}297={REJECTED}{SOH}300=5{SOH}{text}", step.route)
+        writer.send("b", f"{copied(asked, tags.QuoteID)}297={REJECTED}{SOH}300=5{SOH}{text}", step.routing)
         return
     ids = copied(asked, tags.QuoteStatusReqID) + (copied(asked, tags.QuoteID) or f"117=[N/A]{SOH}")
-    writer.send("AI", f"{ids}{as_named(asked)}297={NOT_FOUND}{SOH}{text}", step.route)
+    writer.send("AI", f"{ids}{as_named(asked)}297={NOT_FOUND}{SOH}{text}", step.routing)
+
+
+def cancel_status(writer: Writer, command: CancelQuotes) -> int:
+    """QuoteStatus(297) repeats the QuoteCancelType(298) where FIX has a status of that number."""
+    return _CANCEL_STATUS.get(command.scope, _CANCELLED_BY_ID if writer.level == 50 else CANCELLED_SYMBOL)
 
 
 def cancel_ack(writer: Writer, answer: CancelAnswered, step: Step) -> None:
     command, asked, refusal = step.command, step.message.values, answer.refusal
     assert isinstance(command, CancelQuotes)
-    ids = copied(asked, tags.QuoteReqID, tags.QuoteID)
-    cme_echo = (
-        copied(asked, tags.ManualOrderIndicator, tags.CmeSelfMatchPreventionID) if writer.cme_tags else ""
-    )
+    body = copied(asked, tags.QuoteReqID, tags.QuoteID)
     if refusal is not None:
-        body = f"{ids}297={REJECTED}{SOH}300={writer.quote_code(refusal)}{SOH}{writer.explain(refusal)}"
-        count = f"9772={sum(answer.cancelled_by_group.values())}{SOH}" if writer.cme_tags else ""
-        writer.send("b", body + count + cme_echo, step.route)
-        return
-    status = _CANCEL_STATUS.get(command.scope, _CANCELLED_BY_ID if writer.level == 50 else CANCELLED_SYMBOL)
-    if not writer.cme_tags:
-        cancel_type = (
-            copied(asked, tags.QuoteCancelType) if writer.level == 50 and command.scope != "sets" else ""
-        )
-        writer.send("b", f"{ids}297={status}{SOH}{cancel_type}", step.route)
-        return
-    status = _CME_CANCELLED_SET if command.scope == "sets" else status
-    account = optional(tags.MMAccount, asked.get(tags.MMAccount, "").upper())
-    for group, cancelled in answer.cancelled_by_group.items() or [("", 0)]:
-        body = f"{ids}297={status}{SOH}{account}9772={cancelled}{SOH}{optional(tags.CancelledSymbol, group)}"
-        writer.send("b", body + cme_echo, step.route)
+        body += f"297={REJECTED}{SOH}300={writer.quote_code(refusal)}{SOH}{writer.explain(refusal)}"
+    else:
+        body += f"297={cancel_status(writer, command)}{SOH}"
+        body += copied(asked, tags.QuoteCancelType) if writer.level == 50 and command.scope != "sets" else ""
+    writer.send("b", body, step.routing)
 
 
 def removal_text(event: QuotesRemoved) -> str:
@@ -256,31 +235,21 @@ def removal_text(event: QuotesRemoved) -> str:
     return f"market maker protection triggered on {event.group}: {trigger.counter} {numbers}"
 
 
-def quotes_removed(writer: Writer, event: QuotesRemoved, route: str) -> None:
+def quotes_removed(writer: Writer, event: QuotesRemoved, routing: str) -> None:
     text = removal_text(event)
-    if writer.cme_tags:
-        counts = f"9772={event.count}{SOH}9774={event.group}{SOH}"
-        if event.cause in _CME_CANCEL_TYPES:
-            body = (
-                f"297={CANCELLED_GROUP}{SOH}58={text}{SOH}{counts}9775={_CME_CANCEL_TYPES[event.cause]}{SOH}"
-            )
-            writer.send("b", body, route)
-        else:
-            _list_removed(writer, event.quotes, f"58={text}{SOH}{counts}", route)
-        return
     if event.trigger is not None:
         writer.send(
-            "b", f"297={CANCELLED_GROUP if writer.level == 42 else REMOVED}{SOH}58={text}{SOH}", route
+            "b", f"297={CANCELLED_GROUP if writer.level == 42 else REMOVED}{SOH}58={text}{SOH}", routing
         )
     if writer.level == 42:
-        _list_removed(writer, event.quotes, f"58={text}{SOH}", route)
+        list_removed(writer, event.quotes, f"58={text}{SOH}", routing)
         return
     status = EXPIRED if event.cause in ("expired", "close") else REMOVED
     for state in event.quotes:
         status_report(writer, state, status, state.terms.echo.get("route", ""), text=text)
 
 
-def _list_removed(writer: Writer, quotes: Sequence[QuoteState], explanation: str, route: str) -> None:
+def list_removed(writer: Writer, quotes: Sequence[QuoteState], explanation: str, routing: str) -> None:
     """One acknowledgement for each quote id, listing its entries."""
     by_id: dict[str, dict[str, list[str]]] = {}
     for state in quotes:
@@ -288,4 +257,4 @@ def _list_removed(writer: Writer, quotes: Sequence[QuoteState], explanation: str
         by_id.setdefault(_reported_id(writer, state), {}).setdefault(state.terms.set_id, []).append(entry)
     for quote_id, sets in by_id.items():
         body = f"117={quote_id}{SOH}297={CANCELLED_SYMBOL}{SOH}{explanation}{_sets(list(sets.items()))}"
-        writer.send("b", body, route)
+        writer.send("b", body, routing)

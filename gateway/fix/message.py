@@ -11,6 +11,7 @@ from simplefix.errors import ParsingError
 
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.framing import SOH
+from quotepit.gateway.steps import UnreadableMessage
 
 Field = tuple[int, str]
 
@@ -44,7 +45,7 @@ class RejectReason(IntEnum):
     OTHER = 99
 
 
-class InvalidMessage(Exception):
+class InvalidMessage(UnreadableMessage):
     """A message that gets a session Reject."""
 
     def __init__(self, reason: RejectReason, tag: int | None, text: str) -> None:
@@ -54,7 +55,7 @@ class InvalidMessage(Exception):
         self.text = text
 
 
-class GarbledMessage(Exception):
+class GarbledMessage(UnreadableMessage):
     """A frame that does not split into fields. FIX wants it ignored."""
 
 
@@ -108,8 +109,3 @@ def parse_message(data: bytes) -> Message:
 
 def render(fields: Iterable[tuple[int, object]]) -> str:
     return "".join([f"{tag}={value}{SOH}" for tag, value in fields])
-
-
-def readable(data: bytes) -> str:
-    """A message as logs show it, with `|` for SOH and control characters escaped."""
-    return data.replace(b"\x01", b"|").decode("latin-1").encode("unicode_escape").decode("ascii")

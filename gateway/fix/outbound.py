@@ -29,7 +29,7 @@ _REVERSED: Final = {
 ROUTING_TAGS: Final = frozenset(_REVERSED)
 
 
-def reply_route(values: Mapping[int, str]) -> str:
+def reply_routing(values: Mapping[int, str]) -> str:
     """The header fields that send a reply back the way its request came."""
     return "".join(
         f"{reverse}={text(values, tag)}{SOH}" for tag, reverse in _REVERSED.items() if tag in values
@@ -60,11 +60,11 @@ class Outbound:
             self._time_ns, self._time_text = now_ns, format_timestamp(now_ns, self._decimals)
         return self._time_text
 
-    def send(self, sent: SentMessages, msg_type: str, body: str, route: str, now_ns: int) -> bytes:
+    def send(self, sent: SentMessages, msg_type: str, body: str, routing: str, now_ns: int) -> bytes:
         time_text = self._time_text if now_ns == self._time_ns else self.timestamp(now_ns)
         data = frame(
             self._begin_string,
-            f"35={msg_type}\x0134={sent.next_number}\x01{self._identity}52={time_text}\x01{route}{body}",
+            f"35={msg_type}\x0134={sent.next_number}\x01{self._identity}52={time_text}\x01{routing}{body}",
         )
         sent.append(b"" if msg_type in _NEVER_RESENT else data)
         return data
@@ -73,8 +73,8 @@ class Outbound:
         """`send` for many messages, none of which is left out of a resend."""
         header = f"\x01{self._identity}52={self.timestamp(now_ns)}\x01"
         contents = [
-            f"35={msg_type}\x0134={number}{header}{route}{body}"
-            for number, (msg_type, body, route) in enumerate(replies, sent.next_number)
+            f"35={msg_type}\x0134={number}{header}{routing}{body}"
+            for number, (msg_type, body, routing) in enumerate(replies, sent.next_number)
         ]
         messages = frame_all(self._begin_string, contents)
         sent.extend(messages)

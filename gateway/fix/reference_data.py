@@ -1,26 +1,22 @@
 """The chain and its states: security lists, definitions and status, and trading session status."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Final
+from typing import Final
 
 from quotepit.engine.book import Book
 from quotepit.engine.events import GroupStateChanged, InstrumentStateChanged
 from quotepit.engine.listing import Group, expiries_agree
 from quotepit.engine.prices import format_price
-from quotepit.engine.quote_cancels import security_type
+from quotepit.engine.specs import security_type
 from quotepit.gateway.amounts import format_amount
 from quotepit.gateway.fix import tags, values
+from quotepit.gateway.fix.client import Client
 from quotepit.gateway.fix.decode_parts import instrument_name
 from quotepit.gateway.fix.decode_quotes import SECURITY_TYPES
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.values import Values
-from quotepit.gateway.fix.writer import as_named, optional
-from quotepit.gateway.link import Step
-
-if TYPE_CHECKING:
-    from quotepit.gateway.fix.session import FixSession
+from quotepit.gateway.fix.writer import UNKNOWN_ID, as_named, optional
+from quotepit.gateway.steps import Step
 
 LIST_PAGE_SIZE: Final = 100
 SUBSCRIPTIONS: Final = {"0": "snapshot", "1": "subscribe", "2": "unsubscribe"}
@@ -30,12 +26,11 @@ _SECURITY_STATUS: Final = {"halted": 2, "open": 17, "closed": 18, "pre_open": 21
 _OPENING_DELAY, _NOT_AVAILABLE, _UNKNOWN_SECURITY = 1, 18, 20
 _DAY_SESSION: Final = "1"
 _LIST_ALL: Final = "4"
-_UNKNOWN_ID: Final = 1
 
 
-def books_named(session: FixSession, fields: Values) -> Sequence[Book]:
+def books_named(session: Client, fields: Values) -> Sequence[Book]:
     """One instrument, or those of a group that have the expiry and kind given."""
-    listing = session.hub.market.listing
+    listing = session.dispatcher.market.listing
     name = instrument_name(fields, session.reader)
     if (book := listing.find(name)) is not None:
         return [book]
@@ -52,9 +47,9 @@ def books_named(session: FixSession, fields: Values) -> Sequence[Book]:
     ]
 
 
-def _listed(session: FixSession, asked: Values, everything: bool) -> list[Book]:
-    market = session.hub.market
-    trader = market.trader(session.name)
+def _listed(session: Client, asked: Values, everything: bool) -> list[Book]:
+    market = session.dispatcher.market
+    trader = market.trader_or_blank(session.name)
     names_one = asked.get(tags.Symbol, "[N/A]") != "[N/A]" or not {48, 107, 311}.isdisjoint(asked)
     books = books_named(session, asked) if names_one and not everything else market.listing.books.values()
     wanted_type = None if everything else SECURITY_TYPES.get(asked.get(tags.SecurityType, ""), asked.get(167))
@@ -65,7 +60,7 @@ def _listed(session: FixSession, asked: Values, everything: bool) -> list[Book]:
     ]
 
 
-def _definition(session: FixSession, book: Book) -> str:
+def _definition(session: Client, book: Book) -> str:
     spec = book.group.spec
     terms = f"231={format_amount(spec.multiplier)}{SOH}"
     if session.writer.level == 50:
@@ -73,22 +68,22 @@ def _definition(session: FixSession, book: Book) -> str:
     return session.writer.describe(book.instrument, terms)
 
 
-def security_list(session: FixSession, step: Step) -> None:
+def security_list(session: Client, step: Step) -> None:
     asked = step.message.values
     ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=L{step.number}"
     books = _listed(session, asked, everything=asked.get(tags.SecurityListRequestType) == _LIST_ALL)
     if not books:
-        session.send("y", f"{ids}{SOH}560=2{SOH}393=0{SOH}893=Y{SOH}", step.route)
+        session.send("y", f"{ids}{SOH}560=2{SOH}393=0{SOH}893=Y{SOH}", step.routing)
     for page_number, start in enumerate(range(0, len(books), LIST_PAGE_SIZE), 1):
         page = books[start : start + LIST_PAGE_SIZE]
         is_last = "Y" if start + len(page) == len(books) else "N"
         body = (
             f"{ids}-{page_number}{SOH}560=0{SOH}393={len(books)}{SOH}893={is_last}{SOH}146={len(page)}{SOH}"
         )
-        session.send("y", body + "".join(_definition(session, book) for book in page), step.route)
+        session.send("y", body + "".join(_definition(session, book) for book in page), step.routing)
 
 
-def security_definition(session: FixSession, step: Step) -> None:
+def security_definition(session: Client, step: Step) -> None:
     asked, level = step.message.values, session.writer.level
     ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=D{step.number}"
     request_type = asked.get(tags.SecurityRequestType, "0")
@@ -96,22 +91,25 @@ def security_definition(session: FixSession, step: Step) -> None:
     total = f"393={len(books)}{SOH}" if level == 42 else ""
     if not books:
         body = f"{ids}{SOH}323=6{SOH}{total}{as_named(asked)}58=no listed instrument matches the request{SOH}"
-        session.send("d", body, step.route)
+        session.send("d", body, step.routing)
     # FIX 4.4 dropped the response type for a list.
     response_type = 4 if request_type not in ("0", "1") and level != 44 else 1
     for number, book in enumerate(books, 1):
         body = f"{ids}-{number}{SOH}323={response_type}{SOH}{total}{_definition(session, book)}"
-        session.send("d", body, step.route)
+        session.send("d", body, step.routing)
 
 
 class StatusFeed:
     """One connection's subscriptions to changes of state. A later request for a thing replaces an earlier."""
 
-    def __init__(self, session: FixSession) -> None:
+    def __init__(self, session: Client) -> None:
         self._session = session
         self._symbols: dict[str, str] = {}
         self._groups: dict[str, str] = {}
         self._whole_venue: str | None = None
+
+    def end_all(self) -> None:
+        self._symbols, self._groups, self._whole_venue = {}, {}, None
 
     def security_status(self, step: Step) -> None:
         asked = step.message.values
@@ -124,7 +122,7 @@ class StatusFeed:
         if not books:
             body = f"324={request_id}{SOH}{as_named(asked)}326={_UNKNOWN_SECURITY}{SOH}"
             self._session.note_rejection("security status request for an unknown instrument")
-            self._session.send("f", body, step.route)
+            self._session.send("f", body, step.routing)
         for book in books:
             self._send_security(book, request_id, unsolicited=False)
             if action == "subscribe":
@@ -138,7 +136,7 @@ class StatusFeed:
             self._groups = {code: each for code, each in self._groups.items() if each != request_id}
             self._whole_venue = None if self._whole_venue == request_id else self._whole_venue
             return
-        groups, code = session.hub.market.listing.groups, values.text(asked, tags.TradingSessionID)
+        groups, code = session.dispatcher.market.listing.groups, values.text(asked, tags.TradingSessionID)
         is_for_all = code not in groups and code.upper() in ("", _DAY_SESSION, "DAY")
         if not is_for_all and code not in groups:
             self._refuse_session(step, request_id, code)
@@ -151,7 +149,7 @@ class StatusFeed:
             self._groups[code] = request_id
 
     def tell(self, event: GroupStateChanged | InstrumentStateChanged) -> None:
-        listing = self._session.hub.market.listing
+        listing = self._session.dispatcher.market.listing
         if isinstance(event, InstrumentStateChanged):
             books = [listing.books[event.instrument.symbol]]
             state = books[0].group.state if not event.reserved else "open"
@@ -179,7 +177,7 @@ class StatusFeed:
         body = (
             f"324={request_id}{SOH}{writer.instrument(book.instrument)}325={'Y' if unsolicited else 'N'}{SOH}"
         )
-        writer.send("f", f"{body}326={status}{SOH}60={writer.now}{SOH}", self._session.route)
+        writer.send("f", f"{body}326={status}{SOH}60={writer.now}{SOH}", self._session.routing)
 
     def _send_session(self, group: Group, request_id: str, unsolicited: bool, state: str = "") -> None:
         # FIX 5.0 has a fixed list of session ids, and an Instrument block that can hold the group.
@@ -187,7 +185,7 @@ class StatusFeed:
         body = f"335={request_id}{SOH}336={_DAY_SESSION if is_fix50 else group.code}{SOH}"
         body += f"325={'Y' if unsolicited else 'N'}{SOH}340={_SESSION_STATUS[state or group.state]}{SOH}"
         self._session.send(
-            "h", body + optional(tags.Symbol, group.code if is_fix50 else None), self._session.route
+            "h", body + optional(tags.Symbol, group.code if is_fix50 else None), self._session.routing
         )
 
     def _refuse_session(self, step: Step, request_id: str, code: str) -> None:
@@ -195,7 +193,7 @@ class StatusFeed:
         text = f"unknown trading session {code!a}; give a group code, or none for every group"
         self._session.note_rejection(text)
         if writer.level == 42:
-            writer.business_reject(step.number, "g", _UNKNOWN_ID, text, request_id, step.route)
+            writer.business_reject(step.number, "g", UNKNOWN_ID, text, request_id, step.routing)
             return
         body = f"335={request_id}{SOH}336={_DAY_SESSION if writer.level == 50 else code}{SOH}"
-        writer.send("h", f"{body}340=6{SOH}567=1{SOH}58={text}{SOH}", step.route)
+        writer.send("h", f"{body}340=6{SOH}567=1{SOH}58={text}{SOH}", step.routing)

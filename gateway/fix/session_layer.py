@@ -12,7 +12,7 @@ from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.message import Field, InvalidMessage, Message, RejectReason
-from quotepit.gateway.fix.outbound import reject_body, reply_route
+from quotepit.gateway.fix.outbound import reject_body, reply_routing
 from quotepit.gateway.fix.versions import ADMIN_TYPES, Version
 
 MAX_CLOCK_SKEW_NS: Final = 120 * SECOND_NS
@@ -33,7 +33,7 @@ class Peer(Protocol):
     def deliver(self, message: Message, data: bytes, number: int) -> None:
         """An application message, in sequence. May raise `InvalidMessage`."""
 
-    def send(self, msg_type: str, body: str, route: str = "") -> None: ...
+    def send(self, msg_type: str, body: str, routing: str = "") -> None: ...
     def resend(self, first: int, last: int) -> None: ...
     def logon_again(self, message: Message) -> None: ...
     def finish(self, reason: str) -> None: ...
@@ -89,7 +89,7 @@ class SessionLayer:
             self._peer.heard(data, "ignored: the session is logging out")
         else:
             try:
-                self._route(message, data, number, now_ns)
+                self._dispatch(message, data, number, now_ns)
             except InvalidMessage as error:
                 self._count(number)
                 self._reject(message, data, number, error, now_ns)
@@ -121,14 +121,14 @@ class SessionLayer:
             self.state, self._logout_ns, self._logout_reason = "logging_out", now_ns, reason or "logged out"
             self._peer.send("5", f"58={reason}{SOH}" if reason else "")
 
-    def _route(self, message: Message, data: bytes, number: int, now_ns: int) -> None:
+    def _dispatch(self, message: Message, data: bytes, number: int, now_ns: int) -> None:
         """Some session messages act whatever their number. The rest wait their turn."""
         msg_type, fields, expected = message.msg_type, message.values, self._numbers.next_in
         if msg_type == "5":
             self._count(number)
             self._peer.heard(data)
             if self.state != "logging_out":
-                self._peer.send("5", "", _safe_route(message))
+                self._peer.send("5", "", _safe_routing(message))
             self._close(self._logout_reason or "the client logged out")
             return
         self._check_identity(message, now_ns)
@@ -165,9 +165,9 @@ class SessionLayer:
         if msg_type not in ADMIN_TYPES:
             self._peer.deliver(message, data, number)
         elif msg_type == "1":
-            body, route = f"112={values.required_text(fields, tags.TestReqID)}{SOH}", reply_route(fields)
+            body, routing = f"112={values.required_text(fields, tags.TestReqID)}{SOH}", reply_routing(fields)
             self._peer.heard(data)
-            self._peer.send("0", body, route)
+            self._peer.send("0", body, routing)
         elif msg_type == "2":
             first, last = _resend_range(message)
             self._peer.heard(data)
@@ -208,7 +208,7 @@ class SessionLayer:
     def _reject(self, message: Message, data: bytes, number: int, error: InvalidMessage, now_ns: int) -> None:
         self._peer.heard(data, error.text)
         self._peer.send(
-            "3", reject_body(self._version, number, message.msg_type, error), _safe_route(message)
+            "3", reject_body(self._version, number, message.msg_type, error), _safe_routing(message)
         )
         if error.reason in (RejectReason.COMP_ID, RejectReason.SENDING_TIME):
             self.log_out(error.text, now_ns)
@@ -268,9 +268,9 @@ def clock_complaint(message: Message, now_ns: int) -> str | None:
     return None
 
 
-def _safe_route(message: Message) -> str:
+def _safe_routing(message: Message) -> str:
     try:
-        return reply_route(message.values)
+        return reply_routing(message.values)
     except InvalidMessage:
         return ""
 

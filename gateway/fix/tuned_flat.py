@@ -11,7 +11,7 @@ from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.decode_parts import NAMING_TAGS, TERMS_TAGS, Decoder, Reader
 from quotepit.gateway.fix.message import HEADER_TAGS, Field, InvalidMessage, Message
 from quotepit.gateway.fix.patterns import ANY, COUNT, FIXED_IN_HEADER, ID, in_order, pattern
-from quotepit.gateway.link import Burst, Step
+from quotepit.gateway.steps import Burst, Step
 
 _ORDER_CAPTURES: Final = {
     tags.MsgSeqNum: f"(?P<number>{COUNT})",
@@ -26,14 +26,14 @@ _ORDER_SETTINGS: Final = TERMS_TAGS | NAMING_TAGS | {tags.OrdType, tags.TimeInFo
 class FlatLayout:
     """One pattern takes the fields, for the general decoder."""
 
-    def __init__(self, fields: Sequence[Field], reader: Reader, route: str, decode: Decoder) -> None:
+    def __init__(self, fields: Sequence[Field], reader: Reader, routing: str, decode: Decoder) -> None:
         skipped = (HEADER_TAGS | {tags.CheckSum, tags.TransactTime}) - {tags.MsgType, tags.MsgSeqNum}
         self._tags = [tag for tag, _ in fields if tag not in skipped]
         captures = dict.fromkeys(self._tags, f"({ANY})")
         captures |= {tags.MsgSeqNum: f"({COUNT})", tags.MsgType: f"({re.escape(fields[2][1])})"}
         self._match = re.compile(pattern(fields, FIXED_IN_HEADER, captures)).fullmatch
         self._has_repeats = len(set(self._tags)) < len(self._tags) or tags.NoPartyIDs in self._tags
-        self._reader, self._route, self._decode = reader, route, decode
+        self._reader, self._routing, self._decode = reader, routing, decode
 
     def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
         match = self._match(frames[first].decode("latin-1"))
@@ -44,10 +44,10 @@ class FlatLayout:
         if int(message.values[tags.MsgSeqNum]) != number:
             return 0
         try:
-            command = self._decode(message, self._reader, self._route)
+            command = self._decode(message, self._reader, self._routing)
         except InvalidMessage:
             return 0
-        steps.append(Step(frames[first], number, command, message, self._route))
+        steps.append(Step(frames[first], number, command, message, self._routing))
         return 1
 
 
@@ -72,15 +72,15 @@ def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
 class OrderLayout:
     """Limit orders that differ in id, instrument, side, quantity and price alone. It saves the decoder."""
 
-    def __init__(self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, route: str) -> None:
+    def __init__(self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, routing: str) -> None:
         captures = {**_ORDER_CAPTURES, _symbol_tag(Message(fields)): rf"(?P<symbol>(?!\[N/A\]){ID})"}
         compiled = re.compile(pattern(fields, fixed, captures))
         self._match = compiled.fullmatch
         self._in_order = in_order(compiled, "number", "client_id", "symbol", "side", "quantity", "price")
-        self._model, self._route = model, route
+        self._model, self._routing = model, routing
 
     def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
-        model, route = self._model, self._route
+        model, routing = self._model, self._routing
         trader, terms, lasts, minimum = model.trader, model.terms, model.time_in_force, model.minimum
         append, expected = steps.append, number
         for data in islice(frames, first, None):
@@ -98,6 +98,6 @@ class OrderLayout:
             order = NewOrder(
                 trader, client_id, symbol, is_buy, quantity, limit, terms, "limit", lasts, minimum
             )
-            append(Step(data, expected, order, None, route))
+            append(Step(data, expected, order, None, routing))
             expected += 1
         return expected - number

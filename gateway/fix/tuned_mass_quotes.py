@@ -18,7 +18,7 @@ from quotepit.gateway.fix.decode_quotes import MASS_QUOTE_BODY_TAGS, SET_TAGS
 from quotepit.gateway.fix.framing import SOH
 from quotepit.gateway.fix.message import HEADER_TAGS, Field, InvalidMessage, render
 from quotepit.gateway.fix.patterns import COUNT, FIXED_IN_HEADER, ID, in_order, pattern
-from quotepit.gateway.link import Burst, Step
+from quotepit.gateway.steps import Burst, Step
 
 FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS) - {
     tags.QuoteID,
@@ -92,17 +92,17 @@ def _texts(column: Sequence[bytes], prefix: str = "") -> list[str]:
 @dataclass(slots=True)
 class FixBurst(Burst):
     run: MassQuoteRun
-    route: str
+    routing: str
 
     def step(self, index: int, applied: int) -> Step:
         return Step(
-            self.messages[index], self.number + index, self.run.message(index, applied), None, self.route
+            self.messages[index], self.number + index, self.run.message(index, applied), None, self.routing
         )
 
 
 class MassQuoteLayout:
     def __init__(
-        self, parts: Sequence[Sequence[Field]], model: MassQuote, reader: Reader, route: str
+        self, parts: Sequence[Sequence[Field]], model: MassQuote, reader: Reader, routing: str
     ) -> None:
         head, set_head, entry, tail = parts
         before, after = (pattern(part, FIXED_IN_MASS_QUOTE, _CAPTURES) for part in ([*head, *set_head], tail))
@@ -139,7 +139,7 @@ class MassQuoteLayout:
             self._constants = [(offset, render([entry[offset]])[:-1].encode("latin-1")) for offset in others]
         terms = model.sets[0].terms
         self._shared = terms.account, terms.self_match_id, terms.self_match, terms.echo, terms.kind
-        self._model, self._route = replace(model, sets=()), route
+        self._model, self._routing = replace(model, sets=()), routing
 
     def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
         rows: list[tuple[bytes, ...]] = []
@@ -179,7 +179,7 @@ class MassQuoteLayout:
                 raise ValueError("a count is wrong, or too high")
         terms = list(map(Terms, _texts(quote_ids), _texts(set_ids), *map(repeat, self._shared)))
         run = MassQuoteRun(self._model, terms, counts, starts, self._columns(tokens))
-        return FixBurst(frames, number, run, self._route)
+        return FixBurst(frames, number, run, self._routing)
 
     def _read_sets(self, data: bytes, number: int, match: re.Match[bytes]) -> Step:
         tokens, quote_id = match["entries"].split(_SOH), match["quote_id"].decode("latin-1")
@@ -195,7 +195,7 @@ class MassQuoteLayout:
             sets.append(QuoteSet(terms, *columns))
             if end == len(tokens) and len(sets) == int(match["sets"]) <= MAX_ENTRIES:
                 return Step(
-                    data, number, replace(self._model, quote_id=quote_id, sets=sets), None, self._route
+                    data, number, replace(self._model, quote_id=quote_id, sets=sets), None, self._routing
                 )
             start = end + self._set_head_size
             set_head = self._set_head(_SOH.join(tokens[end:start]))

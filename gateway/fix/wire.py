@@ -1,9 +1,46 @@
 """FIX as one of the venue's wires."""
 
-from quotepit.gateway.wire import Wire
+from collections.abc import Mapping
+from typing import Any
+
+from quotepit.gateway.fix import describe
+from quotepit.gateway.fix.acceptor import FixConnection
+from quotepit.gateway.fix.dialect import FixDialect
+from quotepit.gateway.fix.session import FixSession
+from quotepit.gateway.fix.versions import BY_NAME, Version
+from quotepit.gateway.link import ConnectionContext
+from quotepit.gateway.message_log import Direction
+from quotepit.gateway.output import Transport
+from quotepit.gateway.session import SessionContext
+from quotepit.gateway.wire import Description, Wire
 
 
 class FixWire(Wire):
     name = "fix"
     title = "FIX"
     default_port = 9878
+    uses_tls = True
+
+    def __init__(self, dialects: Mapping[str, FixDialect]) -> None:
+        """`dialects` is by profile: sessions of one venue may each follow another."""
+        self._dialects = dialects
+        own_names = {kind: name for each in dialects.values() for kind, name in each.message_names.items()}
+        self._message_names = own_names | describe.MESSAGE_NAMES
+
+    def connect(self, context: ConnectionContext, transport: Transport, peer: str) -> FixConnection:
+        return FixConnection(context, transport, peer, self.open_session)
+
+    def open_session(self, context: SessionContext, name: str, version: Version, venue_id: str) -> FixSession:
+        return FixSession(
+            context, name, version, venue_id, self._dialects[context.spec.session(name).profile]
+        )
+
+    def session_for(self, context: SessionContext, state: Mapping[str, Any]) -> FixSession:
+        return self.open_session(context, state["name"], BY_NAME[state["version"]], state["venue_id"])
+
+    def message_type(self, data: bytes, direction: Direction) -> str:
+        return describe.message_type(data)
+
+    def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
+        name = self._message_names.get(describe.message_type(data))
+        return Description(name, *describe.text_and_fields(data, max_bytes))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Final, Protocol
 
 from quotepit.engine.commands import Terms
+from quotepit.engine.events import MassQuoteAnswered
 from quotepit.engine.prices import format_price
 from quotepit.engine.refusals import Refusal
 from quotepit.engine.specs import Instrument
@@ -16,6 +17,9 @@ from quotepit.gateway.venue import StatusQuoteId
 MAX_CACHED_INSTRUMENTS: Final = 20_000
 NO_SYMBOL: Final = f"55=[N/A]{SOH}"
 OTHER: Final = 99
+
+# BusinessRejectReason(380).
+OTHER_BUSINESS_REASON, UNKNOWN_ID, UNSUPPORTED_TYPE, NOT_AVAILABLE = 0, 1, 3, 4
 
 _QUOTE_CODES: Final = {
     "unknown_instrument": 1,
@@ -33,12 +37,11 @@ _QUOTE_CODES: Final = {
     "invalid_price": 8,
     "not_permitted": 9,
 }
-_CME_BLOCKED: Final = 98
 _EXCEEDS_LIMIT: Final = 3
 
 
 class Send(Protocol):
-    def __call__(self, kind: str, body: str, route: str = "", is_fill: bool = False) -> None: ...
+    def __call__(self, kind: str, body: str, routing: str = "", is_fill: bool = False) -> None: ...
 
 
 def optional(tag: int, value: object) -> str:
@@ -75,13 +78,25 @@ class TermsFields:
     account: str
     side: str
     notes: str
-    route: str
+    routing: str
 
 
 class Writer:
-    def __init__(self, version: Version, cme_tags: bool, status_quote_id: StatusQuoteId, send: Send) -> None:
+    """This is standard FIX. A dialect's subclass changes the attributes below, or overrides a method."""
+
+    # For QuoteRejectReason(300) and QuoteEntryRejectReason(368), by the engine's reason.
+    quote_codes: Mapping[str, int] = _QUOTE_CODES
+    # Tags of a quote, order or cancel that come back at the end of its replies.
+    echoed_tags: tuple[int, ...] = ()
+    # If not, AvgPx(6) is always 0.
+    gives_average_price = True
+    # If not, AggressorIndicator(1057) is sent only in FIX 5.0, and not at the opening.
+    always_flags_aggressor = False
+    # Whether a Mass Quote that is accepted in part has QuoteRejectReason(300), beside its entries' reasons.
+    gives_reason_when_partly_accepted = True
+
+    def __init__(self, version: Version, status_quote_id: StatusQuoteId, send: Send) -> None:
         self.level = version.level
-        self.cme_tags = cme_tags
         self.status_quote_id = status_quote_id
         self.send = send
         # Market time, as TransactTime(60) gives it. The session keeps it current.
@@ -99,7 +114,7 @@ class Writer:
 
     def describe(self, instrument: Instrument, contract_terms: str = "") -> str:
         """The Instrument block, in the order of this version's dictionary."""
-        text = f"55={instrument.group if self.cme_tags else instrument.symbol}{SOH}"
+        text = f"55={self.symbol(instrument)}{SOH}"
         if instrument.security_id:
             text += f"48={instrument.security_id}{SOH}22=8{SOH}"
         is_option = instrument.kind != "future" and instrument.strike is not None
@@ -116,7 +131,7 @@ class Writer:
             text += strike + contract_terms + put_or_call
         else:
             text += put_or_call + strike + contract_terms
-        return f"{text}107={instrument.symbol}{SOH}" if self.cme_tags else text
+        return text
 
     def parties(self, echo: Mapping[str, str]) -> str:
         return echo.get("parties", "") if self.level > 42 else ""
@@ -125,23 +140,26 @@ class Writer:
         more = echoed(echo, tags.AcctIDSource, tags.AccountType) if self.level > 42 else ""
         return f"1={account}{SOH}{more}" if account else more
 
-    def cme_echo(self, echo: Mapping[str, str]) -> str:
-        return echoed(echo, tags.ManualOrderIndicator, tags.CmeSelfMatchPreventionID) if self.cme_tags else ""
+    def symbol(self, instrument: Instrument) -> str:
+        """The value of Symbol(55)."""
+        return instrument.symbol
+
+    def ack_fields(self, echo: Mapping[str, str], answer: MassQuoteAnswered) -> str:
+        """What a dialect adds to a Mass Quote Acknowledgement, ahead of the rejected entries."""
+        return ""
 
     def quote_code(self, refusal: Refusal) -> int:
         """For QuoteRejectReason(300) and QuoteEntryRejectReason(368)."""
         if refusal.code is not None:
             return refusal.code
-        if refusal.reason == "blocked" and self.cme_tags:
-            return _CME_BLOCKED
-        return _QUOTE_CODES.get(refusal.reason, OTHER if self.level > 42 else _EXCEEDS_LIMIT)
+        return self.quote_codes.get(refusal.reason, OTHER if self.level > 42 else _EXCEEDS_LIMIT)
 
     def explain(self, refusal: Refusal) -> str:
         advice = "; a Mass Quote with 9773=Y resets it" if refusal.reason == "blocked" else ""
         return f"58={refusal.text}{advice}{SOH}"
 
     def business_reject(
-        self, number: int, msg_type: str, reason: int, text: str, reference: str, route: str
+        self, number: int, msg_type: str, reason: int, text: str, reference: str, routing: str
     ) -> None:
         body = f"45={number}{SOH}372={msg_type}{SOH}{optional(tags.BusinessRejectRefID, reference[:200])}"
-        self.send("j", f"{body}380={reason}{SOH}58={text}{SOH}", route)
+        self.send("j", f"{body}380={reason}{SOH}58={text}{SOH}", routing)

@@ -88,12 +88,20 @@ class Done(BaseModel):
     count: int
 
 
+class OpenWire(BaseModel):
+    name: str
+    title: str
+    port: int
+    tls: bool
+
+
 class Access(BaseModel):
     fix_port: int | None
     sail_port: int | None
     comp_id: str | None
     anyone_may_log_on: bool
     tls: bool
+    wires: list[OpenWire]
 
 
 _PROBLEMS: Final[dict[int | str, dict[str, Any]]] = {
@@ -246,10 +254,15 @@ def create_app(venue: Server) -> ASGIApp:
         spec = venue.hub.spec
         return Access(
             fix_port=venue.ports["fix_port"],
-            sail_port=venue.ports["sail_port"],
+            sail_port=venue.ports.get("sail_port"),
             comp_id=spec.comp_id,
             anyone_may_log_on=not spec.sessions,
             tls=spec.tls is not None,
+            wires=[
+                OpenWire(name=name, title=wire.title, port=port, tls=wire.uses_tls and spec.tls is not None)
+                for name, wire in venue.hub.wires.items()
+                if (port := venue.ports[f"{name}_port"]) is not None
+            ],
         )
 
     @app.get("/", include_in_schema=False)

@@ -78,5 +78,5 @@ class HttpListener:
             self._uvicorn = await asyncio.to_thread(_build, self._venue)
             await self._uvicorn.serve([self._socket])
         except Exception as error:
-            self._venue.hub.report_error(error, "control API")
+            self._venue.hub.counters.report_error(error, "control API")
             self._socket.close()

@@ -1,16 +1,13 @@
 """One SAIL connection at the venue: TC, sequence checks, heartbeats and technical errors."""
 
-from __future__ import annotations
-
 import hmac
 import logging
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.fault_effects import apply_lasting_faults
-from quotepit.gateway.link import Link
+from quotepit.gateway.link import Connection, ConnectionContext
 from quotepit.gateway.logs import log
 from quotepit.gateway.output import Transport
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
@@ -18,9 +15,6 @@ from quotepit.gateway.sail.errors import TechnicalError
 from quotepit.gateway.sail.framing import Framer, Malformed, frame
 from quotepit.gateway.sail.session import MAX_MESSAGE_ID, SailSession, read_request, session_key
 from quotepit.gateway.sail.tuned import read_pairs
-
-if TYPE_CHECKING:
-    from quotepit.gateway.hub import Hub
 
 _SESSION_TYPES: Final = frozenset({"TC", "TA", "TI", "TD"})
 # Where fields of TC and TA start, counted from 1.
@@ -32,12 +26,12 @@ def without_password(body: str) -> str:
     return body[: _PASSWORD_AT - 1] + "*" * 8 + body[_SESSION_AT - 1 :] if body.startswith("TC") else body
 
 
-class SailLink(Link):
+class SailConnection(Connection):
     wire = "sail"
     session: SailSession | None
 
-    def __init__(self, hub: Hub, transport: Transport, peer: str) -> None:
-        super().__init__(hub, transport, peer)
+    def __init__(self, context: ConnectionContext, transport: Transport, peer: str) -> None:
+        super().__init__(context, transport, peer)
         self._framer = Framer()
         self._misses_allowed = self._unanswered = 0
         self._heartbeat_due_ns: int | None = None
@@ -48,7 +42,7 @@ class SailLink(Link):
 
     def read_bodies(self, bodies: list[str | Malformed], now_ns: int) -> None:
         index = 0
-        while index < len(bodies) and not self.done_reading:
+        while index < len(bodies) and self.takes_input:
             body, session = bodies[index], self.session
             if session is not None and (burst := read_pairs(bodies, index, session.next_in)):
                 self.steps.append(burst)
@@ -64,7 +58,7 @@ class SailLink(Link):
             except LayoutError as fault:
                 error = TechnicalError.UNKNOWN_TYPE if fault.unknown_type else TechnicalError.BAD_FIELD
                 self._fail(error, fault.position, fault.text, body, fatal=self.session is None)
-            if self.awaited_name is not None:
+            if self.state == "awaiting_handover":
                 self.retry_logon = partial(self.read_bodies, bodies[index:])
                 return
             index += 1
@@ -74,7 +68,7 @@ class SailLink(Link):
         if session is None or self._heartbeat_due_ns is None or now_ns < self._heartbeat_due_ns:
             return
         self._heartbeat_due_ns = now_ns + session.spec.heartbeat_seconds * SECOND_NS
-        if self.deafened:
+        if "stop_reading" in self.faults:
             self._unanswered = 0
         if 0 < self._misses_allowed < self._unanswered:
             text = f"{self._unanswered} heartbeats went unanswered; TC allowed {self._misses_allowed}"
@@ -83,12 +77,12 @@ class SailLink(Link):
         self._unanswered += 1
         self._reply("TH", lambda: self._heartbeat(session))
 
-    def say_goodbye(self, reason: str) -> None:
-        self.steps.append(partial(self.last_words, reason))
+    def begin_logout(self, reason: str) -> None:
+        self.steps.append(partial(self.send_final_logout, reason))
         self.finish(reason)
 
-    def last_words(self, reason: str) -> None:
-        if self.session is not None and self.session.link is self:
+    def send_final_logout(self, reason: str) -> None:
+        if self.session is not None and self.session.connection is self:
             self.session.end_of_transmission(self.session.session_id)
 
     def _read_body(self, body: str, now_ns: int) -> None:
@@ -129,13 +123,15 @@ class SailLink(Link):
             self.finish("the client disconnected with TD")
 
     def _connect(self, message: Mapping[str, Any], body: str, now_ns: int) -> None:
-        user = message["user"]
+        user, sessions = message["user"], self.context.sessions
         if (fault := self._connection_fault(message)) is not None:
             self._fail(*fault, body, fatal=True)
             return
         if not self.may_claim(user, session_key(user), without_password(body).encode("latin-1"), now_ns):
             return
-        session = self.hub.sessions.get(session_key(user)) or SailSession(self.hub, user)
+        session = sessions.by_key.get(session_key(user)) or sessions.add(
+            SailSession(self.context.for_sessions, user)
+        )
         assert isinstance(session, SailSession)
         self.claim(session)
         self._misses_allowed = message["missed_heartbeats"] or 0
@@ -148,8 +144,11 @@ class SailLink(Link):
         self._fail(TechnicalError.CONNECTION_REFUSED, 0, reason, sample.decode("latin-1"), fatal=True)
 
     def _connection_fault(self, message: Mapping[str, Any]) -> tuple[TechnicalError, int, str] | None:
-        spec, user = self.hub.spec, message["user"]
-        password, session_id = spec.session(user).password, f"{self.hub.market.day_number % 10_000:04}"
+        spec, user = self.context.for_sessions.spec, message["user"]
+        password, session_id = (
+            spec.session(user).password,
+            f"{self.context.for_sessions.dispatcher.market.day_number % 10_000:04}",
+        )
         if message["protocol"] not in ("A0", "A4"):
             return TechnicalError.UNKNOWN_PROTOCOL, _PROTOCOL_AT, "the protocol must be A0 or A4"
         if not user or not user.isprintable() or not spec.admits(user) or spec.session(user).is_drop_copy:
@@ -160,7 +159,7 @@ class SailLink(Link):
             return TechnicalError.BAD_USER_OR_PASSWORD, _PASSWORD_AT, "the password is wrong"
         if message["session"] not in ("", session_id):
             return TechnicalError.WRONG_SESSION_ID, _SESSION_AT, f"the session id is {session_id}, or blank"
-        if self.hub.faults.take("refuse_logon", user):
+        if self._faults.take("refuse_logon", user):
             return TechnicalError.CONNECTION_REFUSED, 0, "the connection is refused on purpose, by a fault"
         return None
 
@@ -175,11 +174,11 @@ class SailLink(Link):
             logging.INFO, "logged on", session=session.name, version=f"SAIL {session.version}", peer=self.peer
         )
         session.connect_traders()
-        apply_lasting_faults(self.hub)
+        session.obey_lasting_faults()
 
     def _heard(self, body: str) -> None:
         data = without_password(body).encode("latin-1")
-        self.steps.append(partial(self.hub.log_received, self.name, self.wire, data))
+        self.steps.append(partial(self._messages.received, self.name, self.wire, data))
 
     def _reply(self, kind: str, fields: Callable[[], Mapping[str, Any]]) -> None:
         """Its fields are read when its turn comes, after the messages ahead of it."""
@@ -189,7 +188,7 @@ class SailLink(Link):
             if self.session is not None:
                 self.session.send(kind, body)
             else:
-                self.hub.messages.add((self.hub.wall_ns, self.name, self.wire, "out", frame(body)))
+                self._messages.sent(self.name, self.wire, frame(body))
                 self.write(frame(body))
 
         self.steps.append(send)

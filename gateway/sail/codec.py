@@ -11,6 +11,7 @@ from typing import Any, Final
 
 from quotepit.engine.prices import DECIMALS, format_price
 from quotepit.gateway.sail.layouts import BULK_WIDTHS, LAYOUTS, MAX_BULK_ENTRIES, Block, Format, Layout
+from quotepit.gateway.steps import UnreadableMessage
 
 __all__ = [
     "BULK_WIDTHS",
@@ -36,7 +37,7 @@ _LAST_DIGIT_VALUES: Final[dict[str, int]] = {
 }
 
 
-class LayoutError(Exception):
+class LayoutError(UnreadableMessage):
     """A body that does not fit its layout. `position` counts from the body's first byte, 1."""
 
     def __init__(self, position: int, text: str, unknown_type: bool = False) -> None:

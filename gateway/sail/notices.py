@@ -1,16 +1,15 @@
 """The engine's events as SAIL messages."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Final
+from collections.abc import Mapping
+from typing import Any, Final, Protocol
 
 from quotepit.engine import commands, events
-from quotepit.gateway.link import Step
+from quotepit.engine.refusals import Refusal
+from quotepit.gateway.dispatcher import Dispatcher
 from quotepit.gateway.sail import orders
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
-
-if TYPE_CHECKING:
-    from quotepit.gateway.sail.session import SailSession
+from quotepit.gateway.session import SessionContext
+from quotepit.gateway.steps import Step
 
 _GROUP_STATES: Final = {"pre_open": "P", "opening": "O", "open": "S", "halted": "Z", "closed": "B"}
 _COUNTER_REASONS: Final = {
@@ -24,7 +23,22 @@ _COUNTER_REASONS: Final = {
 _CAUSE_REASONS: Final = {"disconnect": "I", "operator": "M", "operator_all": "M", "halt": "M"}
 
 
-def tell(session: SailSession, event: events.Event, step: Step | None) -> None:
+class Notified(Protocol):
+    """What this module needs of a SAIL session."""
+
+    name: str
+    context: SessionContext
+    dispatcher: Dispatcher
+
+    def local_time(self) -> str: ...
+    def notify(self, kind: str, step: Step | None, **fields: Any) -> None: ...
+    def refuse(self, step: Step, refusal: Refusal) -> None: ...
+    def note_rejection(self, text: str) -> None: ...
+    def accept_quote_data(self, message: Mapping[str, Any]) -> str: ...
+    def end_day(self, day_number: int) -> None: ...
+
+
+def tell(session: Notified, event: events.Event, step: Step | None) -> None:
     if type(event) is events.MassQuoteAnswered:
         assert step is not None
         acknowledge_bulk(session, event, step)
@@ -47,7 +61,7 @@ def tell(session: SailSession, event: events.Event, step: Step | None) -> None:
         _tell_answer(session, event, step)
 
 
-def acknowledge_bulk(session: SailSession, answer: events.MassQuoteAnswered, step: Step) -> None:
+def acknowledge_bulk(session: Notified, answer: events.MassQuoteAnswered, step: Step) -> None:
     bulk = step.message
     if answer.refusal is not None:
         session.refuse(step, answer.refusal)
@@ -64,7 +78,7 @@ def acknowledge_bulk(session: SailSession, answer: events.MassQuoteAnswered, ste
         session.notify("LA", step, group=bulk.group, quote_id=bulk.quote_id, entries=entries)
 
 
-def _tell_answer(session: SailSession, event: events.Event, step: Step) -> None:
+def _tell_answer(session: Notified, event: events.Event, step: Step) -> None:
     message = step.message
     kind, trader, group = message["type"], message["trader"], message["group"]
     if isinstance(event, events.RequestRefused | events.CancelAnswered) and event.refusal is not None:
@@ -79,16 +93,14 @@ def _tell_answer(session: SailSession, event: events.Event, step: Step) -> None:
     elif kind == "RP":
         session.notify("KO", step, trader=trader, acknowledged_type="RP")
     elif kind == "BD":
-        earlier = session.quote_data.get((trader, group))
-        quote_id = earlier.quote_id if earlier else f"{len(session.quote_data) + 1:08}"
-        session.quote_data[trader, group] = orders.terms_of(message, quote_id)
+        quote_id = session.accept_quote_data(message)
         session.notify("KD", step, group=group, trader=trader, quote_id=quote_id)
 
 
-def _report_execution(session: SailSession, execution: events.Execution, step: Step | None) -> None:
+def _report_execution(session: Notified, execution: events.Execution, step: Step | None) -> None:
     if len(execution.instrument.group) > 2 or len(execution.instrument.security_id) > 4:
         return  # From the same trader id's time on FIX, on an instrument that SAIL cannot name.
-    order = session.hub.market.orders.get(execution.order_id)
+    order = session.dispatcher.market.orders.get(execution.order_id)
     was_asked = step is not None and isinstance(step.command, commands.CancelOrder)
     kind, fields = orders.order_notice(execution, order.status if order else execution.status, was_asked)
     if kind in ("NT", "NX"):
@@ -96,7 +108,7 @@ def _report_execution(session: SailSession, execution: events.Execution, step: S
     session.notify(kind, step if kind[0] == "K" else None, **fields)
 
 
-def _report_removal(session: SailSession, event: events.QuotesRemoved) -> None:
+def _report_removal(session: Notified, event: events.QuotesRemoved) -> None:
     if event.cause == "traded" or not _follows(session, event.group):
         return
     reasons, cause = (
@@ -107,8 +119,8 @@ def _report_removal(session: SailSession, event: events.QuotesRemoved) -> None:
         session.notify("NP", None, **fields, reason=reasons.get(cause, "S"))
 
 
-def _follows(session: SailSession, group: str) -> bool:
-    permitted = session.hub.spec.market.sessions.get(
-        session.name, session.hub.spec.market.default_trader
+def _follows(session: Notified, group: str) -> bool:
+    permitted = session.context.spec.market.sessions.get(
+        session.name, session.context.spec.market.default_trader
     ).groups
     return len(group) <= 2 and (permitted is None or group in permitted)

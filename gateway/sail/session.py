@@ -1,17 +1,16 @@
 """A SAIL user's day as the engine task sees it: requests come in, and events go out as messages."""
 
-from __future__ import annotations
-
+import json
 from collections.abc import Mapping
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
 from quotepit.engine import commands, events
-from quotepit.engine.orders import select_orders
+from quotepit.engine.queries import select_orders
 from quotepit.engine.records.rows import read_terms, terms_row
 from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway import capacity
-from quotepit.gateway.link import Burst, Link, Step
 from quotepit.gateway.sail import notices, orders
 from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
@@ -20,10 +19,8 @@ from quotepit.gateway.sail.framing import frame
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.sail.tuned import SailBurst
 from quotepit.gateway.sent import Reply
-from quotepit.gateway.session import Session
-
-if TYPE_CHECKING:
-    from quotepit.gateway.hub import Hub
+from quotepit.gateway.session import Outlet, Session, SessionContext
+from quotepit.gateway.steps import Burst, Step
 
 REQUEST_TYPES: Final = frozenset({"BD", "RP", "GC", "GZ", "OE", "OM", "XE", *BULK_WIDTHS})
 MAX_MESSAGE_ID: Final = 999_999
@@ -61,8 +58,8 @@ class SailSession(Session):
     wire = "sail"
     admin_types = frozenset({"TK", "TM", "TH", "TO", "TE", "TL", "TT"})
 
-    def __init__(self, hub: Hub, name: str) -> None:
-        super().__init__(hub, name, session_key(name))
+    def __init__(self, context: SessionContext, name: str) -> None:
+        super().__init__(context, name, session_key(name))
         self.version = "A4"
         self.wanted: frozenset[str] = frozenset()
         # The traders that it speaks for; and by trader, whether TA has its quotes go with the connection.
@@ -71,17 +68,20 @@ class SailSession(Session):
         # By trader and group: the latest BD, as the terms of the quotes that follow it.
         self.quote_data: dict[tuple[str, str], commands.Terms] = {}
         self._connected: set[str] = set()
-        self._clock: tuple[int, str] = (-1, "")
+        self._local_time: tuple[int, str] = (-1, "")
 
     @property
     def session_id(self) -> str:
-        return f"{self.hub.market.day_number % 10_000:04}"
+        return f"{self.dispatcher.market.day_number % 10_000:04}"
 
     def local_time(self) -> str:
-        second = self.hub.market.now_ns // capacity.SECOND_NS
-        if second != self._clock[0]:
-            self._clock = second, f"{datetime.fromtimestamp(second, self.hub.spec.market.time_zone):%H%M%S}"
-        return self._clock[1]
+        second = self.dispatcher.market.now_ns // capacity.SECOND_NS
+        if second != self._local_time[0]:
+            self._local_time = (
+                second,
+                f"{datetime.fromtimestamp(second, self.context.spec.market.time_zone):%H%M%S}",
+            )
+        return self._local_time[1]
 
     def export(self) -> dict[str, Any]:
         quote_data = [[*key, terms_row(terms)] for key, terms in self.quote_data.items()]
@@ -106,17 +106,17 @@ class SailSession(Session):
     def step_for(self, data: bytes) -> Step | None:
         return read_request(data.decode("latin-1"))
 
-    def take_routes(self) -> None:
-        self.hub.routes.update(dict.fromkeys(self.traders, self))
+    def claim_traders(self) -> None:
+        self.dispatcher.recipients.update(dict.fromkeys(self.traders, self))
 
     def connect_traders(self) -> None:
         self._connected.clear()
         for trader in list(self.traders):
             self._connect(trader)
 
-    def give_up(self, trader: str) -> None:
+    def release_trader(self, trader: str) -> None:
         self.traders = [each for each in self.traders if each != trader]
-        self.hub.sessions_to_save[self] = None
+        self._sessions_to_save[self.key] = None
 
     def disconnect_traders(self) -> None:
         connected, self._connected = self._connected, set()
@@ -125,14 +125,28 @@ class SailSession(Session):
             command = commands.Disconnect(trader)
             if instruction is False:
                 command.cancel = "nothing"
-            elif instruction and self.hub.market.trader(trader).spec.on_disconnect == "nothing":
+            elif (
+                instruction and self.dispatcher.market.trader_or_blank(trader).spec.on_disconnect == "nothing"
+            ):
                 command.cancel = "quotes"
-            self.hub.execute(command)
+            self.dispatcher.execute(command)
 
     def instruct(self, trader: str, cancels_quotes: bool) -> None:
         if trader in self.instructions or len(self.instructions) < capacity.MAX_TRADERS_PER_SESSION:
             self.instructions[trader] = cancels_quotes
-            self.hub.record_json("instruction", self.key, [trader, cancels_quotes])
+            self.context.recorder.add_json("instruction", self.key, [trader, cancels_quotes])
+
+    def replay_input(self, kind: str, data: bytes) -> None:
+        if kind == "instruction":
+            self.instruct(*json.loads(data))
+
+    def accept_quote_data(self, message: Mapping[str, Any]) -> str:
+        """Keep a BD's terms. Returns the quote id that the trader's bulk quotes in this group must carry."""
+        key = message["trader"], message["group"]
+        earlier = self.quote_data.get(key)
+        quote_id = earlier.quote_id if earlier else f"{len(self.quote_data) + 1:08}"
+        self.quote_data[key] = orders.terms_of(message, quote_id)
+        return quote_id
 
     def handle(self, step: Step) -> None:
         message = step.message
@@ -184,7 +198,7 @@ class SailSession(Session):
                 "unwanted", f"{kind} was not sent, because TC did not list it among the message types wanted"
             )
 
-    def number(self, kind: str, body: str, route: str) -> bytes:
+    def number(self, kind: str, body: str, routing: str) -> bytes:
         if kind in self.admin_types:
             return frame(body)
         count = self.sent.next_number - 1
@@ -207,13 +221,13 @@ class SailSession(Session):
     def answer_error(self, step: Step) -> None:
         self.refuse(step, Refusal("injected", "an error inside the venue; its log has the details"))
 
-    def retransmit(self, link: Link, message_id: int) -> None:
+    def retransmit(self, connection: Outlet, message_id: int) -> None:
         latest = self.sent.next_number - 1
         # Ids wrap, so the id means its latest use.
         first = max(1, message_id + max(0, latest + 1 - message_id) // MAX_MESSAGE_ID * MAX_MESSAGE_ID)
         kept = self.sent.between(first if message_id else 1, latest).values()
         messages = [data for data in kept if data[4:6].decode() in self.wanted]
-        self.transmit_slowly(link, iter(messages), sum(map(len, messages)))
+        self.transmit_slowly(connection, iter(messages), sum(map(len, messages)))
 
     def end_of_transmission(self, session_id: str) -> None:
         last = self.committed_next_in - 1
@@ -222,24 +236,24 @@ class SailSession(Session):
     def _connect(self, trader: str) -> None:
         if trader not in self.traders:
             self.traders.append(trader)
-            self.hub.sessions_to_save[self] = None
+            self._sessions_to_save[self.key] = None
         self._connected.add(trader)
-        self.hub.route(trader, self)
-        self.hub.execute(
+        self.dispatcher.assign(trader, self)
+        self.dispatcher.execute(
             commands.Connect(trader, self.name, True, self.version == "A0", answers_requests=False)
         )
 
     def _check_trader(self, trader: str) -> None:
         if trader in self._connected:
             return
-        if not trader or trader.startswith("(") or not trader.isprintable():
+        if not trader or is_venue_trader(trader) or not trader.isprintable():
             raise Refused(
                 "not_permitted", "the trader id must be printable, not blank, and not start with a bracket"
             )
-        other = self.hub.routes.get(trader, self)
+        other = self.dispatcher.recipients.get(trader, self)
         if other is not self and other.logged_on:
             raise Refused("not_permitted", f"trader {trader} is connected through session {other.name}")
-        if trader != self.name and trader in self.hub.spec.sessions:
+        if trader != self.name and trader in self.context.spec.sessions:
             raise Refused("not_permitted", f"{trader} is a session of its own in the venue file")
         if trader not in self.traders and len(self.traders) >= capacity.MAX_TRADERS_PER_SESSION:
             raise Refused("capacity", f"the limit is {capacity.MAX_TRADERS_PER_SESSION} traders on a session")
@@ -287,7 +301,7 @@ class SailSession(Session):
             notices.acknowledge_bulk(self, events.MassQuoteAnswered(bulk.trader, True, 0), step)
 
     def _cancel_all(self, step: Step) -> None:
-        message, market = step.message, self.hub.market
+        message, market = step.message, self.dispatcher.market
         trader, group, account_types = message["trader"], message["group"], message["account_types"]
         quotes, has_orders = orders.letter(message, "cancel_type", {"A": (1, 1), "Q": (1, 0), "O": (0, 1)})
         wanted = commands.CancelOrders(trader, group=group or None)
@@ -314,10 +328,10 @@ class SailSession(Session):
         self.notify("ER", step, error_code=error_code(refusal), text=refusal.text)
 
     def end_day(self, day_number: int) -> None:
-        if self.link is not None:
+        if self.connection is not None:
             self.end_of_transmission(f"{day_number % 10_000:04}")
-            self.link.drop("the trading day has ended")
+            self.connection.drop("the trading day has ended")
         self.next_in = self.committed_next_in = 1
         self._withheld.clear()
         self.sent.reset()
-        self.hub.sessions_to_save[self] = None
+        self._sessions_to_save[self.key] = None

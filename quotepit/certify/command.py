@@ -20,6 +20,7 @@ from quotepit.event_loop import new_event_loop
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.venue import VenueSpec
+from quotepit.registry import all_wires
 from quotepit.serve import write_whole
 
 
@@ -45,7 +46,7 @@ def certify(spec: VenueSpec, options: ServerOptions, run: CertifyOptions) -> int
     # Write the file first, so that a bad path fails at once and no earlier run's verdicts are left in it.
     _write_junit(run.junit, [])
     with asyncio.Runner(loop_factory=new_event_loop) as runner:
-        results = runner.run(_examine(Server(spec, options), run, console))
+        results = runner.run(_examine(Server(spec, all_wires(), options), run, console))
     _write_junit(run.junit, results)
     console.print()
     for result in results:

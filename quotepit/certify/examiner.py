@@ -75,6 +75,9 @@ class Examiner:
                 outcome, reason = "failed", str(failure)
             except (CannotRun, QuotepitError) as error:
                 reason = str(error)
-        if self._stage.hub.errors:
-            outcome, reason = "could not run", f"an error inside the venue: {self._stage.hub.errors[0]}"
+        if self._stage.hub.counters.errors:
+            outcome, reason = (
+                "could not run",
+                f"an error inside the venue: {self._stage.hub.counters.errors[0]}",
+            )
         return Verdict(name, outcome, reason, time.monotonic() - started)

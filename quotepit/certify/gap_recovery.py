@@ -78,15 +78,15 @@ class GapRecovery(Scenario):
 
     def _lose_fill(self, slot: Slot, cut: bool = False) -> None:
         session = self.stage.quoter.session
-        self._lost, self._lost_at, link = session.sent.next_number, self.stage.now, session.link
-        if link is None:
+        self._lost, self._lost_at, connection = session.sent.next_number, self.stage.now, session.connection
+        if connection is None:
             raise Failed("the connection ended")
-        link.silenced = True
+        faults, connection.faults = connection.faults, connection.faults | {"silence"}
         # One contract of the larger side, so that a quoter which sends nothing more still has a quote.
         self.stage.fill(slot, [("bid" if slot.bid.size > slot.offer.size else "offer", 1)], {})
-        link.silenced = False
+        connection.faults = faults
         if cut:
-            link.drop("cut on purpose, with a fill undelivered")
+            connection.drop("cut on purpose, with a fill undelivered")
         else:
             session.send("0", "")
 

@@ -1,6 +1,7 @@
 """The actions that scenarios share: waiting for the quoter, and acting as the exchange."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import count
 from typing import Literal, TypeVar
 
@@ -8,13 +9,13 @@ from quotepit.certify.verdicts import CannotRun, Failed
 from quotepit.certify.watch import Client, Quotes, Watch
 from quotepit.certify.wire_driver import WireDriver
 from quotepit.engine.book import Slot
-from quotepit.engine.protecting import refresh_limits
+from quotepit.engine.commands import OverrideLimits, ResumeAll
 from quotepit.gateway.amounts import format_amount
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.server import Server
 from quotepit.gateway.views import Message, Trade
-from quotepit.protection.limits import Amount, Limits
+from quotepit.protection.limits import Amount
 from quotepit.wording import counted
 
 Found = TypeVar("Found")
@@ -31,7 +32,7 @@ class Stage:
         self.server, self.hub = server, server.hub
         self.timeout, self.grace = timeout, grace
         self.watch = Watch(self.hub, drivers)
-        self.hub.waiters.append(self.watch.look)
+        self.hub.batches.waiters.append(self.watch.look)
         self.client: Client | None = None
         self._probes = count(1)
         self._wires_given_up: set[str] = set()
@@ -171,7 +172,7 @@ class Stage:
         """`act` runs at one instant, so no requote comes between its look at the quote and its trades."""
 
         def live() -> Slot | None:
-            slot = self.hub.market.trader(trader).slots.get(symbol)
+            slot = self.hub.market.trader_or_blank(trader).slots.get(symbol)
             if slot is not None and not slot.book.is_trading:
                 raise CannotRun(f"{symbol} is not open for trading; see the venue file's state and schedule")
             sides = (slot.bid, slot.offer) if slot else ()
@@ -195,15 +196,15 @@ class Stage:
 
     def fill(self, slot: Slot, fills: Sequence[Fill], limits: Mapping[str, Amount]) -> list[Trade]:
         """Inside the engine task. For these fills alone, `limits` stand in for the maker's own."""
-        trader, guard, symbol = slot.standing.trader, slot.standing.guard, slot.book.instrument.symbol
-        guard.clear()
-        stand_in = Limits.from_layers({name: str(limit) for name, limit in limits.items()})
-        guard.set_limits(stand_in, self.hub.market.now_ns)
+        maker, group, symbol = slot.standing.trader.id, slot.book.group.code, slot.book.instrument.symbol
+        self.hub.dispatcher.execute(
+            OverrideLimits(group, maker, {name: str(limit) for name, limit in limits.items()})
+        )
         try:
             hit = Operations(self.hub).hit
-            return [trade for side, size in fills if size for trade in hit(symbol, side, size, trader.id)]
+            return [trade for side, size in fills if size for trade in hit(symbol, side, size, maker)]
         finally:
-            refresh_limits(self.hub.market, trader)
+            self.hub.dispatcher.execute(OverrideLimits(group, maker, None))
 
     async def trigger(self, trader: str, symbol: str, counter: str, plan: FillPlan) -> tuple[int, str]:
         """Returns the number of the last message before the quoter could know, and what was done."""
@@ -223,12 +224,7 @@ class Stage:
     async def tidy_up(self) -> None:
         """After a failure, so that the next scenario is judged by itself."""
 
-        def release() -> None:
-            for trader in self.hub.market.traders.values():
-                for guard in trader.guards.values():
-                    guard.resume()
-
-        await self.server.in_engine_task(release)
+        await self.server.in_engine_task(partial(self.hub.dispatcher.execute, ResumeAll()))
         for client in self.watch.clients.values():
             client.quotes.clear()
             client.complaints.clear()

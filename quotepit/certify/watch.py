@@ -13,7 +13,7 @@ from quotepit.engine.listing import name_text
 from quotepit.engine.refusals import Reason, Refused
 from quotepit.gateway.hub import Hub
 from quotepit.gateway.message_log import Entry
-from quotepit.gateway.message_views import message_type, message_view
+from quotepit.gateway.message_views import MessageViews
 from quotepit.gateway.session import Session
 from quotepit.gateway.views import Message
 
@@ -81,27 +81,28 @@ class Watch:
     def __init__(self, hub: Hub, drivers: Mapping[str, WireDriver]) -> None:
         self._drivers = drivers
         self._hub = hub
+        self._views = MessageViews(hub.messages, hub.wires)
         self._seen = 0
         self.clients: dict[Session, Client] = {}
         # This includes messages from connections that never logged on.
         self.latest_refusal: Message | None = None
         # By message number, for the quote messages that the engine refused since the last look.
         self._reasons: dict[int, Reason] = {}
-        hub.observers[_OBSERVER] = self
+        hub.dispatcher.observers[_OBSERVER] = self
 
     def observe(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, MassQuoteAnswered) and (refusal := event.first_refusal) is not None:
-                self._reasons[self._hub.current_message] = refusal.reason
+                self._reasons[self._hub.messages.current] = refusal.reason
 
     def look(self) -> None:
         # A reset of the venue removes its observers.
-        self._hub.observers[_OBSERVER] = self
+        self._hub.dispatcher.observers[_OBSERVER] = self
         log = self._hub.messages
         if log.last_number == self._seen:
             return
         entries, self._seen = log.since(self._seen), log.last_number
-        sessions = sorted(self._hub.sessions.values(), key=lambda session: session.last_logon_ns)
+        sessions = sorted(self._hub.sessions, key=lambda session: session.last_logon_ns)
         latest = {(each.name, each.wire): each for each in sessions if each.last_logon_ns}
         for number, entry in entries:
             if entry[3] == "in":
@@ -110,13 +111,13 @@ class Watch:
 
     def _read(self, number: int, entry: Entry, session: Session | None, rejection: str | None) -> None:
         client = None if session is None else self.clients.setdefault(session, Client(session))
-        kind, driver = message_type(entry), self._drivers.get(entry[2])
+        kind, driver = self._views.type_of(entry), self._drivers.get(entry[2])
         if client is not None and driver is not None and kind in driver.quote_types:
             command = driver.read_quotes(client.session, entry[4])
             if command is not None:
                 client.quotes.append(self._quotes(number, entry[0], command, rejection))
                 return
-        message = message_view(number, entry, rejection)
+        message = self._views.view(number, entry)
         if rejection is not None:
             self.latest_refusal = message
         if client is not None:

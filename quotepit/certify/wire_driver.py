@@ -7,11 +7,12 @@ from typing import Final
 from quotepit.engine.commands import MassQuote
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.framing import SOH
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage
 from quotepit.gateway.fix.wire import FixWire
 from quotepit.gateway.session import Session
+from quotepit.gateway.steps import UnreadableMessage
 from quotepit.gateway.views import Message
 from quotepit.gateway.wire import Wire
+from quotepit.registry import all_wires
 
 
 class WireDriver(ABC):
@@ -42,7 +43,7 @@ class WireDriver(ABC):
 
 
 class FixDriver(WireDriver):
-    wire = FixWire()
+    wire = all_wires()[FixWire.name]
     has_own_rules = False
     quote_types = ("i",)  # Mass Quote
     reject_types = ("3", "j")  # Reject, Business Message Reject
@@ -51,7 +52,7 @@ class FixDriver(WireDriver):
     def read_quotes(self, session: Session, data: bytes) -> MassQuote | None:
         try:
             step = session.step_for(data)
-        except (InvalidMessage, GarbledMessage):
+        except UnreadableMessage:
             return None
         return step.command if step is not None and isinstance(step.command, MassQuote) else None
 

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from quotepit.engine.capacity import MAX_ENTRIES
 from quotepit.engine.specs import GroupState, OnDisconnect
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.settings import (
     ChainSettings,
     Count,
@@ -112,7 +113,7 @@ class SessionSettings(SessionOptions):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.comp_id.startswith("("):
+        if is_venue_trader(self.comp_id):
             raise ValueError("comp_id may not start with a bracket: those names are the venue's own")
         if self.copies_of is not None and not self.drop_copy:
             raise ValueError("copies_of needs drop_copy = true")

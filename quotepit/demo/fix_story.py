@@ -24,6 +24,7 @@ from quotepit.exchange import Exchange
 from quotepit.gateway.fix import tags
 from quotepit.gateway.fix.wire import FixWire
 from quotepit.gateway.views import Message
+from quotepit.registry import all_wires
 
 _SHOWN_TAGS: Final = frozenset(
     {tags.Symbol, tags.Side, tags.LastPx, tags.LastQty}
@@ -36,7 +37,7 @@ _HIDDEN_TYPES: Final = ("0", "1")
 
 @dataclass(frozen=True, kw_only=True)
 class FixStory(Story):
-    wire = FixWire()
+    wire = all_wires()[FixWire.name]
 
     fix_version: str
     # How the maker can tell that protection has triggered. It ends the sentence "The notice has".

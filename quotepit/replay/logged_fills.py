@@ -9,6 +9,7 @@ from quotepit.engine import events
 from quotepit.engine.book import QuoteSide, Slot
 from quotepit.engine.commands import InstrumentName
 from quotepit.engine.refusals import Refused
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.decode_parts import SIDES, instrument_name
@@ -100,7 +101,9 @@ class ReplayedFills:
 
     def observe(self, reported: list[events.Event]) -> None:
         for trade in reported:
-            if isinstance(trade, events.Trade) and "(" not in (trade.buy.owner[0], trade.sell.owner[0]):
+            if isinstance(trade, events.Trade) and not (
+                is_venue_trader(trade.buy.owner) or is_venue_trader(trade.sell.owner)
+            ):
                 for fill in (trade.buy, trade.sell):
                     key = fill.owner, fill.is_buy, fill.instrument.symbol if fill.is_quote else fill.order_id
                     made = _Made(trade.time_ns, fill.last_price, fill.last_quantity)

@@ -10,12 +10,14 @@ from typing import Final
 from quotepit.engine.book import QuoteSide
 from quotepit.engine.commands import CancelOrder, ReplaceOrder
 from quotepit.engine.refusals import Refused
+from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix import tags, values
 from quotepit.gateway.fix.message import InvalidMessage
 from quotepit.gateway.fix.session import FixSession, session_key
 from quotepit.gateway.fix.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
+from quotepit.gateway.fix.wire import FixWire
 from quotepit.gateway.operations import Operations
 from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
@@ -62,7 +64,7 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
 class _Run:
     def __init__(self, player: Player, survey: Survey) -> None:
         self._player, self._hub, self._report, self._survey = player, player.hub, player.report, survey
-        self._replayed = self._hub.observers["replayed fills"] = ReplayedFills()
+        self._replayed = self._hub.dispatcher.observers["replayed fills"] = ReplayedFills()
         self._sessions: dict[Direction, FixSession] = {}
         # Quote messages on their way to the venue. A fill that is logged ahead of
         # their acknowledgement met the quotes as they were before them.
@@ -107,7 +109,7 @@ class _Run:
             session = self._session_in_progress(entry.direction, entry)
             if session.logged_on:
                 # A log may show one client on two sessions at once, which a live venue would refuse.
-                session.take_routes()
+                session.claim_traders()
                 rejection = self._survey.answers.rejections.get(entry.place)
                 self._player.message(session, entry.logged.data, entry.logged.line, rejection)
             else:
@@ -131,7 +133,7 @@ class _Run:
 
     def _session(self, client: Direction, entry: Entry) -> FixSession:
         name, venue_id = client
-        if name.startswith("("):
+        if is_venue_trader(name):
             raise ConfigError(
                 f"line {entry.logged.line}: a CompID may not start with a bracket, as {name!a} does"
             )
@@ -140,8 +142,12 @@ class _Run:
         if version is None:
             version = BY_NAME["4.2" if begin_string < "FIX.4.2" else "4.4"]
             self._report.warnings[f"{begin_string} was read as {version.begin_string}"] = 1
-        known = self._hub.sessions.get(session_key(version, name, venue_id))
-        session = known if isinstance(known, FixSession) else FixSession(self._hub, name, version, venue_id)
+        hub, wire = self._hub, self._hub.wires[FixWire.name]
+        assert isinstance(wire, FixWire)
+        session = hub.sessions.by_key.get(session_key(version, name, venue_id)) or hub.sessions.add(
+            wire.open_session(hub.for_wires.for_sessions, name, version, venue_id)
+        )
+        assert isinstance(session, FixSession)
         self._sessions[client] = session
         return session
 
@@ -153,10 +159,10 @@ class _Run:
 
     def _end_order(self, entry: Entry, session: FixSession) -> None:
         client_id = entry.message.values.get(tags.ClOrdID, "")
-        order = self._hub.market.trader(session.name).orders_by_client_id.get(client_id)
+        order = self._hub.market.trader_or_blank(session.name).orders_by_client_id.get(client_id)
         if order is not None and order.size:
             self._player.run(
-                partial(self._hub.execute, CancelOrder(session.name, "", order_id=order.order_id))
+                partial(self._hub.dispatcher.execute, CancelOrder(session.name, "", order_id=order.order_id))
             )
 
     def _play_recovered(self, entry: Entry, session: FixSession) -> None:
@@ -174,7 +180,7 @@ class _Run:
             self._report.warnings[f"fills left out as unreadable: {reason}"] += 1
             return
         self._player.run()
-        order = self._hub.market.trader(session.name).orders_by_client_id.get(fill.client_id)
+        order = self._hub.market.trader_or_blank(session.name).orders_by_client_id.get(fill.client_id)
         if order is None:
             self._fill_quote(fill)
             return
@@ -187,7 +193,7 @@ class _Run:
                 if fill.quantity < order.size
                 else CancelOrder(session.name, "", order_id=order.order_id)
             )
-            self._player.run(partial(self._hub.execute, shrink))
+            self._player.run(partial(self._hub.dispatcher.execute, shrink))
 
     def _fill_quote(self, fill: LoggedFill) -> None:
         side = self._unsettled_side(fill)

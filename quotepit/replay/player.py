@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Final
 
+from quotepit.gateway.amounts import to_datetime
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.clock import Clock
 from quotepit.gateway.errors import QuotepitError
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage
 from quotepit.gateway.hub import Hub
-from quotepit.gateway.message_views import to_datetime
 from quotepit.gateway.recovery import restore_hub
-from quotepit.gateway.sail.codec import LayoutError
 from quotepit.gateway.session import Session
+from quotepit.gateway.steps import UnreadableMessage
 from quotepit.gateway.venue import VenueSpec
+from quotepit.registry import all_wires
 from quotepit.replay.logged_answers import LoggedRejection
 from quotepit.replay.report import Rejection, Report
 
@@ -31,11 +31,11 @@ class Player:
     ) -> None:
         self.report = report
         self._wall_ns = time_ns
-        self.hub = Hub(spec, Clock(wall_ns=lambda: self._wall_ns), lambda item: None)
+        self.hub = Hub(spec, all_wires(), Clock(wall_ns=lambda: self._wall_ns), lambda item: None)
         if earlier_state is not None:
             restore_hub(self.hub, earlier_state)
         self.hub.clock.manual_ns = time_ns
-        self.hub.observers["report"] = report
+        self.hub.dispatcher.observers["report"] = report
         report.profile = spec.profile
 
     @property
@@ -44,16 +44,18 @@ class Player:
 
     def move_to(self, time_ns: int, wall_ns: int | None = None) -> None:
         """Time never goes back. What falls due on the way happens with the next action."""
-        while self.hub.living_market is not None and time_ns - self.now_ns > _LIVING_STRIDE_NS:
+        while self.hub.dispatcher.simulation is not None and time_ns - self.now_ns > _LIVING_STRIDE_NS:
             self.hub.clock.manual_ns = self.now_ns + _LIVING_STRIDE_NS
             self.run()
         self.hub.clock.manual_ns = max(self.now_ns, time_ns)
         self._wall_ns = self.now_ns if wall_ns is None else wall_ns
 
     def run(self, *actions: Callable[[], Any]) -> None:
-        self.hub.run_batch([(None, list(actions), None)])
-        if self.hub.errors:
-            raise QuotepitError(f"an error inside the venue stopped the replay:\n{self.hub.errors[0]}")
+        self.hub.batches.run([(None, list(actions), None)])
+        if self.hub.counters.errors:
+            raise QuotepitError(
+                f"an error inside the venue stopped the replay:\n{self.hub.counters.errors[0]}"
+            )
 
     def log_on(self, session: Session) -> None:
         self.report.clients[session.name] = None
@@ -77,12 +79,12 @@ class Player:
     ) -> None:
         try:
             step = session.step_for(data)
-        except (InvalidMessage, GarbledMessage, LayoutError) as error:
+        except UnreadableMessage as error:
             self.reject(session.name, str(error), line)
             return
         if step is not None:
             if logged is not None:
                 logged.mark(step.command)
-            self.hub.handle(session, step)
-            if reason := self.hub.messages.rejections.get(self.hub.current_message):
+            self.hub.batches.handle(session, step)
+            if reason := self.hub.messages.rejections.get(self.hub.messages.current):
                 self.reject(session.name, reason, line)

@@ -8,14 +8,14 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Final
 
+from quotepit.engine.commands import ContinueIds
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.calls import ACTIONS, check_arguments, perform
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
 from quotepit.gateway.operations import Operations
 from quotepit.gateway.recording import Recorded, Recording, open_recording
-from quotepit.gateway.recovery import restore_session, resume
-from quotepit.gateway.sail.session import SailSession
+from quotepit.gateway.recovery import resume
 from quotepit.gateway.session import Session
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
@@ -53,8 +53,8 @@ class _Run:
         self._state: defaultdict[str, dict[str, Any]] = defaultdict(dict)
         if first.kind == "start":
             self._start(first, None)
-            for name in ("last_order_id", "last_trade_id"):
-                setattr(self._player.hub.market, name, json.loads(first.data)[name])
+            ids = json.loads(first.data)
+            self._player.hub.dispatcher.execute(ContinueIds(ids["last_order_id"], ids["last_trade_id"]))
         else:
             self._start(first, lambda kind: recording.final_state(kind) if kind in _LISTING_RECORDS else [])
             self._report.warnings[
@@ -71,18 +71,17 @@ class _Run:
         if record.kind == "message":
             player.message(self._logged_on(record.key), record.data)
         elif record.kind == "logon":
-            state, session = json.loads(record.data), player.hub.sessions.get(record.key)
+            state, session = json.loads(record.data), player.hub.sessions.by_key.get(record.key)
             if session is not None:
                 session.restore(state)
-            player.log_on(session or restore_session(player.hub, state))
-        elif record.kind == "logout" and record.key in player.hub.sessions:
-            player.log_out(player.hub.sessions[record.key])
-        elif record.kind == "instruction":
-            session = self._logged_on(record.key)
-            if isinstance(session, SailSession):
-                player.run(partial(session.instruct, *json.loads(record.data)))
+            player.log_on(session or player.hub.sessions.add(player.hub.restore_session(state)))
+        elif record.kind == "logout":
+            if (session := player.hub.sessions.by_key.get(record.key)) is not None:
+                player.log_out(session)
         elif record.kind == "operation":
             player.run(partial(self._operate, record.key, json.loads(record.data)))
+        elif record.kind != "start":
+            player.run(partial(self._logged_on(record.key).replay_input, record.kind, record.data))
 
     def finish(self) -> Report:
         """The living market and the schedule go on after the last record."""
@@ -102,13 +101,13 @@ class _Run:
         hub, state = self._player.hub, self._state
         self._player.move_to(json.loads(record.data)["stopped_ns"])
         self._player.run()
-        sessions = [("session", key, session.export()) for key, session in hub.sessions.items()]
+        sessions = [("session", key, session.export()) for key, session in hub.sessions.by_key.items()]
         for kind, key, value in [*self._changes.take(), self._changes.counters(), *sessions]:
             if value is None:
                 state[kind].pop(key, None)
             else:
                 state[kind][key] = json.dumps(value)
-        living = hub.living_market.settings if hub.living_market else None
+        living = hub.dispatcher.simulation.settings if hub.dispatcher.simulation else None
         self._start(record, lambda kind: [json.loads(text) for _, text in sorted(state[kind].items())])
         self._player.run(partial(resume, self._player.hub, living))
         self._report.notes["restarts of the venue, at which all sessions ended"] += 1
@@ -116,12 +115,10 @@ class _Run:
     def _logged_on(self, key: str) -> Session:
         """Its logon may have been pruned."""
         hub = self._player.hub
-        if key not in hub.sessions:
-            for state in self._recording.final_state("session"):
-                known = dict(hub.sessions)
-                restore_session(hub, state)
-                hub.sessions.update(known)
-        session = hub.sessions[key]
+        if key not in hub.sessions.by_key:
+            for stored in map(hub.restore_session, self._recording.final_state("session")):
+                hub.sessions.by_key.setdefault(stored.key, stored)
+        session = hub.sessions.by_key[key]
         if not session.logged_on:
             self._player.log_on(session)
         return session

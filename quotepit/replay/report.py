@@ -6,9 +6,8 @@ from datetime import datetime
 from decimal import Decimal
 
 from quotepit.engine import events
-from quotepit.gateway.amounts import format_amount
+from quotepit.gateway.amounts import format_amount, to_datetime
 from quotepit.gateway.market_views import trade_view
-from quotepit.gateway.message_views import to_datetime
 from quotepit.gateway.views import Trade
 from quotepit.protection.guard import Trigger
 

@@ -10,7 +10,6 @@ from sail_wire import CLEARING, OWNER, WANTED, SailWire, cut_body, framed, limit
 from fuzzing.mutations import AWKWARD_VALUES
 from fuzzing.steps import Script, script, script_mutator
 from fuzzing.target import Finding, Target
-from quotepit.gateway.sail.acceptor import SailLink
 from quotepit.gateway.sail.codec import decode
 from quotepit.gateway.sail.layouts import BULK_WIDTHS, LAYOUTS
 
@@ -58,7 +57,7 @@ class _Client:
         self.connect()
 
     def connect(self) -> None:
-        self.socket = self._run.venue.connect(SailLink)
+        self.socket = self._run.venue.connect("sail")
         self.socket.send(framed(_connection(self._protocol, self._user)))
         self.check_replies()
 

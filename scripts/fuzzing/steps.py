@@ -82,7 +82,7 @@ class Script:
                 if not letter.isupper():
                     client.socket.send(held[client])
                     held[client] = b""
-            check_no_errors(self.venue.hub.errors)
+            check_no_errors(self.venue.hub.counters.errors)
             first.check_replies()
             second.check_replies()
         for name in _QUERIES:

@@ -67,7 +67,7 @@ def check_venue(config: Path) -> None:
         fake.advance(86_400)
         operations.groups()
         operations.protection()
-        check_no_errors(fake.hub.errors)
+        check_no_errors(fake.hub.counters.errors)
 
 
 def check(data: bytes, folder: Path) -> None:

@@ -22,8 +22,11 @@ function directions(access) {
     h(
       "p",
       {},
-      ["Point your quoter at ", address(access.fix_port), ` with FIX 4.2, 4.4 or 5.0 SP2${access.tls ? " over TLS" : ""}`],
-      access.sail_port && [", or at ", address(access.sail_port), " with SAIL"],
+      access.wires.map((wire, index) => [
+        index ? ", or at " : "Point your quoter at ",
+        address(wire.port),
+        ` with ${wire.title}${wire.tls ? " over TLS" : ""}`,
+      ]),
       access.anyone_may_log_on ? ". Use any SenderCompID" : ". Use a SenderCompID that the venue file lists",
       access.comp_id ? [", and the TargetCompID ", code(access.comp_id)] : ", and any TargetCompID",
       [". ", code("quotepit config quickfix"), " writes a client's configuration."],

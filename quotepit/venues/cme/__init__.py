@@ -2,6 +2,7 @@
 
 from quotepit.engine.rules import QuotingRules
 from quotepit.venue import Venue
+from quotepit.venues.cme.dialect import CME_DIALECT
 
 VENUE = Venue(
     package=__name__,
@@ -18,5 +19,6 @@ VENUE = Venue(
         reports_disconnect_at_logon=True,
     ),
     protection={"window": "fixed", "interval": 1, "resume": "reset"},
+    dialect=CME_DIALECT,
     fix_version="4.2",
 )

@@ -46,7 +46,11 @@ class CmeModification(Scenario):
         def look() -> bool | None:
             while client.quotes:
                 self._judge(client.quotes.popleft())
-            return stage.is_past_grace(stage.hub.wall_ns, started_ns) or not client.session.logged_on or None
+            return (
+                stage.is_past_grace(stage.hub.clock.item_ns, started_ns)
+                or not client.session.logged_on
+                or None
+            )
 
         await stage.until(look, lambda: "the venue's clock stood still", extra_seconds=stage.grace)
         await stage.heard_everything(may_log_out=True)

@@ -47,7 +47,7 @@ class MxAdvancedProtection(Scenario):
         market = self.stage.hub.market
         line = market.listing.group(self._group).line.name
         await self.stage.until(
-            lambda: market.trader(self._trader).advanced.get(line) or None,
+            lambda: market.trader_or_blank(self._trader).advanced.get(line) or None,
             lambda: f"no RP with A came for group {self._group}{self.stage.refusal_note()}",
         )
         return f"advanced protection is on for group {self._group}"

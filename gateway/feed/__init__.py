@@ -1,0 +1,1 @@
+"""Book changes, worked out once a batch for every market data wire."""
