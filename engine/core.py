@@ -7,27 +7,17 @@ command, and that includes the passing of time. So whatever can happen to a mark
 from collections.abc import Callable, Mapping
 from typing import Any, Final
 
-from quotepit.engine import (
-    commands,
-    connections,
-    executions,
-    instruments,
-    mass_quotes,
-    negotiation,
-    orders,
-    protecting,
-    quote_cancels,
-    requoting,
-    single_quotes,
-    trading_day,
-)
-from quotepit.engine.book import Book
+from quotepit.engine import commands
 from quotepit.engine.events import Event, RequestRefused
-from quotepit.engine.market import Changes, Market
+from quotepit.engine.fills import executions, protecting
+from quotepit.engine.model.book import Book
+from quotepit.engine.model.market import Changes, Market
+from quotepit.engine.quotes import mass_quotes, negotiation, quote_cancels, requoting, single_quotes
 from quotepit.engine.records.restoring import restore_market
 from quotepit.engine.refusals import Refused
-from quotepit.engine.schedule import join_schedule
 from quotepit.engine.specs import MarketSpec
+from quotepit.engine.trading import connections, instruments, orders, trading_day
+from quotepit.engine.trading.schedule import join_schedule
 
 
 def _advance_time(market: Market, command: commands.AdvanceTime) -> None:

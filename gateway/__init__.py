@@ -1,1 +1,1 @@
-"""The wires: FIX, SAIL and HTTP, and the hub that joins them to the engine."""
+"""Everything between a socket and the engine: the wires, sessions, the store and the operations."""

@@ -14,19 +14,19 @@ from typing import TYPE_CHECKING, Any, Final, TypeVar, cast
 
 from quotepit.engine.task import EngineTask
 from quotepit.gateway import capacity
-from quotepit.gateway.clock import Clock
+from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.connection import Item
+from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.core.sockets import Listener, bind
+from quotepit.gateway.core.wire import Wire
 from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.http.listener import HttpListener
-from quotepit.gateway.hub import Hub
-from quotepit.gateway.link import Item
 from quotepit.gateway.logs import log
 from quotepit.gateway.polling import Poller
-from quotepit.gateway.sockets import Listener, bind
-from quotepit.gateway.venue import VenueSpec
-from quotepit.gateway.wire import Wire
+from quotepit.gateway.spec import VenueSpec
 
 if TYPE_CHECKING:
-    from quotepit.gateway.store import Store
+    from quotepit.gateway.store.store import Store
 
 Result = TypeVar("Result")
 TICK_SECONDS: Final = 0.025
@@ -68,7 +68,7 @@ class Server:
         loop, options = asyncio.get_running_loop(), self.options
         try:
             if options.data_dir is not None:
-                from quotepit.gateway.store import Store
+                from quotepit.gateway.store.store import Store
 
                 self._store = Store(self.hub, options.data_dir, options.fsync)
                 self._store.recover()
@@ -118,7 +118,7 @@ class Server:
     async def call(self, name: str, arguments: Mapping[str, Any]) -> Any:
         """Carry out an operation or a wait. It returns after the commit."""
         # Loaded for the first caller, so that the venue listens sooner.
-        from quotepit.gateway.calls import call
+        from quotepit.gateway.control.calls import call
 
         return await call(self, name, arguments)
 

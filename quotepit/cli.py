@@ -249,7 +249,7 @@ def quickfix(
 ) -> None:
     """Write a QuickFIX initiator configuration, and for cme a dictionary with CME's tags."""
     from quotepit.config.quickfix_config import write_initiator_config
-    from quotepit.gateway.fix.versions import version_named
+    from quotepit.gateway.fix.codec.versions import version_named
 
     try:
         version = version_named(fix_version or venue_named(profile.value).fix_version)

@@ -10,11 +10,11 @@ from typing import Any, Final, Self, TypeVar, overload
 
 from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
+from quotepit.gateway.control.message_views import MessageViews
+from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.errors import QuotepitError
-from quotepit.gateway.message_views import MessageViews
-from quotepit.gateway.operations import Operations
 from quotepit.gateway.server import Server, ServerOptions
-from quotepit.gateway.waits import Wait, Waits
 from quotepit.registry import all_wires, wire_ports
 
 Result = TypeVar("Result")

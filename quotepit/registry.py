@@ -7,9 +7,9 @@ from pkgutil import iter_modules
 from types import ModuleType
 from typing import Final
 
+from quotepit.gateway.core.wire import Wire
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.wire import FixWire
-from quotepit.gateway.wire import Wire
 from quotepit.venue import Venue
 
 DEFAULT_PROFILE: Final = "standard"

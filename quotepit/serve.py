@@ -16,7 +16,7 @@ from quotepit.gateway.capacity import MAX_CONNECTIONS
 from quotepit.gateway.errors import ConfigError, QuotepitError
 from quotepit.gateway.logs import log, log_to_stderr
 from quotepit.gateway.server import Server, ServerOptions
-from quotepit.gateway.venue import VenueSpec
+from quotepit.gateway.spec import VenueSpec
 from quotepit.registry import all_wires
 
 # Reference counting frees a message's objects. So young collections are kept short, and a full one,

@@ -6,8 +6,8 @@ from importlib.util import find_spec
 from types import ModuleType
 
 from quotepit.engine.rules import QuotingRules
-from quotepit.gateway.fix.dialect import STANDARD_DIALECT, FixDialect
-from quotepit.gateway.wire import Wire
+from quotepit.gateway.core.wire import Wire
+from quotepit.gateway.fix.app.dialect import STANDARD_DIALECT, FixDialect
 from quotepit.protection.limits import Settings
 
 

@@ -21,7 +21,7 @@ from bench.venues import BenchmarkError
 
 from quotepit.load.plan import LoadError
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from stock_files import DICTIONARIES
 
 

@@ -12,7 +12,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from stock_files import DICTIONARY_NAMES, FETCHED_DICTIONARIES, HAS_DICTIONARIES
 
 RELEASE = "quickfix-1.16.0"

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from fuzzing.target import Target, record_findings
 
-TESTS = Path(__file__).resolve().parents[1] / "tests"
+TESTS = Path(__file__).resolve().parents[1] / "tests" / "support"
 MODULES = {
     "fix": "fix_wire",
     "sail": "sail_bodies",
@@ -40,7 +40,9 @@ def run_atheris(name: str, seconds: int, folder: Path) -> None:
 
     # Elsewhere they only judge the replies, and tracing them would slow the run.
     judges = (
-        [] if name == "dictionary" else ["quotepit.gateway.fix.validation", "quotepit.gateway.fix.dictionary"]
+        []
+        if name == "dictionary"
+        else ["quotepit.gateway.fix.codec.validation", "quotepit.gateway.fix.codec.dictionary"]
     )
     with atheris.instrument_imports(include=["quotepit"], exclude=judges):
         target = load_target(name)

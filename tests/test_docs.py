@@ -18,7 +18,7 @@ from wire import SHARED_FIX, A, Wire, entry
 
 from quotepit import Exchange, SailClient
 from quotepit.config.venue_schema import GroupSettings, SessionSettings, VenueFile
-from quotepit.gateway.fix.tags import NAMES
+from quotepit.gateway.fix.codec.tags import NAMES
 from quotepit.gateway.http.app import ROUTES
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, TechnicalError
 

@@ -20,10 +20,11 @@ FETCH = "scripts/fetch_dictionaries.py"
 def checkout(tmp_path):
     """The few files under test, with no dictionaries in or beside them."""
     folder = tmp_path / "checkout"
-    for name in (FETCH, "tests/stock_files.py", "tests/unchecked.py"):
+    for name in (FETCH, "tests/support/stock_files.py", "tests/support/unchecked.py"):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, folder / name)
     (folder / "tests" / "conftest.py").write_text("pytest_plugins = ['unchecked']")
+    (folder / "pytest.ini").write_text("[pytest]\npythonpath = tests/support\n")
     (folder / "index" / "quickfix").mkdir(parents=True)
     (folder / "index" / "quickfix" / "index.html").write_text("<!DOCTYPE html>")
     return folder

@@ -73,7 +73,7 @@ def test_failures_under_xdist(run):
             assert False
 
         def test_an_error_inside_the_venue_fails_a_test_that_would_pass(exchange, monkeypatch):
-            monkeypatch.setattr("quotepit.engine.orders.check_quantity", lambda *_: 1 / 0)
+            monkeypatch.setattr("quotepit.engine.trading.orders.check_quantity", lambda *_: 1 / 0)
             with quotepit.FixClient(exchange.host, exchange.fix_port) as client:
                 client.order("ES Z6", "buy", 1)
                 client.expect("j")

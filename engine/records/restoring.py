@@ -3,17 +3,18 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from quotepit.engine import executions, orders, protecting
-from quotepit.engine.book import Book, Order
 from quotepit.engine.commands import RestoreMarket
-from quotepit.engine.connections import apply_session_settings
 from quotepit.engine.events import Execution, Trade
-from quotepit.engine.listing import Group, OpeningHold
-from quotepit.engine.market import Market
+from quotepit.engine.fills import executions, protecting
+from quotepit.engine.model.book import Book, Order
+from quotepit.engine.model.listing import Group, OpeningHold
+from quotepit.engine.model.market import Market
+from quotepit.engine.model.traders import Standing, is_venue_trader
 from quotepit.engine.records.rows import COUNTERS, FillRow, HoldRow, OrderRow, read_instrument, read_terms
 from quotepit.engine.refusals import Refused
-from quotepit.engine.schedule import arm_schedule
-from quotepit.engine.traders import Standing, is_venue_trader
+from quotepit.engine.trading import orders
+from quotepit.engine.trading.connections import apply_session_settings
+from quotepit.engine.trading.schedule import arm_schedule
 from quotepit.protection.guard import Trigger
 from quotepit.protection.limits import exact
 

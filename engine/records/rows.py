@@ -8,9 +8,9 @@ because a folder holds up to hundreds of thousands of them, and a restart reads 
 from collections.abc import Mapping, Sequence
 from typing import Any, Final, NamedTuple
 
-from quotepit.engine.book import NO_TERMS
 from quotepit.engine.commands import OrderType, SelfMatch, Terms, TimeInForce
 from quotepit.engine.events import OrderStatus
+from quotepit.engine.model.book import NO_TERMS
 from quotepit.engine.specs import Instrument, Kind
 from quotepit.protection.limits import Amount, exact
 

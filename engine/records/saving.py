@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from quotepit.engine import capacity
-from quotepit.engine.book import Order
 from quotepit.engine.events import Execution
-from quotepit.engine.market import Changes, Market
+from quotepit.engine.model.book import Order
+from quotepit.engine.model.market import Changes, Market
+from quotepit.engine.model.traders import Trader
 from quotepit.engine.records.rows import (
     COUNTERS,
     FillRow,
@@ -16,7 +17,6 @@ from quotepit.engine.records.rows import (
     instrument_row,
     terms_row,
 )
-from quotepit.engine.traders import Trader
 from quotepit.protection.guard import Guard
 
 

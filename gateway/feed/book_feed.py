@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, Protocol
 
-from quotepit.engine.book import Book
 from quotepit.engine.core import Engine
 from quotepit.engine.events import Trade
+from quotepit.engine.model.book import Book
 from quotepit.gateway.feed.levels import Coverage, LevelChange, Levels, changes_between, levels_of
 
 

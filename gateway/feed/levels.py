@@ -3,7 +3,7 @@
 from itertools import islice
 from typing import Final, Literal, NamedTuple
 
-from quotepit.engine.book import Book
+from quotepit.engine.model.book import Book
 from quotepit.engine.queries import theoretical_opening
 
 # "opening" is the theoretical opening price of a book that is not trading yet.

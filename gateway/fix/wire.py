@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from quotepit.gateway.fix import describe
-from quotepit.gateway.fix.acceptor import FixConnection
-from quotepit.gateway.fix.dialect import FixDialect
-from quotepit.gateway.fix.session import FixSession
-from quotepit.gateway.fix.versions import BY_NAME, Version
-from quotepit.gateway.link import ConnectionContext
-from quotepit.gateway.message_log import Direction
-from quotepit.gateway.output import Transport
-from quotepit.gateway.session import SessionContext
-from quotepit.gateway.wire import Description, Wire
+from quotepit.gateway.core.connection import ConnectionContext
+from quotepit.gateway.core.message_log import Direction
+from quotepit.gateway.core.output import Transport
+from quotepit.gateway.core.session import SessionContext
+from quotepit.gateway.core.wire import Description, Wire
+from quotepit.gateway.fix.app.dialect import FixDialect
+from quotepit.gateway.fix.codec import describe
+from quotepit.gateway.fix.codec.versions import BY_NAME, Version
+from quotepit.gateway.fix.session.acceptor import FixConnection
+from quotepit.gateway.fix.session.session import FixSession
 
 
 class FixWire(Wire):

@@ -20,13 +20,13 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from starlette.types import ASGIApp
 
-from quotepit.gateway.calls import arguments_model, given
 from quotepit.gateway.capacity import MAX_PAGE
+from quotepit.gateway.control.calls import arguments_model, given
+from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.waits import Waits
 from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
-from quotepit.gateway.http.guard import Guard
+from quotepit.gateway.http.access_control import Guard
 from quotepit.gateway.http.metrics import render_metrics
-from quotepit.gateway.operations import Operations
-from quotepit.gateway.waits import Waits
 
 if TYPE_CHECKING:
     from quotepit.gateway.server import Server

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from quotepit.gateway.views import Status
+from quotepit.gateway.control.views import Status
 
 _COUNTERS: Final = {
     "quote_entries": "Quote entries received.",

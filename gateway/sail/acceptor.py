@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, Final
 
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.link import Connection, ConnectionContext
+from quotepit.gateway.core.connection import Connection, ConnectionContext
+from quotepit.gateway.core.output import Transport
 from quotepit.gateway.logs import log
-from quotepit.gateway.output import Transport
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
 from quotepit.gateway.sail.errors import TechnicalError
 from quotepit.gateway.sail.framing import Framer, Malformed, frame

@@ -10,8 +10,8 @@ from operator import methodcaller
 from typing import Any, Final
 
 from quotepit.engine.prices import DECIMALS, format_price
+from quotepit.gateway.core.steps import UnreadableMessage
 from quotepit.gateway.sail.layouts import BULK_WIDTHS, LAYOUTS, MAX_BULK_ENTRIES, Block, Format, Layout
-from quotepit.gateway.steps import UnreadableMessage
 
 __all__ = [
     "BULK_WIDTHS",

@@ -5,11 +5,11 @@ from typing import Any, Final, Protocol
 
 from quotepit.engine import commands, events
 from quotepit.engine.refusals import Refusal
-from quotepit.gateway.dispatcher import Dispatcher
+from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.session import SessionContext
+from quotepit.gateway.core.steps import Step
 from quotepit.gateway.sail import orders
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
-from quotepit.gateway.session import SessionContext
-from quotepit.gateway.steps import Step
 
 _GROUP_STATES: Final = {"pre_open": "P", "opening": "O", "open": "S", "halted": "Z", "closed": "B"}
 _COUNTER_REASONS: Final = {

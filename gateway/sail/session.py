@@ -6,11 +6,14 @@ from datetime import datetime
 from typing import Any, Final
 
 from quotepit.engine import commands, events
+from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.queries import select_orders
 from quotepit.engine.records.rows import read_terms, terms_row
 from quotepit.engine.refusals import Refusal, Refused
-from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway import capacity
+from quotepit.gateway.core.sent import Reply
+from quotepit.gateway.core.session import Outlet, Session, SessionContext
+from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.sail import notices, orders
 from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
@@ -18,9 +21,6 @@ from quotepit.gateway.sail.errors import error_code
 from quotepit.gateway.sail.framing import frame
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.sail.tuned import SailBurst
-from quotepit.gateway.sent import Reply
-from quotepit.gateway.session import Outlet, Session, SessionContext
-from quotepit.gateway.steps import Burst, Step
 
 REQUEST_TYPES: Final = frozenset({"BD", "RP", "GC", "GZ", "OE", "OM", "XE", *BULK_WIDTHS})
 MAX_MESSAGE_ID: Final = 999_999

@@ -12,10 +12,10 @@ from typing import Any, Final
 
 from quotepit.engine.commands import MassQuoteRun
 from quotepit.gateway.caches import ColumnCache
+from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name
 from quotepit.gateway.sail.codec import decode_price
 from quotepit.gateway.sail.layouts import BULK_WIDTHS, MAX_BULK_ENTRIES
-from quotepit.gateway.steps import Burst, Step
 
 
 def _read_quantity(text: str) -> int:

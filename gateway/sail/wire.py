@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Final
 
 from quotepit.engine.prices import format_price
-from quotepit.gateway.amounts import readable
-from quotepit.gateway.link import ConnectionContext
-from quotepit.gateway.message_log import Direction
-from quotepit.gateway.output import Transport
+from quotepit.gateway.core.connection import ConnectionContext
+from quotepit.gateway.core.message_log import Direction
+from quotepit.gateway.core.output import Transport
+from quotepit.gateway.core.session import SessionContext
+from quotepit.gateway.core.wire import Description, Wire
+from quotepit.gateway.formatting import readable
 from quotepit.gateway.sail.acceptor import SailConnection
 from quotepit.gateway.sail.codec import BULK_WIDTHS, LayoutError, decode
 from quotepit.gateway.sail.session import SailSession
-from quotepit.gateway.session import SessionContext
-from quotepit.gateway.wire import Description, Wire
 
 _MESSAGE_NAMES: Final = {
     **dict.fromkeys(BULK_WIDTHS, "Bulk Quote"),

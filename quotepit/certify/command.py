@@ -19,7 +19,7 @@ from quotepit.certify.verdicts import ScenarioResult, exit_code
 from quotepit.event_loop import new_event_loop
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import Server, ServerOptions
-from quotepit.gateway.venue import VenueSpec
+from quotepit.gateway.spec import VenueSpec
 from quotepit.registry import all_wires
 from quotepit.serve import write_whole
 

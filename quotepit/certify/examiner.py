@@ -9,8 +9,8 @@ from typing import Final
 from quotepit.certify.scenario import ScenarioSpec, Step
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import CannotRun, Failed, Outcome, ScenarioResult, Verdict
+from quotepit.gateway.control.queries import Queries
 from quotepit.gateway.errors import QuotepitError
-from quotepit.gateway.queries import Queries
 from quotepit.wording import printable
 
 TRANSCRIPT_MESSAGES: Final = 40

@@ -3,9 +3,9 @@
 from quotepit.certify.scenario import Scenario, Step
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import CannotRun, Failed
-from quotepit.engine.book import Slot
-from quotepit.gateway.fix import tags
-from quotepit.gateway.views import Message
+from quotepit.engine.model.book import Slot
+from quotepit.gateway.control.views import Message
+from quotepit.gateway.fix.codec import tags
 
 
 class GapRecovery(Scenario):

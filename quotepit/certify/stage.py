@@ -8,13 +8,13 @@ from typing import Literal, TypeVar
 from quotepit.certify.verdicts import CannotRun, Failed
 from quotepit.certify.watch import Client, Quotes, Watch
 from quotepit.certify.wire_driver import WireDriver
-from quotepit.engine.book import Slot
 from quotepit.engine.commands import OverrideLimits, ResumeAll
-from quotepit.gateway.amounts import format_amount
+from quotepit.engine.model.book import Slot
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.operations import Operations
+from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.views import Message, Trade
+from quotepit.gateway.formatting import format_amount
 from quotepit.gateway.server import Server
-from quotepit.gateway.views import Message, Trade
 from quotepit.protection.limits import Amount
 from quotepit.wording import counted
 

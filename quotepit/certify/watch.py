@@ -9,13 +9,13 @@ from typing import Final
 from quotepit.certify.wire_driver import WireDriver
 from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet
 from quotepit.engine.events import Event, MassQuoteAnswered
-from quotepit.engine.listing import name_text
+from quotepit.engine.model.listing import name_text
 from quotepit.engine.refusals import Reason, Refused
-from quotepit.gateway.hub import Hub
-from quotepit.gateway.message_log import Entry
-from quotepit.gateway.message_views import MessageViews
-from quotepit.gateway.session import Session
-from quotepit.gateway.views import Message
+from quotepit.gateway.control.message_views import MessageViews
+from quotepit.gateway.control.views import Message
+from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.core.message_log import Entry
+from quotepit.gateway.core.session import Session
 
 MESSAGES_KEPT: Final = 10_000
 _OBSERVER: Final = "certify"

@@ -5,13 +5,13 @@ from collections.abc import Collection
 from typing import Final
 
 from quotepit.engine.commands import MassQuote
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.framing import SOH
+from quotepit.gateway.control.views import Message
+from quotepit.gateway.core.session import Session
+from quotepit.gateway.core.steps import UnreadableMessage
+from quotepit.gateway.core.wire import Wire
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import SOH
 from quotepit.gateway.fix.wire import FixWire
-from quotepit.gateway.session import Session
-from quotepit.gateway.steps import UnreadableMessage
-from quotepit.gateway.views import Message
-from quotepit.gateway.wire import Wire
 from quotepit.registry import all_wires
 
 

@@ -11,15 +11,15 @@ from typing import Final, Literal, Self
 from quotepit.clients.connection import DEFAULT_TIMEOUT, Blocking, Connection, blocking
 from quotepit.clients.errors import ClientError
 from quotepit.clients.fix_messages import Fields, FixMessage, Number, QuoteEntry, pairs
-from quotepit.gateway.amounts import is_same_value
+from quotepit.gateway.core.sent import SentMessages
 from quotepit.gateway.errors import QuotepitError
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.framing import Framer, Garbled
-from quotepit.gateway.fix.message import HEADER_TAGS, GarbledMessage, Message, parse_fields, render
-from quotepit.gateway.fix.outbound import Outbound
-from quotepit.gateway.fix.session_layer import SessionLayer
-from quotepit.gateway.fix.versions import version_named
-from quotepit.gateway.sent import SentMessages
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import Framer, Garbled
+from quotepit.gateway.fix.codec.message import HEADER_TAGS, GarbledMessage, Message, parse_fields, render
+from quotepit.gateway.fix.codec.versions import version_named
+from quotepit.gateway.fix.session.outbound import Outbound
+from quotepit.gateway.fix.session.session_layer import SessionLayer
+from quotepit.gateway.formatting import is_same_value
 
 _TICK_SECONDS: Final = 0.1
 _TIMES_IN_FORCE: Final = {"day": 0, "gtc": 1, "ioc": 3, "fok": 4}

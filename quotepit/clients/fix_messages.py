@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from quotepit.gateway.amounts import readable
-from quotepit.gateway.fix.framing import SOH
-from quotepit.gateway.fix.message import Field, render
+from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.message import Field, render
+from quotepit.gateway.formatting import readable
 
 Number = Decimal | int | float | str
 # A mapping, pairs where tags repeat, or text such as "55=ES|54=1".

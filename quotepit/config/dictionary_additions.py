@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Final
 from xml.etree.ElementTree import Element, SubElement
 
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.codec import tags
 
 
 @dataclass(frozen=True, slots=True)

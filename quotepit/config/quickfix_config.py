@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Comment, Element, indent, tostring
 
 from quotepit.config.dictionary_additions import PROTECTION_RESET, Additions, add_to_dictionary
 from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.fix.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
+from quotepit.gateway.fix.codec.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
 from quotepit.registry import venue_named
 
 BEGIN_STRINGS: Final = {"4.2": "FIX.4.2", "4.4": "FIX.4.4", "5.0SP2": FIXT}

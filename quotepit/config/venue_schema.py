@@ -7,9 +7,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from quotepit.engine.capacity import MAX_ENTRIES
+from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.specs import GroupState, OnDisconnect
-from quotepit.engine.traders import is_venue_trader
-from quotepit.gateway.settings import (
+from quotepit.gateway.control.settings import (
     ChainSettings,
     Count,
     InstrumentSettings,
@@ -20,7 +20,7 @@ from quotepit.gateway.settings import (
     Positive,
     ProtectionSettings,
 )
-from quotepit.gateway.venue import StatusQuoteId
+from quotepit.gateway.spec import StatusQuoteId
 from quotepit.registry import DEFAULT_PROFILE, profile_names
 
 

@@ -21,9 +21,9 @@ from quotepit.demo.story import (
     take_offers,
 )
 from quotepit.exchange import Exchange
-from quotepit.gateway.fix import tags
+from quotepit.gateway.control.views import Message
+from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.wire import FixWire
-from quotepit.gateway.views import Message
 from quotepit.registry import all_wires
 
 _SHOWN_TAGS: Final = frozenset(

@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from quotepit.exchange import Exchange
-from quotepit.gateway.views import Level, Message
+from quotepit.gateway.control.views import Level, Message
 
 WIDTH: Final = 80
 PAUSE_SECONDS: Final = 0.8

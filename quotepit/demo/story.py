@@ -10,8 +10,8 @@ from typing import Final, NamedTuple
 from quotepit.clients.fix import FixClient
 from quotepit.demo.narrator import MessageSummary, Narrator
 from quotepit.exchange import Exchange
-from quotepit.gateway.views import Message
-from quotepit.gateway.wire import Wire
+from quotepit.gateway.control.views import Message
+from quotepit.gateway.core.wire import Wire
 
 
 class Story(ABC):

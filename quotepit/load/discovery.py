@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Final
 
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.codec import tags
 from quotepit.load.fix.codec import FixCodec
 from quotepit.load.fix.shape import FixShape
 from quotepit.load.fix.templates import FixTemplate

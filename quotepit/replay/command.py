@@ -5,8 +5,8 @@ from pathlib import Path
 
 from rich.console import Console
 
-from quotepit.gateway.database import FILE_NAME
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.store.database import FILE_NAME
 from quotepit.replay.exports import as_json, write_trades_csv
 from quotepit.replay.logged_run import replay_log
 from quotepit.replay.recorded_run import replay_recording

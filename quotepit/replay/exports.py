@@ -8,8 +8,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Final
 
+from quotepit.gateway.control.views import Trade
 from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.views import Trade
 from quotepit.replay.report import Report
 from quotepit.wording import printable
 

@@ -17,10 +17,10 @@ from typing import Final, NamedTuple
 from simplefix.data import RAW_DATA
 
 from quotepit.gateway.capacity import MAX_MARKET_TIME_NS
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.framing import MAX_MESSAGE_BYTES, SOH, frame
-from quotepit.gateway.fix.message import Field, GarbledMessage, parse_fields
-from quotepit.gateway.fix.timestamps import parse_timestamp
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import MAX_MESSAGE_BYTES, SOH, frame
+from quotepit.gateway.fix.codec.message import Field, GarbledMessage, parse_fields
+from quotepit.gateway.fix.codec.timestamps import parse_timestamp
 from quotepit.gateway.text_files import wide_encoding
 
 # For one message's share of a line: a raw capture is a single line of any length.

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.message import InvalidMessage, Message
-from quotepit.gateway.fix.values import required_integer
-from quotepit.gateway.fix.versions import ADMIN_TYPES
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.message import InvalidMessage, Message
+from quotepit.gateway.fix.codec.values import required_integer
+from quotepit.gateway.fix.codec.versions import ADMIN_TYPES
 from quotepit.registry import DEFAULT_PROFILE
 from quotepit.replay.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
 from quotepit.replay.log_dialect import log_dialects

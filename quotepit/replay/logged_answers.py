@@ -6,8 +6,8 @@ from typing import Final
 
 from quotepit.engine.commands import Command, MassQuote, Refusable
 from quotepit.engine.refusals import Refusal
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.message import Message
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.message import Message
 
 ACK_TYPES: Final = ("b", "AI")
 _QUOTE_TYPES: Final = ("i", "S", "Z")

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from typing import Final
 
 from quotepit.engine import events
-from quotepit.engine.book import QuoteSide, Slot
 from quotepit.engine.commands import InstrumentName
+from quotepit.engine.model.book import QuoteSide, Slot
+from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.refusals import Refused
-from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.fix import tags, values
-from quotepit.gateway.fix.decode_parts import SIDES, instrument_name
-from quotepit.gateway.fix.message import Message
-from quotepit.gateway.fix.session import FixSession
-from quotepit.gateway.hub import Hub
+from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.fix.app.decode_parts import SIDES, instrument_name
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.message import Message
+from quotepit.gateway.fix.session.session import FixSession
 
 # A replayed fill that the log has not reported by then never will be, unless it is resent.
 REPORT_PATIENCE_NS: Final = 5 * SECOND_NS

@@ -7,18 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import Final
 
-from quotepit.engine.book import QuoteSide
 from quotepit.engine.commands import CancelOrder, ReplaceOrder
+from quotepit.engine.model.book import QuoteSide
+from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.refusals import Refused
-from quotepit.engine.traders import is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.fix import tags, values
-from quotepit.gateway.fix.message import InvalidMessage
-from quotepit.gateway.fix.session import FixSession, session_key
-from quotepit.gateway.fix.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.message import InvalidMessage
+from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
+from quotepit.gateway.fix.session.session import FixSession, session_key
 from quotepit.gateway.fix.wire import FixWire
-from quotepit.gateway.operations import Operations
 from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
 from quotepit.replay.logged_answers import ACK_TYPES, Direction, reverse

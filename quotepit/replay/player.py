@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Final
 
-from quotepit.gateway.amounts import to_datetime
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.clock import Clock
+from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.core.session import Session
+from quotepit.gateway.core.steps import UnreadableMessage
 from quotepit.gateway.errors import QuotepitError
-from quotepit.gateway.hub import Hub
-from quotepit.gateway.recovery import restore_hub
-from quotepit.gateway.session import Session
-from quotepit.gateway.steps import UnreadableMessage
-from quotepit.gateway.venue import VenueSpec
+from quotepit.gateway.formatting import to_datetime
+from quotepit.gateway.spec import VenueSpec
+from quotepit.gateway.store.recovery import restore_hub
 from quotepit.registry import all_wires
 from quotepit.replay.logged_answers import LoggedRejection
 from quotepit.replay.report import Rejection, Report

@@ -11,12 +11,12 @@ from typing import Any, Final
 from quotepit.engine.commands import ContinueIds
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.calls import ACTIONS, check_arguments, perform
+from quotepit.gateway.control.calls import ACTIONS, check_arguments, perform
+from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
-from quotepit.gateway.operations import Operations
-from quotepit.gateway.recording import Recorded, Recording, open_recording
-from quotepit.gateway.recovery import resume
-from quotepit.gateway.session import Session
+from quotepit.gateway.store.recording import Recorded, Recording, open_recording
+from quotepit.gateway.store.recovery import resume
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice, same_limits

@@ -6,9 +6,9 @@ from datetime import datetime
 from decimal import Decimal
 
 from quotepit.engine import events
-from quotepit.gateway.amounts import format_amount, to_datetime
-from quotepit.gateway.market_views import trade_view
-from quotepit.gateway.views import Trade
+from quotepit.gateway.control.market_views import trade_view
+from quotepit.gateway.control.views import Trade
+from quotepit.gateway.formatting import format_amount, to_datetime
 from quotepit.protection.guard import Trigger
 
 

@@ -17,7 +17,7 @@ import quotepit
 from bench import venues
 from bench.venues import GROUP, TICK, BenchmarkError, Venue
 from quotepit.engine import capacity
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.codec import tags
 from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.link import Link, close_links
 from quotepit.load.plan import Plan, Wire

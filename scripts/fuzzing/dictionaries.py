@@ -9,9 +9,9 @@ from wire import framed
 
 from fuzzing.mutations import mutate_text
 from fuzzing.target import Target
-from quotepit.gateway.fix.dictionary import DictionaryError, load_dictionary
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, parse_fields
-from quotepit.gateway.fix.validation import validate
+from quotepit.gateway.fix.codec.dictionary import DictionaryError, load_dictionary
+from quotepit.gateway.fix.codec.message import GarbledMessage, InvalidMessage, parse_fields
+from quotepit.gateway.fix.codec.validation import validate
 
 _TYPES: Final = ("PRICE", "INT", "UTCDATE", "UTCTIMEONLY", "UTCTIMESTAMP", "BOOLEAN", "CHAR", "DATA")
 _FIELDS: Final = "\n".join(f'<field number="{n}" name="F{n}" type="STRING"/>' for n in (8, 9, 10, 35, 302))

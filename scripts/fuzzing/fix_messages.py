@@ -8,8 +8,8 @@ from typing import Final
 from wire import VERSIONS, A, B, stock_dictionary
 
 from fuzzing.mutations import AWKWARD_VALUES, mutate_list
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.dictionary import FieldType
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.dictionary import FieldType
 
 NOW: Final = "20270115-08:00:00"
 _SOON: Final = "20270115-08:00:01"

@@ -18,8 +18,8 @@ from fuzzing.fix_messages import (
 )
 from fuzzing.steps import Script, script, script_mutator
 from fuzzing.target import Finding, Target
-from quotepit.gateway.fix.message import GarbledMessage, InvalidMessage, parse_fields
-from quotepit.gateway.fix.validation import validate
+from quotepit.gateway.fix.codec.message import GarbledMessage, InvalidMessage, parse_fields
+from quotepit.gateway.fix.codec.validation import validate
 
 _DICTIONARIES: Final = {version: stock_dictionary(version) for version in VERSIONS}
 _CLOSING_STEPS: Final = ("a35=a|55=[N/A]", "a35=AF|584=S|585=7", "!sweep", "!day")

@@ -15,9 +15,9 @@ from wire import A, venue
 from fuzzing.mutations import mutate_list
 from fuzzing.target import check_no_errors
 from quotepit.config.venue_file import load_venue
+from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.errors import OperationError
-from quotepit.gateway.operations import Operations
-from quotepit.gateway.venue import VenueSpec
+from quotepit.gateway.spec import VenueSpec
 
 PROFILES: Final = ("standard", "cme", "mx")
 _CHOICES: Final = 6

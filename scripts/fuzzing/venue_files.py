@@ -11,8 +11,8 @@ from fake_network import FakeVenue
 from fuzzing.mutations import AWKWARD_VALUES, mutate_text
 from fuzzing.target import Target, check_no_errors
 from quotepit.config.venue_file import load_venue
+from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.operations import Operations
 
 _GROUP: Final = """[[group]]
 code = "ES"

@@ -11,10 +11,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Final, NamedTuple
 
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.framing import MAX_MESSAGE_BYTES, frame
-from quotepit.gateway.fix.message import render
-from quotepit.gateway.fix.timestamps import format_timestamp
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import MAX_MESSAGE_BYTES, frame
+from quotepit.gateway.fix.codec.message import render
+from quotepit.gateway.fix.codec.timestamps import format_timestamp
 from quotepit.load.codec import Codec, Pending
 from quotepit.load.fix.templates import FixTemplate
 from quotepit.load.options import LoadOptions

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from quotepit.engine.prices import format_price
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.framing import SOH, checksum
-from quotepit.gateway.fix.message import render
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import SOH, checksum
+from quotepit.gateway.fix.codec.message import render
 from quotepit.load.options import LoadOptions
 from quotepit.load.traffic import Entry, Order, Series
 

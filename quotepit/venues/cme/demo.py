@@ -3,7 +3,7 @@
 from typing import Final
 
 from quotepit.demo.fix_story import FixStory
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.codec import tags
 from quotepit.venues.cme import VENUE
 
 STORY: Final = FixStory(

@@ -7,14 +7,15 @@ from typing import Final
 from quotepit.engine.commands import CancelQuotes, SelfMatch, Terms
 from quotepit.engine.events import CancelAnswered, MassQuoteAnswered, QuotesRemoved
 from quotepit.engine.specs import Instrument
-from quotepit.gateway.fix import encode_quotes, tags, values
-from quotepit.gateway.fix.decode_parts import Reader
-from quotepit.gateway.fix.dialect import STANDARD_DIALECT
-from quotepit.gateway.fix.encode_quotes import CANCELLED_GROUP, REJECTED
-from quotepit.gateway.fix.framing import SOH
-from quotepit.gateway.fix.values import Values
-from quotepit.gateway.fix.writer import Writer, copied, echoed, optional
-from quotepit.gateway.steps import Step
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.fix.app import encode_quotes
+from quotepit.gateway.fix.app.decode_parts import Reader
+from quotepit.gateway.fix.app.dialect import STANDARD_DIALECT
+from quotepit.gateway.fix.app.encode_quotes import CANCELLED_GROUP, REJECTED
+from quotepit.gateway.fix.app.writer import Writer, copied, echoed, optional
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.values import Values
 
 # QuoteRejectReason(300) for a quote that protection blocks.
 BLOCKED: Final = 98

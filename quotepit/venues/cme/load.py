@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Final
 
 from quotepit.engine.prices import format_price
-from quotepit.gateway.fix import tags
-from quotepit.gateway.fix.message import render
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.message import render
 from quotepit.load.fix.codec import SessionFields
 from quotepit.load.fix.shape import FixShape
 from quotepit.load.fix.templates import ACCOUNT, FixRenderer, FixTemplate, template

@@ -3,7 +3,7 @@
 from typing import Final
 
 from quotepit.config.dictionary_additions import Additions
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.codec import tags
 
 _FIELD_TYPES: Final = {
     tags.ExecTransType: "CHAR",

@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from quotepit.gateway.fix import tags
+from quotepit.gateway.fix.codec import tags
 from quotepit.replay.log_dialect import LogDialect
 
 LOG_DIALECT: Final = LogDialect(

@@ -18,8 +18,8 @@ from quotepit.demo.story import (
     take_offers,
 )
 from quotepit.exchange import Exchange
+from quotepit.gateway.control.views import Message
 from quotepit.gateway.sail.wire import SailWire
-from quotepit.gateway.views import Message
 
 _SHOWN_FIELDS: Final = frozenset(
     {"protocol", "group", "instrument", "side", "quantity", "price", "state", "reason", "text"}

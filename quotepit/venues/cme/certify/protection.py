@@ -9,8 +9,8 @@ from quotepit.certify.scenario import Scenario, Step
 from quotepit.certify.stage import Fill, FillPlan, Stage
 from quotepit.certify.verdicts import CannotRun, Failed
 from quotepit.certify.watch import Quotes
-from quotepit.engine.book import Slot
-from quotepit.gateway.operations import Operations
+from quotepit.engine.model.book import Slot
+from quotepit.gateway.control.operations import Operations
 from quotepit.protection.limits import Amount, magnitude
 from quotepit.wording import counted
 

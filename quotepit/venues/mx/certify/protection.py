@@ -4,8 +4,8 @@ from quotepit.certify.scenario import Scenario, Step
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import Failed
 from quotepit.certify.watch import Quotes
+from quotepit.gateway.control.views import Message
 from quotepit.gateway.sail.session import SailSession
-from quotepit.gateway.views import Message
 
 
 class MxAdvancedProtection(Scenario):

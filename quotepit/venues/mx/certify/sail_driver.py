@@ -2,13 +2,13 @@
 
 from quotepit.certify.wire_driver import WireDriver
 from quotepit.engine.commands import MassQuote, Terms
+from quotepit.gateway.control.views import Message
+from quotepit.gateway.core.session import Session
 from quotepit.gateway.sail.bulk_quotes import BulkQuote
 from quotepit.gateway.sail.codec import LayoutError, encode
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
 from quotepit.gateway.sail.session import SailSession
 from quotepit.gateway.sail.wire import SailWire
-from quotepit.gateway.session import Session
-from quotepit.gateway.views import Message
 
 
 class SailDriver(WireDriver):

@@ -1,0 +1,1 @@
+"""Who trades with whom, and what follows a fill: reports, positions and protection."""

@@ -1,0 +1,129 @@
+"""Continuous matching: who trades with an incoming order or quote, and how much."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import Final
+
+from quotepit.engine.events import QuotesRemoved
+from quotepit.engine.fills import executions, protecting
+from quotepit.engine.fills.removal import remove_quotes, report_if_emptied
+from quotepit.engine.model.book import Book, Order, QuoteSide, Resting
+from quotepit.engine.model.market import Market
+
+# A step of a plan is a fill, or with this quantity a self-match.
+SELF_MATCH: Final = 0
+Plan = list[tuple[Resting, int]]
+
+
+def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None) -> Plan:
+    """What the incoming side would do, with nothing changed yet.
+
+    A trigger cannot spoil the plan: it pulls one maker's quotes, and a maker has only one quote
+    on a side of a book, which has traded by then.
+    """
+    if queue is None:
+        queue = book.queue(not incoming.is_buy, incoming.price)
+    own_id, wanted = incoming.terms.self_match_id, incoming.size
+    # An order's minimum is for its total, which the caller checks. A quote's is for each fill.
+    least = incoming.minimum if isinstance(incoming, QuoteSide) else 0
+    steps: Plan = []
+    if not book.group.spec.pro_rata:
+        for resting in queue:
+            if own_id and resting.terms.self_match_id == own_id:
+                steps.append((resting, SELF_MATCH))
+                if incoming.terms.self_match != "resting":
+                    break
+                continue
+            quantity = min(wanted, resting.size)
+            if (least or resting.minimum) and not _large_enough(quantity, resting, min(least, wanted)):
+                continue
+            steps.append((resting, quantity))
+            wanted -= quantity
+            if not wanted:
+                break
+        return steps
+    for _, members in groupby(queue, attrgetter("price")):
+        level = list(members)
+        for resting in [each for each in level if own_id and each.terms.self_match_id == own_id]:
+            steps.append((resting, SELF_MATCH))
+            if incoming.terms.self_match != "resting":
+                return steps
+            level.remove(resting)
+        shares = share_pro_rata(level, wanted, min(least, wanted))
+        steps += shares
+        wanted -= sum(quantity for _, quantity in shares)
+        if not wanted:
+            break
+    return steps
+
+
+def _large_enough(quantity: int, resting: Resting, least: int) -> bool:
+    return quantity >= max(least, min(resting.minimum, resting.size))
+
+
+def share_pro_rata(level: Sequence[Resting], wanted: int, least: int = 0) -> Plan:
+    """By size, rounding down; what is left goes by time."""
+    level = [resting for resting in level if _large_enough(min(wanted, resting.size), resting, least)]
+    total = sum(resting.size for resting in level)
+    left = traded = min(wanted, total)
+    shares = []
+    for resting in level:
+        share = traded * resting.size // total
+        shares.append(share if _large_enough(share, resting, least) else 0)
+        left -= shares[-1]
+    for index, resting in enumerate(level):
+        extra = min(left, resting.size - shares[index])
+        if _large_enough(shares[index] + extra, resting, least):
+            shares[index] += extra
+            left -= extra
+    return [(resting, share) for resting, share in zip(level, shares, strict=True) if share]
+
+
+def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
+    is_first_fill = True
+    shrunk: dict[QuoteSide, None] = {}
+    for resting, quantity in steps:
+        if not incoming.size:
+            break  # Its own protection has pulled it.
+        if not resting.size:
+            continue
+        if quantity == SELF_MATCH:
+            prevent_self_match(market, incoming, resting)
+            continue
+        news = (is_first_fill, True)
+        executions.trade(market, book, incoming, resting, quantity, resting.price, is_new_execution=news)
+        is_first_fill = False
+        for side in (resting, incoming):
+            if isinstance(side, QuoteSide):
+                protecting.check(market, side.slot.standing)
+                report_if_emptied(market, side.slot)
+                if side.size < side.minimum:
+                    shrunk[side] = None
+    for side in shrunk:
+        # What was too small for its minimum may rest across it, and is large enough now.
+        if side.size and side.slot in book.slots:
+            execute(market, book, side, plan(book, side))
+
+
+def prevent_self_match(market: Market, incoming: Resting, resting: Resting) -> None:
+    action = incoming.terms.self_match
+    if action != "incoming":
+        _cancel_for_self_match(market, resting)
+    if action != "resting":
+        _cancel_for_self_match(market, incoming)
+
+
+def _cancel_for_self_match(market: Market, resting: Resting) -> None:
+    if isinstance(resting, Order):
+        executions.cancel(market, resting, "self_match")
+        return
+    assert isinstance(resting, QuoteSide)
+    slot, standing = resting.slot, resting.slot.standing
+    if (slot.offer if resting.is_buy else slot.bid).size:
+        resting.size = 0
+        market.touch_book(slot.book)
+        event = QuotesRemoved(standing.trader.id, standing.group.code, "self_match", 1, [slot.state()])
+        market.events.append(event)
+    else:
+        remove_quotes(market, standing, [slot], "self_match", itemized=True)

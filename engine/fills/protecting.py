@@ -1,0 +1,204 @@
+"""Protection as the market sees it: counting fills, pulling quotes, and changing limits."""
+
+from quotepit.engine.commands import (
+    ChooseAdvanced,
+    ChooseLimits,
+    OverrideLimits,
+    ResetProtection,
+    ResumeAll,
+    SetProtection,
+    TripProtection,
+)
+from quotepit.engine.events import RequestDone
+from quotepit.engine.fills.removal import remove_quotes
+from quotepit.engine.model.book import QuoteSide
+from quotepit.engine.model.listing import Group
+from quotepit.engine.model.market import Market
+from quotepit.engine.model.traders import Standing, Trader, is_venue_trader
+from quotepit.engine.prices import SCALE
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.protection.counters import QuoteFill
+from quotepit.protection.guard import Guard, Trigger
+from quotepit.protection.limits import Limits, Settings, exact
+
+
+def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
+    """Call once the side shows the fill."""
+    standing = side.slot.standing
+    market.touch_standing(standing)
+    if not standing.guard.limits.thresholds:
+        return
+    instrument = side.slot.book.instrument
+    default_delta = 1 if instrument.kind == "future" else 0
+    fill = QuoteFill(
+        market.last_trade_id,
+        quantity,
+        side.is_buy,
+        instrument.kind == "put",
+        (price * standing.group.spec.multiplier, SCALE),
+        side.size + side.filled,
+        side.filled == quantity,
+        is_new_execution,
+        default_delta if instrument.delta is None else instrument.delta,
+        instrument.vega or 0,
+    )
+    standing.guard.record(fill, market.now_ns)
+
+
+def check(market: Market, standing: Standing) -> None:
+    guard = standing.guard
+    if guard.trigger is None and (trigger := guard.reached(market.now_ns)) is not None:
+        trip(market, standing, trigger)
+
+
+def trip(market: Market, standing: Standing, trigger: Trigger) -> None:
+    standing.guard.trigger = trigger
+    remove_quotes(market, standing, standing.live, "protection", trigger)
+    for group in standing.group.line.groups:
+        linked = standing.trader.standings.get(group.code)
+        if linked is not None and linked is not standing and linked.live:
+            remove_quotes(market, linked, linked.live, "protection", trigger)
+    arm_resume(market, standing)
+
+
+def arm_resume(market: Market, standing: Standing) -> None:
+    guard = standing.guard
+    trigger, delay_ns = guard.trigger, guard.limits.resume_after_ns
+    if trigger is None or delay_ns is None:
+        market.timers.cancel(guard)
+        return
+
+    def resume_by_itself() -> None:
+        if guard.trigger is trigger:
+            _resume(market, standing)
+
+    market.timers.set(guard, trigger.time_ns + delay_ns, resume_by_itself)
+
+
+def wind_back(market: Market, by_ns: int) -> None:
+    """The clock is about to go back. Windows and timed resumes keep the time that they had left."""
+    for trader in market.traders.values():
+        for guard in trader.guards.values():
+            guard.wind_back(by_ns)
+        for standing in trader.standings.values():
+            arm_resume(market, standing)
+
+
+def blocked(guard: Guard, group: Group) -> Refusal:
+    assert guard.trigger is not None
+    limits = guard.limits
+    if limits.resume == "next_quote":
+        way_back = "the next quote message resumes quoting"
+    elif limits.resume == "reset":
+        way_back = "quotes are rejected until it is reset"
+    else:
+        way_back = f"quoting resumes {limits.resume} s after the trigger"
+    return Refusal(
+        "blocked", f"protection has triggered on {group.code} ({guard.trigger.counter}); {way_back}"
+    )
+
+
+def refresh_limits(market: Market, trader: Trader) -> None:
+    for name, guard in trader.guards.items():
+        guard.set_limits(market.limits(trader, market.listing.lines[name]), market.now_ns)
+    for standing in trader.standings.values():
+        arm_resume(market, standing)
+    market.touch_trader(trader)
+
+
+def set_protection(market: Market, command: SetProtection) -> None:
+    group = market.listing.group_on_demand(command.group)
+    line = group.line
+    if command.maker is None:
+        line.set_by_operator.update(command.settings)
+        market.touch_group(group)
+        affected = [trader for trader in market.traders.values() if line.name in trader.guards]
+    else:
+        trader = market.trader(command.maker)
+        earlier = trader.limits_from_operator.get(line.name, {})
+        trader.limits_from_operator[line.name] = {**earlier, **command.settings}
+        market.standing(trader, group)
+        affected = [trader]
+    for trader in affected:
+        refresh_limits(market, trader)
+
+
+def trip_protection(market: Market, command: TripProtection) -> None:
+    standings = [s for s in _standings(market, command.group, command.maker) if s.guard.trigger is None]
+    for standing in standings:
+        trip(market, standing, Trigger("operator", 0, 0, market.now_ns))
+    market.events.append(RequestDone(None, len(standings)))
+
+
+def reset_protection(market: Market, command: ResetProtection) -> None:
+    standings = _standings(market, command.group, command.maker)
+    for standing in standings:
+        _resume(market, standing)
+    market.events.append(RequestDone(None, len(standings)))
+
+
+def override_limits(market: Market, command: OverrideLimits) -> None:
+    trader = market.trader(command.maker)
+    if command.settings is None:
+        refresh_limits(market, trader)
+        return
+    guard = market.standing(trader, market.listing.group(command.group)).guard
+    guard.clear()
+    guard.set_limits(Limits.from_layers(command.settings), market.now_ns)
+
+
+def resume_all(market: Market, command: ResumeAll) -> None:
+    for trader in market.traders.values():
+        for guard in trader.guards.values():
+            guard.resume()
+        market.touch_trader(trader)
+
+
+def choose_limits(market: Market, command: ChooseLimits) -> None:
+    trader, group = market.trader(command.trader), market.listing.group_on_demand(command.group)
+    trader.check_permitted(group)
+    settings = {} if trader.basic_protection_only else command.settings
+    for linked in group.line.groups:
+        _check_bounds(settings, linked)
+    chosen = trader.limits_chosen.setdefault(group.line.name, {})
+    chosen.pop(group.code, None)
+    chosen[group.code] = settings
+    market.standing(trader, group)
+    refresh_limits(market, trader)
+    market.events.append(RequestDone(trader.id))
+
+
+def _check_bounds(settings: Settings, group: Group) -> None:
+    for name, value in settings.items():
+        lowest, highest = group.spec.minimum.get(name), group.spec.maximum.get(name)
+        if value is not None and lowest is not None and exact(value) < exact(lowest):
+            raise Refused("out_of_bounds", f"{name} {value} is below {group.code}'s minimum of {lowest}")
+        if value is not None and highest is not None and exact(value) > exact(highest):
+            raise Refused("out_of_bounds", f"{name} {value} is above {group.code}'s maximum of {highest}")
+
+
+def choose_advanced(market: Market, command: ChooseAdvanced) -> None:
+    trader, group = market.trader(command.trader), market.listing.group_on_demand(command.group)
+    trader.check_permitted(group)
+    if trader.basic_protection_only:
+        raise Refused("unsupported", "this connection has basic protection only; connect with protocol A4")
+    trader.advanced[group.line.name] = command.advanced
+    standing = market.standing(trader, group)
+    if standing.guard.trigger is not None:
+        _resume(market, standing)
+    refresh_limits(market, trader)
+    market.events.append(RequestDone(trader.id))
+
+
+def _resume(market: Market, standing: Standing) -> None:
+    standing.guard.reset_unannounced |= standing.guard.trigger is not None
+    standing.guard.resume()
+    market.touch_standing(standing)
+
+
+def _standings(market: Market, code: str, maker: str | None) -> list[Standing]:
+    group = market.listing.group(code)
+    if maker is not None:
+        return [market.standing(market.trader(maker), group)]
+    traders = [trader for trader in market.traders.values() if not is_venue_trader(trader.id)]
+    return [market.standing(trader, group) for trader in traders if group.line.name in trader.guards]

@@ -1,0 +1,1 @@
+"""The market's state: books, the listing, traders and timers."""

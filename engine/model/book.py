@@ -1,0 +1,263 @@
+"""One instrument's book: orders in sorted levels, and a slot for each maker's quote."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from heapq import merge
+from typing import TYPE_CHECKING
+
+from sortedcontainers import SortedDict
+
+from quotepit.engine.commands import InstrumentName, OrderType, Terms, TimeInForce
+from quotepit.engine.events import OrderStatus, QuoteState
+from quotepit.engine.prices import UNBOUNDED
+from quotepit.engine.specs import Instrument
+
+if TYPE_CHECKING:
+    from quotepit.engine.model.listing import Group
+    from quotepit.engine.model.traders import Standing, Trader
+
+NO_TERMS = Terms()
+
+
+class Resting:
+    """An order or one side of a quote. `size` is what is open; zero means that nothing is there."""
+
+    __slots__ = ("filled", "is_buy", "minimum", "notional", "order_id", "price", "size", "stamp", "terms")
+
+    def __init__(self, is_buy: bool, price: int, size: int, terms: Terms) -> None:
+        self.is_buy = is_buy
+        self.price = price
+        self.size = size
+        self.terms = terms
+        self.stamp = self.filled = self.notional = self.minimum = self.order_id = 0
+
+
+class QuoteSide(Resting):
+    __slots__ = ("firm", "slot")
+
+    def __init__(self, slot: Slot, is_buy: bool) -> None:
+        Resting.__init__(self, is_buy, 0, 0, NO_TERMS)
+        self.slot = slot
+        self.firm = True
+
+
+class Order(Resting):
+    __slots__ = (
+        "book",
+        "client_ids",
+        "expires_ns",
+        "last_day",
+        "order_type",
+        "quantity",
+        "status",
+        "time_in_force",
+        "trader",
+    )
+
+    def __init__(
+        self,
+        trader: Trader,
+        book: Book,
+        client_id: str,
+        is_buy: bool,
+        price: int | None,
+        quantity: int,
+        terms: Terms,
+        order_type: OrderType,
+        time_in_force: TimeInForce,
+    ) -> None:
+        reach = price if price is not None else UNBOUNDED if is_buy else -UNBOUNDED
+        Resting.__init__(self, is_buy, reach, quantity, terms)
+        self.trader = trader
+        self.book = book
+        # The latest is last.
+        self.client_ids: tuple[str, ...] = (client_id,)
+        self.quantity = quantity
+        self.order_type = order_type
+        self.time_in_force = time_in_force
+        self.status: OrderStatus = "open"
+        self.expires_ns: int | None = None
+        self.last_day: int | None = None
+
+    @property
+    def limit(self) -> int | None:
+        return self.price if -UNBOUNDED < self.price < UNBOUNDED else None
+
+
+class Slot:
+    """A maker's quote on one instrument. Quotes change far more often than they trade, so a
+    change overwrites the slot and moves nothing in the book."""
+
+    __slots__ = ("alias", "bid", "book", "entry_id", "expires_ns", "offer", "plain_for", "standing", "terms")
+
+    def __init__(self, standing: Standing, book: Book) -> None:
+        self.standing = standing
+        self.book = book
+        self.bid = QuoteSide(self, True)
+        self.offer = QuoteSide(self, False)
+        self.terms = NO_TERMS
+        self.entry_id = ""
+        self.expires_ns: int | None = None
+        self.alias: InstrumentName | None = None
+        # The standing while the quote is live, firm, unreserved and has no minimum or expiry; else None.
+        # One identity test then tells the tuned path that it may overwrite the slot.
+        self.plain_for: Standing | None = None
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.bid.size or self.offer.size)
+
+    def answers_to(self, quote_id: str) -> bool:
+        """By any of the three forms that a status report can give."""
+        terms = self.terms
+        return quote_id in (terms.quote_id, self.entry_id, f"{terms.quote_id}.{terms.set_id}.{self.entry_id}")
+
+    def state(self) -> QuoteState:
+        bid, offer = self.bid, self.offer
+        return QuoteState(
+            self.book.instrument,
+            self.terms,
+            self.entry_id,
+            bid.price,
+            bid.size,
+            offer.price,
+            offer.size,
+            bid.minimum,
+            offer.minimum,
+            self.expires_ns,
+        )
+
+
+def _priority(resting: Resting) -> tuple[int, int]:
+    return -resting.price if resting.is_buy else resting.price, resting.stamp
+
+
+# Keyed so that the best price is first: by the price for offers, and by its negative for bids.
+Levels = SortedDict[int, OrderedDict[int, Order]]
+
+
+class Book:
+    __slots__ = (
+        "bid_ceiling",
+        "bid_levels",
+        "group",
+        "instrument",
+        "last_trade",
+        "offer_floor",
+        "offer_levels",
+        "reserved",
+        "slots",
+    )
+
+    def __init__(self, instrument: Instrument, group: Group) -> None:
+        self.instrument = instrument
+        self.group = group
+        self.slots: list[Slot] = []
+        # Made for the first order: most series never see one.
+        self.bid_levels: Levels | None = None
+        self.offer_levels: Levels | None = None
+        # No firm bid is above the ceiling and no firm offer below the floor. They may be loose:
+        # a quote that stays inside them cannot trade, and one that does not looks closer.
+        self.bid_ceiling = -UNBOUNDED
+        self.offer_floor = UNBOUNDED
+        self.reserved = False
+        self.last_trade: tuple[int, int] | None = None
+
+    @property
+    def is_trading(self) -> bool:
+        return self.group.state == "open" and not self.reserved
+
+    def reserve(self) -> None:
+        self.reserved = True
+        for slot in self.slots:
+            slot.plain_for = None
+
+    def add(self, order: Order) -> None:
+        levels = self.bid_levels if order.is_buy else self.offer_levels
+        if levels is None:
+            levels = SortedDict()
+            if order.is_buy:
+                self.bid_levels = levels
+            else:
+                self.offer_levels = levels
+        rank = -order.price if order.is_buy else order.price
+        level = levels.get(rank)
+        if level is None:
+            level = levels[rank] = OrderedDict()
+        level[order.order_id] = order
+        self.widen(order)
+
+    def remove(self, order: Order) -> None:
+        levels = self.bid_levels if order.is_buy else self.offer_levels
+        assert levels is not None
+        rank = -order.price if order.is_buy else order.price
+        level = levels[rank]
+        del level[order.order_id]
+        if not level:
+            del levels[rank]
+
+    def widen(self, resting: Resting) -> None:
+        if resting.is_buy:
+            if resting.price > self.bid_ceiling:
+                self.bid_ceiling = resting.price
+        elif resting.price < self.offer_floor:
+            self.offer_floor = resting.price
+
+    def tighten(self, without: Slot | None = None) -> None:
+        """Make the bounds exact. The caller widens them again for the slot that it leaves out."""
+        ceiling = -next(iter(self.bid_levels)) if self.bid_levels else -UNBOUNDED
+        floor = next(iter(self.offer_levels)) if self.offer_levels else UNBOUNDED
+        for slot in self.slots:
+            if slot is not without:
+                side = slot.bid
+                if side.price > ceiling and side.size and side.firm:
+                    ceiling = side.price
+                side = slot.offer
+                if side.price < floor and side.size and side.firm:
+                    floor = side.price
+        self.bid_ceiling, self.offer_floor = ceiling, floor
+
+    def queue(self, is_buy: bool, through: int | None = None) -> Iterable[Resting]:
+        """What is firm on one side, by price and then time, as far as the price `through`."""
+        if is_buy:
+            worst = -UNBOUNDED if through is None else through
+            quotes = [s for slot in self.slots if (s := slot.bid).price >= worst and s.size and s.firm]
+            levels, last_rank = self.bid_levels, -worst
+        else:
+            worst = UNBOUNDED if through is None else through
+            quotes = [s for slot in self.slots if (s := slot.offer).price <= worst and s.size and s.firm]
+            levels, last_rank = self.offer_levels, worst
+        if len(quotes) > 1:
+            quotes.sort(key=_priority)
+        if not levels:
+            return quotes
+        orders = _orders(levels, last_rank)
+        return merge(quotes, orders, key=_priority) if quotes else orders
+
+    def depth(self, is_buy: bool, max_levels: int | None = None) -> list[tuple[int, int, int]]:
+        """(price, quantity, count) for each level, best first. Unpriced orders are not shown."""
+        levels: list[tuple[int, int, int]] = []
+        for resting in self.queue(is_buy):
+            if abs(resting.price) == UNBOUNDED:
+                continue
+            if levels and levels[-1][0] == resting.price:
+                price, quantity, count = levels[-1]
+                levels[-1] = price, quantity + resting.size, count + 1
+            elif len(levels) == max_levels:
+                break
+            else:
+                levels.append((resting.price, resting.size, 1))
+        return levels
+
+    def indicative(self, is_buy: bool) -> list[QuoteSide]:
+        sides = (slot.bid if is_buy else slot.offer for slot in self.slots)
+        return sorted((side for side in sides if side.size and not side.firm), key=_priority)
+
+
+def _orders(levels: Levels, last_rank: int) -> Iterator[Resting]:
+    for rank in levels:
+        if rank > last_rank:
+            return
+        yield from levels[rank].values()

@@ -1,0 +1,255 @@
+"""Groups and instruments, and how a name on the wire finds its book."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from itertools import islice
+from typing import Final, cast
+
+from quotepit.engine import capacity
+from quotepit.engine.commands import Description, InstrumentName
+from quotepit.engine.model.book import Book
+from quotepit.engine.prices import NumberError, format_price, parse_price
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks, apparent_kind
+
+_FALLBACK_GROUP: Final = "AUTO"
+_MAX_ROOT_LENGTH: Final = 6
+
+KnownPrices = dict[int | None, None]
+
+
+@dataclass(eq=False, slots=True)
+class ProductLine:
+    """Groups that share protection counters. Most lines hold one group."""
+
+    name: str
+    groups: list["Group"] = field(default_factory=list)
+    protection: dict[str, str | int | None] = field(default_factory=dict)
+    set_by_operator: dict[str, str | int | None] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class OpeningHold:
+    """An opening guard that held, with its numbers. Prices are decimal text."""
+
+    guard: str
+    value: str
+    limit: str
+    symbol: str | None = None
+    opening_price: str | None = None
+
+
+class Group:
+    def __init__(self, spec: GroupSpec, line: ProductLine) -> None:
+        self.spec = spec
+        self.code = spec.code
+        self.line = line
+        self.state = spec.state
+        self.holds: list[OpeningHold] = []
+        self.books: list[Book] = []
+        self.by_security_id: dict[str, Book] = {}
+        self.by_contract: dict[tuple[str, int | None], list[Book]] = {}
+        # Prices that passed `check_price`: a lookup is the tuned path's whole tick check. Not a set,
+        # which is slow with keys that share their low bits.
+        self.valid_prices: KnownPrices = {}
+
+    def check_price(self, price: int) -> None:
+        if price in self.valid_prices:
+            return
+        if price <= 0 and not self.spec.negative_prices:
+            raise Refused("invalid_price", f"price {format_price(price)} must be above zero")
+        tick = self.spec.ticks.at(price)
+        if price % tick:
+            raise Refused(
+                "invalid_price",
+                f"price {format_price(price)} is off the tick; {self.code} trades in steps of "
+                f"{format_price(tick)} there",
+            )
+        if len(self.valid_prices) >= capacity.PRICES_KEPT_PER_GROUP:
+            self.valid_prices.clear()
+        self.valid_prices[price] = None
+
+
+def name_text(name: InstrumentName) -> str:
+    return name if isinstance(name, str) else " ".join(part for part in name if part)
+
+
+class Listing:
+    def __init__(self, spec: MarketSpec) -> None:
+        self.auto_list = spec.auto_list
+        self.groups: dict[str, Group] = {}
+        self.lines: dict[str, ProductLine] = {}
+        self.books: dict[str, Book] = {}
+        # None where two groups use one id, as SAIL's four characters allow.
+        self._by_security_id: dict[str, Book | None] = {}
+        # What was listed while running, in order.
+        self.added_groups: list[GroupSpec] = []
+        self.added: list[Instrument] = []
+        for group_spec in spec.groups:
+            group = self._add_group(group_spec)
+            for instrument in group_spec.instruments:
+                self._add(instrument, group)
+
+    def group(self, code: str) -> Group:
+        group = self.groups.get(code)
+        if group is None:
+            raise Refused("unknown_group", f"unknown group {code!a}; {_suggest(code, self.groups)}")
+        return group
+
+    def group_on_demand(self, code: str) -> Group:
+        """The group, listed first if the venue lists on demand."""
+        if self.auto_list and code not in self.groups and _is_plain_name(code):
+            self.list_group(code)
+        return self.group(code)
+
+    def find(self, name: InstrumentName) -> Book | None:
+        if isinstance(name, str):
+            return self.books.get(name)
+        security_id, description, symbol, expiry, kind, strike = name
+        group = self.groups.get(symbol)
+        book = group.by_security_id.get(security_id) if group else None
+        if book is None and (group is None or description):
+            book = self._by_security_id.get(security_id)
+        if book is not None:
+            return book
+        book = self.books.get(description)
+        if book is None and group is not None and (kind or strike):
+            book = _find_contract(group, expiry, kind, strike)
+        if book is None and (book := self.books.get(symbol)) and _is_root_of(book, name):
+            return None
+        if book is not None and security_id and book.instrument.security_id not in ("", security_id):
+            return None  # The id contradicts the other names.
+        return book
+
+    def existing(self, name: InstrumentName) -> Book:
+        book = self.find(name)
+        if book is None:
+            text = name_text(name)[: 2 * capacity.MAX_SYMBOL_LENGTH]
+            listed = ", ".join(repr(symbol) for symbol in islice(self.books, 2))
+            hint = f"listed symbols look like {listed}" if listed else "no instrument is listed"
+            if not self.auto_list:
+                hint += "; start the venue with --auto-list to trade any symbol"
+            raise Refused("unknown_instrument", f"unknown instrument {text!a}: {hint}")
+        return book
+
+    def book(self, name: InstrumentName) -> Book:
+        """The instrument's book, listed first if the venue lists on demand."""
+        book = self.find(name)
+        if book is not None:
+            return book
+        if self.auto_list and (instrument := self._invent(name)).symbol not in self.books:
+            return self.list_instrument(instrument)
+        return self.existing(name)
+
+    def check_new(self, instrument: Instrument) -> None:
+        symbol = instrument.symbol
+        for text in (symbol, instrument.group, instrument.security_id or symbol):
+            if not _is_plain_name(text):
+                raise Refused(
+                    "unknown_instrument",
+                    f"a symbol, group or id is 1 to {capacity.MAX_SYMBOL_LENGTH} printable ASCII characters",
+                )
+        if symbol in self.books:
+            raise Refused("duplicate", f"{symbol!a} is listed already")
+        group = self.groups.get(instrument.group)
+        if group is not None and instrument.security_id in group.by_security_id:
+            raise Refused("duplicate", f"security id {instrument.security_id!a} is taken in {group.code}")
+
+    def check_room(self, instruments: int, groups: int) -> None:
+        if len(self.added) + instruments > capacity.MAX_ADDED_INSTRUMENTS:
+            limit = capacity.MAX_ADDED_INSTRUMENTS
+            raise Refused("capacity", f"the limit of {limit} instruments listed while running is reached")
+        if len(self.added_groups) + groups > capacity.MAX_ADDED_GROUPS:
+            limit = capacity.MAX_ADDED_GROUPS
+            raise Refused("capacity", f"the limit of {limit} groups listed while running is reached")
+
+    def list_instrument(self, instrument: Instrument, tick: int | None = None) -> Book:
+        self.check_new(instrument)
+        self.check_room(1, 0)
+        group = self.groups.get(instrument.group) or self.list_group(instrument.group, tick)
+        self.added.append(instrument)
+        return self._add(instrument, group)
+
+    def list_group(self, code: str, tick: int | None = None) -> Group:
+        self.check_room(0, 1)
+        spec = GroupSpec(code, Ticks((tick or 1,)))
+        self.added_groups.append(spec)
+        return self._add_group(spec)
+
+    def _add_group(self, spec: GroupSpec) -> Group:
+        line_name = spec.product_line or spec.code
+        line = self.lines.setdefault(line_name, ProductLine(line_name))
+        line.protection.update(spec.protection)
+        group = self.groups[spec.code] = Group(spec, line)
+        line.groups.append(group)
+        return group
+
+    def _add(self, instrument: Instrument, group: Group) -> Book:
+        book = self.books[instrument.symbol] = Book(instrument, group)
+        group.books.append(book)
+        if instrument.strike is not None or instrument.kind == "future":
+            group.by_contract.setdefault((instrument.kind, instrument.strike), []).append(book)
+        if security_id := instrument.security_id:
+            group.by_security_id[security_id] = book
+            self._by_security_id[security_id] = None if security_id in self._by_security_id else book
+        return book
+
+    def _invent(self, name: InstrumentName) -> Instrument:
+        parts: Description = ("", "", name, "", "", "") if isinstance(name, str) else name
+        security_id, description, symbol, expiry, kind, strike = parts
+        is_root = symbol in self.groups or (" " not in symbol and 0 < len(symbol) <= _MAX_ROOT_LENGTH)
+        if is_root and description not in ("", symbol):
+            group, symbol = symbol, description
+        elif is_root and (strike or kind == "future" or security_id):
+            if strike and not kind:
+                raise Refused("unknown_instrument", f"{symbol!a} has a strike; say if it is a put or a call")
+            contract = f"{expiry} {kind[:1].upper()}{strike}".strip() if kind or strike else security_id
+            group, symbol = symbol, f"{symbol} {contract}"
+        else:
+            symbol = description or symbol or security_id
+            group = symbol.split(" ")[0] if " " in symbol else _FALLBACK_GROUP
+        kind = kind or apparent_kind(symbol)
+        return Instrument(symbol, group, cast(Kind, kind), _strike(strike), expiry, security_id)
+
+
+def _is_root_of(book: Book, name: Description) -> bool:
+    """Whether the book's symbol stands there for a family of contracts, as a future's can for its options."""
+    instrument, (_, description, _, _, kind, strike) = book.instrument, name
+    is_option = bool(strike.strip("0.")) and kind != "future"
+    if instrument.group == _FALLBACK_GROUP and len(instrument.symbol) <= _MAX_ROOT_LENGTH:
+        return is_option or kind == "future"
+    if instrument.symbol == instrument.group:
+        return bool(description) or (is_option and instrument.strike is None)
+    return is_option and instrument.kind == "future"
+
+
+def _is_plain_name(text: str) -> bool:
+    return 0 < len(text) <= capacity.MAX_SYMBOL_LENGTH and text.isascii() and text.isprintable()
+
+
+def _strike(text: str) -> int | None:
+    try:
+        return parse_price(text) if text else None
+    except NumberError as error:
+        raise Refused("unknown_instrument", f"the strike: {error}") from None
+
+
+def expiries_agree(one: str, other: str) -> bool:
+    """A month matches a day within it, either way round."""
+    return one.startswith(other) or other.startswith(one)
+
+
+def _find_contract(group: Group, expiry: str, kind: str, strike: str) -> Book | None:
+    """Two matches are no match."""
+    books = group.by_contract.get((kind, None if kind == "future" else _strike(strike)), [])
+    matches = [book for book in books if book.instrument.expiry == expiry] or [
+        book for book in books if expiries_agree(expiry, book.instrument.expiry)
+    ]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _suggest(wanted: str, known: Iterable[str]) -> str:
+    sample = list(islice(known, 100))
+    close = get_close_matches(wanted[:64], sample, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the venue has {', '.join(sample[:10]) or 'none'}"

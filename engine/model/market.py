@@ -1,0 +1,155 @@
+"""All the state that commands act on."""
+
+from collections import OrderedDict, deque
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from quotepit.engine import capacity
+from quotepit.engine.commands import InstrumentName, Terms
+from quotepit.engine.events import Event, Trade
+from quotepit.engine.model.book import Book, Order, Slot
+from quotepit.engine.model.listing import Group, Listing, ProductLine
+from quotepit.engine.model.timers import Timers
+from quotepit.engine.model.traders import Standing, Trader, is_venue_trader
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import MarketSpec, TraderSpec
+from quotepit.protection.guard import Guard
+from quotepit.protection.limits import SECOND_NS, Limits
+
+
+@dataclass(eq=False, slots=True)
+class Offer:
+    """A maker's answer to a request. It is stale once the slot holds other terms."""
+
+    request: "QuoteRequest"
+    quote_id: str
+    slot: Slot
+    terms: Terms
+    private: bool
+
+
+@dataclass(eq=False, slots=True)
+class QuoteRequest:
+    # The makers see `public_id`, which differs only when two requesters chose the same id.
+    public_id: str
+    own_id: str
+    requester: Trader
+    books: list[Book]
+    private: bool
+    expires_ns: int | None
+    offers: dict[tuple[str, str], Offer] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class Changes:
+    """What commands have touched since a store last looked."""
+
+    traders: set[Trader] = field(default_factory=set)
+    standings: set[Standing] = field(default_factory=set)
+    groups: set[Group] = field(default_factory=set)
+    positions: set[tuple[Trader, str]] = field(default_factory=set)
+    orders: set[int] = field(default_factory=set)
+    trades: set[int] = field(default_factory=set)
+
+
+class Market:
+    def __init__(self, spec: MarketSpec, now_ns: int) -> None:
+        self.spec = spec
+        self.now_ns = now_ns
+        self.listing = Listing(spec)
+        self.traders: dict[str, Trader] = {}
+        self.timers = Timers()
+        self.events: list[Event] = []
+        self.stamp = self.last_order_id = self.last_exec_id = self.last_trade_id = 0
+        self.day_number = 1
+        self.trading_day = self.local_time().date().toordinal()
+        self.slot_count = self.resting_orders = self.entries_seen = 0
+        self.orders: dict[int, Order] = {}
+        self.finished_orders: deque[Order] = deque()
+        self.trades: OrderedDict[int, Trade] = OrderedDict()
+        self.requests: OrderedDict[str, QuoteRequest] = OrderedDict()
+        self.offers: dict[tuple[str, str], Offer] = {}
+        # Each is None until someone wants it, so that nobody else pays for the bookkeeping.
+        self.changed_books: dict[Book, None] | None = None
+        self.changes: Changes | None = None
+
+    def local_time(self) -> datetime:
+        return datetime.fromtimestamp(self.now_ns // SECOND_NS, self.spec.time_zone)
+
+    def trader(self, trader_id: str) -> Trader:
+        """The trader, added to the market if it is new."""
+        trader = self.traders.get(trader_id)
+        if trader is None:
+            trader = self.traders[trader_id] = self.trader_or_blank(trader_id)
+            self.touch_trader(trader)
+        return trader
+
+    def trader_or_blank(self, trader_id: str) -> Trader:
+        """For questions, which must not add a trader."""
+        if trader_id in self.traders:
+            return self.traders[trader_id]
+        spec = self.spec.sessions.get(trader_id, self.spec.default_trader)
+        return Trader(trader_id, TraderSpec() if is_venue_trader(trader_id) else spec)
+
+    def standing(self, trader: Trader, group: Group) -> Standing:
+        standing = trader.standings.get(group.code)
+        if standing is None:
+            line = group.line
+            if line.name not in trader.guards:
+                trader.guards[line.name] = Guard(self.limits(trader, line))
+            standing = trader.standings[group.code] = Standing(trader, group, trader.guards[line.name])
+        if self.changes is not None:
+            self.changes.standings.add(standing)
+        return standing
+
+    def slot(self, standing: Standing, book: Book, name: InstrumentName) -> Slot:
+        slots, symbol = standing.trader.slots, book.instrument.symbol
+        slot = slots.get(symbol)
+        if slot is None:
+            if self.slot_count >= capacity.MAX_QUOTES:
+                raise Refused("capacity", f"the venue's limit of {capacity.MAX_QUOTES} quotes is reached")
+            self.slot_count += 1
+            slot = slots[symbol] = Slot(standing, book)
+            book.slots.append(slot)
+        if name != symbol and name != slot.alias:
+            if slot.alias is not None:
+                slots.pop(slot.alias, None)
+            slots[name], slot.alias = slot, name
+        return slot
+
+    def limits(self, trader: Trader | None, line: ProductLine) -> Limits:
+        layers = [self.spec.protection, line.protection, line.set_by_operator]
+        if trader is None:
+            return Limits.from_layers(*layers)
+        if is_venue_trader(trader.id):
+            return Limits.from_layers()
+        layers.append(trader.spec.protection)
+        layers += [trader.spec.group_protection.get(group.code, {}) for group in line.groups]
+        layers.append(trader.limits_from_operator.get(line.name, {}))
+        if trader.basic_protection_only:
+            basic = [
+                {key: layer[key] for key in ("trades", "min_trade_volume") if key in layer}
+                for layer in layers
+            ]
+            return Limits.from_layers(*basic, {"resume": "next_quote"})
+        layers += trader.limits_chosen.get(line.name, {}).values()
+        if line.name in trader.advanced:
+            layers.append({"resume": "reset" if trader.advanced[line.name] else "next_quote"})
+        return Limits.from_layers(*layers)
+
+    def touch_book(self, book: Book) -> None:
+        if self.changed_books is not None:
+            self.changed_books[book] = None
+
+    def touch_standing(self, standing: Standing) -> None:
+        if self.changes is not None:
+            self.changes.standings.add(standing)
+
+    def touch_trader(self, trader: Trader) -> None:
+        if self.changes is not None:
+            self.changes.traders.add(trader)
+            self.changes.standings.update(trader.standings.values())
+
+    def touch_group(self, group: Group) -> None:
+        if self.changes is not None:
+            self.changes.groups.add(group)

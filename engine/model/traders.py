@@ -1,0 +1,91 @@
+"""What the engine knows of each trader: quotes, orders, positions and protection."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import Final
+
+from quotepit.engine import capacity
+from quotepit.engine.commands import InstrumentName
+from quotepit.engine.deques import pop_oldest
+from quotepit.engine.model.book import Order, Slot
+from quotepit.engine.model.listing import Group
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import TraderSpec
+from quotepit.protection.guard import Guard
+from quotepit.protection.limits import Settings
+
+# The trader behind the operator's own orders.
+HOUSE: Final = "(house)"
+
+
+def is_venue_trader(name: str) -> bool:
+    """Whether this is one of the venue's own traders, such as the house, and not a client.
+
+    Their names start with a bracket, and no client may log on under such a name.
+    """
+    return name.startswith("(")
+
+
+class Standing:
+    """A maker in one group."""
+
+    __slots__ = ("group", "guard", "live", "trader", "unreported_at_disconnect")
+
+    def __init__(self, trader: "Trader", group: Group, guard: Guard) -> None:
+        self.trader = trader
+        self.group = group
+        self.guard = guard
+        # An ordered set, so that pulling quotes costs what is live and reports in a fixed order.
+        self.live: dict[Slot, None] = {}
+        self.unreported_at_disconnect = 0
+
+
+class RecentIds:
+    def __init__(self) -> None:
+        self._known: set[str] = set()
+        self._order: deque[str] = deque()
+
+    def are_new(self, identifiers: Sequence[str]) -> bool:
+        return self._known.isdisjoint(identifiers) and len(set(identifiers)) == len(identifiers)
+
+    def add_new(self, identifiers: Sequence[str]) -> None:
+        self._known.update(identifiers)
+        self._order += identifiers
+        if (excess := len(self._order) - capacity.QUOTE_IDS_KEPT) > 0:
+            self._known.difference_update(pop_oldest(self._order, excess))
+
+
+class Trader:
+    def __init__(self, trader_id: str, spec: TraderSpec) -> None:
+        self.id = trader_id
+        self.session = trader_id
+        self.spec = spec
+        self.rules = spec.rules
+        self.connected = False
+        self.answers_requests = False
+        self.bulk_quoting = False
+        self.basic_protection_only = False
+        # By symbol, and by the latest other name that the maker used for the instrument.
+        self.slots: dict[InstrumentName, Slot] = {}
+        self.standings: dict[str, Standing] = {}
+        self.used_quote_ids = RecentIds()
+        self.orders_by_client_id: dict[str, Order] = {}
+        self.open_orders: dict[int, Order] = {}
+        self.positions: dict[str, int] = {}
+        # These four are by product line.
+        self.guards: dict[str, Guard] = {}
+        self.limits_from_operator: dict[str, Settings] = {}
+        self.advanced: dict[str, bool] = {}
+        # Within a line by group, the latest last.
+        self.limits_chosen: dict[str, dict[str, Settings]] = {}
+
+    def may_trade(self, group: Group) -> bool:
+        return self.spec.groups is None or group.code in self.spec.groups
+
+    def check_permitted(self, group: Group) -> None:
+        if self.spec.groups is not None and group.code not in self.spec.groups:
+            allowed = ", ".join(sorted(self.spec.groups)) or "none"
+            raise Refused("not_permitted", f"{self.id} may not trade {group.code}; its groups are {allowed}")
+
+    def live_slots(self) -> list[Slot]:
+        return [slot for standing in self.standings.values() for slot in standing.live]

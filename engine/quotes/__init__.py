@@ -1,0 +1,1 @@
+"""Mass and single quotes, their cancels, and negotiation."""

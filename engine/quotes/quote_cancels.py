@@ -1,0 +1,123 @@
+"""Cancelling quotes: by the maker, and by the operator."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import zip_longest
+
+from quotepit.engine.commands import CancelQuotes, InstrumentName, MassQuote, PullQuotes
+from quotepit.engine.events import CancelAnswered, RequestDone
+from quotepit.engine.fills.removal import clear, remove_quotes
+from quotepit.engine.model.book import QuoteSide, Slot
+from quotepit.engine.model.listing import Group, name_text
+from quotepit.engine.model.market import Market
+from quotepit.engine.model.traders import Trader
+from quotepit.engine.quotes import negotiation
+from quotepit.engine.quotes.mass_quotes import is_answer_wanted
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.specs import security_type
+
+
+def cancel_quotes(market: Market, command: CancelQuotes) -> None:
+    """A target that is unknown is reported, and does not save the others."""
+    trader = market.trader(command.trader)
+    level = 2 if command.response_level is None else command.response_level
+    counts: dict[str, int] = {}
+    if command.refusal is not None:
+        market.events.append(
+            CancelAnswered(trader.id, is_answer_wanted(level, True), counts, command.refusal)
+        )
+        return
+    refusal = None
+    if command.scope == "all":
+        counts = {code: 0 for code, group in market.listing.groups.items() if trader.may_trade(group)}
+    elif not command.targets:
+        refusal = Refusal("unknown_instrument", "the cancel does not say which quotes it means")
+    for target, within in _targets(command):
+        try:
+            group, slots = _select(market, trader, command.scope, target, within)
+        except Refused as refused:
+            refusal = refusal or refused.refusal
+            continue
+        if group is not None:
+            counts.setdefault(group.code, 0)
+        for slot in slots:
+            clear(market, slot)
+            market.touch_standing(slot.standing)
+            code = slot.standing.group.code
+            counts[code] = counts.get(code, 0) + 1
+    if refusal is not None and any(counts.values()):
+        refusal = replace(refusal, text=f"{refusal.text}; the other quotes named were cancelled")
+    wanted = is_answer_wanted(level, refusal is not None)
+    if wanted or refusal is not None:
+        market.events.append(CancelAnswered(trader.id, wanted, counts, refusal))
+
+
+def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Iterator[QuoteSide]:
+    """The sides that the command would cancel, live or not."""
+    trader = market.trader_or_blank(command.trader)
+    if isinstance(command, CancelQuotes):
+        for target, within in _targets(command):
+            with suppress(Refused):
+                for slot in _select(market, trader, command.scope, target, within)[1]:
+                    yield from (slot.offer, slot.bid)
+        return
+    for entries in command.sets:
+        for name, *sizes in zip(entries.names, entries.offer_sizes, entries.bid_sizes, strict=True):
+            if (quoted := trader.slots.get(name)) is not None:
+                yield from (
+                    side for side, size in zip((quoted.offer, quoted.bid), sizes, strict=True) if size == 0
+                )
+
+
+def _targets(command: CancelQuotes) -> Iterable[tuple[InstrumentName, str]]:
+    if command.scope == "all":
+        return [("", "")]
+    return dict.fromkeys(zip_longest(command.targets, command.within, fillvalue=""))
+
+
+def _group_named(market: Market, name: InstrumentName) -> Group:
+    """By its code, or by one of its instruments."""
+    listing, code = market.listing, name if isinstance(name, str) else name[2]
+    book = None if code in listing.groups else listing.find(name)
+    return book.group if book else listing.group(code)
+
+
+def _select(
+    market: Market, trader: Trader, scope: str, target: InstrumentName, within: str
+) -> tuple[Group | None, list[Slot]]:
+    if scope == "instruments":
+        book = market.listing.existing(target)
+        slot = trader.slots.get(book.instrument.symbol)
+        public = [slot] if slot is not None and slot.is_live else []
+        return book.group, public + negotiation.private_quotes(market, trader, book)
+    if scope == "groups":
+        named = _group_named(market, target)
+        standing = trader.standings.get(named.code)
+        return named, list(standing.live) if standing else []
+    text, group = name_text(target), _group_named(market, within) if within else None
+    tests: dict[str, Callable[[Slot], bool]] = {
+        "all": lambda _: True,
+        "security_types": lambda slot: security_type(slot.book.instrument) == text,
+        "quote_id": lambda slot: slot.answers_to(text),
+        "sets": lambda slot: slot.terms.set_id == text and group in (None, slot.book.group),
+        "kind": lambda slot: slot.terms.kind == text,
+    }
+    slots = list(filter(tests[scope], trader.live_slots()))
+    if not slots and scope == "quote_id":
+        raise Refused("unknown_quote", f"no live quote has the id {text!a}")
+    return group, slots
+
+
+def pull_quotes(market: Market, command: PullQuotes) -> None:
+    book = None if command.symbol is None else market.listing.existing(command.symbol)
+    group = book.group if book else None if command.group is None else market.listing.group(command.group)
+    count = 0
+    for trader in market.traders.values():
+        if command.maker not in (None, trader.id):
+            continue
+        for standing in trader.standings.values():
+            if group in (None, standing.group):
+                slots = [slot for slot in standing.live if book in (None, slot.book)]
+                count += remove_quotes(market, standing, slots, command.cause, itemized=book is not None)
+    market.events.append(RequestDone(None, count))

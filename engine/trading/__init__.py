@@ -1,0 +1,1 @@
+"""Orders, logons, new instruments, and the trading day."""

@@ -1,0 +1,173 @@
+"""A group's day: pre-opening, the opening and its guards, halts, the close, and the next day."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+from quotepit.engine.commands import ReopenInstrument, SetGroupState, StartDay
+from quotepit.engine.events import DayStarted, GroupStateChanged, InstrumentStateChanged
+from quotepit.engine.fills import executions, protecting
+from quotepit.engine.fills.auction import Opening, clear_self_matches, theoretical_opening, uncross
+from quotepit.engine.fills.removal import remove_quotes
+from quotepit.engine.model.book import Book, Order, QuoteSide
+from quotepit.engine.model.listing import Group, OpeningHold
+from quotepit.engine.model.market import Market
+from quotepit.engine.model.traders import RecentIds
+from quotepit.engine.prices import format_price
+from quotepit.engine.quotes import negotiation, quoting
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import GroupState
+
+
+def set_group_state(market: Market, command: SetGroupState) -> None:
+    change_state(market, market.listing.group(command.group), command.state, command.force)
+
+
+def change_state(market: Market, group: Group, state: GroupState, force: bool = False) -> None:
+    if state == group.state:
+        return
+    market.touch_group(group)
+    if state == "open":
+        _open(market, group, force)
+        return
+    _announce(market, group, state)
+    group.holds = [hold for hold in group.holds if hold.symbol is not None]
+    if state == "pre_open":
+        return
+    for trader in market.traders.values():
+        if standing := trader.standings.get(group.code):
+            remove_quotes(market, standing, standing.live, "halt" if state == "halted" else "close")
+    if state == "closed":
+        today = max(market.trading_day, market.local_time().date().toordinal())
+        for book in group.books:
+            for order in [*book.queue(True), *book.queue(False)]:
+                if isinstance(order, Order) and _ends_with_day(order, today):
+                    executions.cancel(market, order, "close")
+
+
+def _ends_with_day(order: Order, today: int) -> bool:
+    if order.time_in_force == "gtd" and order.limit is not None:
+        return order.last_day is not None and order.last_day <= today
+    return order.time_in_force != "gtc" or order.limit is None
+
+
+def _announce(market: Market, group: Group, state: GroupState) -> None:
+    group.state = state
+    market.events.append(GroupStateChanged(None, group.code, state))
+    if market.changed_books is not None:
+        market.changed_books.update(dict.fromkeys(group.books))
+
+
+def _open(market: Market, group: Group, force: bool) -> None:
+    openings = {book: theoretical_opening(book) for book in group.books if not book.reserved}
+    trading = {book: opening for book, opening in openings.items() if opening is not None}
+    class_holds = [] if force else _class_holds(group, trading.values())
+    group.holds = [hold for hold in group.holds if hold.symbol is not None] + class_holds
+    if class_holds:
+        if group.state != "pre_open":
+            _announce(market, group, "pre_open")
+        return
+    market.events.append(GroupStateChanged(None, group.code, "opening"))
+    traded: list[QuoteSide] = []
+    for book, expected in openings.items():
+        opening = clear_self_matches(market, book, expected)
+        hold = None if opening is None else _crossing_hold(book, opening)
+        if hold is not None:
+            book.reserve()
+            group.holds.append(hold)
+            market.events.append(InstrumentStateChanged(None, book.instrument, True))
+        elif opening is not None or book.bid_levels or book.offer_levels:
+            traded += uncross(market, book, opening)
+    _announce(market, group, "open")
+    _begin_trading(market, [book for book in openings if not book.reserved], traded)
+
+
+def _begin_trading(market: Market, opened: list[Book], traded: list[QuoteSide]) -> None:
+    for side in traded:
+        protecting.check(market, side.slot.standing)
+    for book in opened:
+        for slot in book.slots:
+            if slot.bid.minimum or slot.offer.minimum:
+                quoting.match(market, slot)
+
+
+def _class_holds(group: Group, openings: Iterable[Opening]) -> list[OpeningHold]:
+    volumes = [opening.volume for opening in openings]
+    limits = group.spec.opening
+    measures = (
+        ("max_traded_instruments", len(volumes), limits.max_traded_instruments),
+        ("max_volume", sum(volumes), limits.max_volume),
+    )
+    return [
+        OpeningHold(guard, str(value), str(limit))
+        for guard, value, limit in measures
+        if limit is not None and value > limit
+    ]
+
+
+def _crossing_hold(book: Book, opening: Opening) -> OpeningHold | None:
+    limits = book.group.spec.opening
+    if limits.cross_constant is None and limits.cross_percent is None:
+        return None
+    allowed = (limits.cross_constant or 0) + Fraction(limits.cross_percent or 0, 100) * abs(opening.price)
+    through = [*book.queue(True, opening.price), *book.queue(False, opening.price)]
+    furthest = max(
+        (abs(side.price - opening.price) for side in through if isinstance(side, QuoteSide)), default=0
+    )
+    if furthest <= allowed:
+        return None
+    numbers = format_price(furthest), format_price(int(allowed))
+    return OpeningHold("quote_cross", *numbers, book.instrument.symbol, format_price(opening.price))
+
+
+def reopen_instrument(market: Market, command: ReopenInstrument) -> None:
+    book = market.listing.existing(command.symbol)
+    group = book.group
+    if not book.reserved:
+        raise Refused("too_late", f"{command.symbol} is not reserved")
+    _release(market, book)
+    if group.state == "open":
+        opening = clear_self_matches(market, book, theoretical_opening(book))
+        _begin_trading(market, [book], uncross(market, book, opening))
+
+
+def _release(market: Market, book: Book) -> None:
+    book.reserved = False
+    book.group.holds = [hold for hold in book.group.holds if hold.symbol != book.instrument.symbol]
+    market.touch_group(book.group)
+    market.touch_book(book)
+    market.events.append(InstrumentStateChanged(None, book.instrument, False))
+
+
+def start_day(market: Market, command: StartDay) -> None:
+    begin_day(market, max(market.trading_day + 1, market.local_time().date().toordinal()), command.new_week)
+
+
+def begin_day(market: Market, trading_day: int, new_week: bool) -> None:
+    groups = market.listing.groups.values()
+    for group in groups:
+        change_state(market, group, "closed")
+        for hold in list(group.holds):
+            if hold.symbol is not None:
+                _release(market, market.listing.books[hold.symbol])
+    market.day_number += 1
+    market.trading_day = trading_day
+    for order in [order for order in market.orders.values() if order.size and order.last_day is not None]:
+        if _ends_with_day(order, trading_day - 1):
+            executions.cancel(market, order, "expired")
+    for request in list(market.requests.values()):
+        negotiation.close_request(market, request)
+    while market.finished_orders:
+        executions.forget(market, market.finished_orders.popleft())
+    for trader in market.traders.values():
+        trader.used_quote_ids = RecentIds()
+        for guard in trader.guards.values():
+            guard.clear()
+            if new_week:
+                guard.resume()
+        if new_week:
+            trader.limits_chosen.clear()
+            trader.advanced.clear()
+        protecting.refresh_limits(market, trader)
+    market.events.append(DayStarted(None, market.day_number))
+    for group in groups:
+        change_state(market, group, "pre_open")

@@ -1,0 +1,1 @@
+"""The operations behind Python, HTTP and the console: acting, looking and waiting."""

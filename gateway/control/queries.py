@@ -1,0 +1,255 @@
+"""The operations that look."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Annotated, Literal, TypeVar
+
+from pydantic import Field
+
+from quotepit.engine.model.book import Book, Slot
+from quotepit.engine.model.listing import Group
+from quotepit.engine.model.traders import Standing, Trader, is_venue_trader
+from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.control import views
+from quotepit.gateway.control.chain_rows import chain_rows
+from quotepit.gateway.control.market_views import (
+    book_view,
+    chain_row_view,
+    group_view,
+    instrument_view,
+    order_view,
+    protection_view,
+    quote_view,
+    session_view,
+    trade_view,
+)
+from quotepit.gateway.control.message_views import MessageViews
+from quotepit.gateway.core.faults import Fault
+from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.formatting import to_datetime
+
+Row = TypeVar("Row")
+Index = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+def _page(rows: Iterable[Row], offset: int, limit: int | None) -> Iterator[Row]:
+    return islice(rows, offset, None if limit is None else offset + limit)
+
+
+def _is_quoted(book: Book) -> bool:
+    return bool(book.slots) and any(slot.is_live for slot in book.slots)
+
+
+class Queries:
+    def __init__(self, hub: Hub) -> None:
+        self._hub = hub
+        self._views = MessageViews(hub.messages, hub.wires)
+
+    def book(self, symbol: str, depth: Index | None = None) -> views.Book:
+        """Price levels, best first. Before the opening, also the theoretical opening price."""
+        return book_view(self._hub.market.listing.existing(symbol), depth)
+
+    def groups(self, offset: Index = 0, limit: Index | None = None) -> list[views.Group]:
+        """Each group's state, and the opening guards that are holding it."""
+        return [group_view(group) for group in _page(self._hub.market.listing.groups.values(), offset, limit)]
+
+    def instruments(
+        self,
+        group: str | None = None,
+        search: str = "",
+        quoted: bool = False,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Instrument]:
+        """Instruments with their best bid and offer. `search` is a part of the symbol."""
+        listing, wanted = self._hub.market.listing, search.upper()
+        books: Iterable[Book] = listing.books.values() if group is None else listing.group(group).books
+        if search:
+            books = (book for book in books if wanted in book.instrument.symbol.upper())
+        if quoted:
+            books = (book for book in books if _is_quoted(book))
+        return [instrument_view(book) for book in _page(books, offset, limit)]
+
+    def chain(
+        self,
+        group: str | None = None,
+        search: str = "",
+        quoted: bool = False,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.ChainRow]:
+        """Calls and puts side by side, by expiry and strike. A row shows if either passes the filters."""
+        listing, wanted = self._hub.market.listing, search.upper()
+        groups = listing.groups.values() if group is None else [listing.group(group)]
+        rows = (row for each in groups for row in chain_rows(each))
+        if search:
+            rows = (row for row in rows if any(wanted in b.instrument.symbol.upper() for b in row.values()))
+        if quoted:
+            rows = (row for row in rows if any(map(_is_quoted, row.values())))
+        return [chain_row_view(row) for row in _page(rows, offset, limit)]
+
+    def quotes(
+        self,
+        maker: str | None = None,
+        group: str | None = None,
+        symbol: str | None = None,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Quote]:
+        """Live quotes."""
+        return [quote_view(slot) for slot in _page(self.live_slots(maker, group, symbol), offset, limit)]
+
+    def orders(
+        self,
+        trader: str | None = None,
+        symbol: str | None = None,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Order]:
+        """Open orders."""
+        book = None if symbol is None else self._hub.market.listing.existing(symbol)
+        orders = (
+            o for each in self._traders(trader) for o in each.open_orders.values() if book in (None, o.book)
+        )
+        return [order_view(order) for order in _page(orders, offset, limit)]
+
+    def trades(
+        self,
+        trader: str | None = None,
+        symbol: str | None = None,
+        newest_first: bool = False,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Trade]:
+        """The trades that are still kept."""
+        kept = self._hub.market.trades.values()
+        trades = (
+            trade
+            for trade in (reversed(kept) if newest_first else kept)
+            if trader in (None, trade.buy.owner, trade.sell.owner)
+            and symbol in (None, trade.buy.instrument.symbol)
+        )
+        return [trade_view(trade) for trade in _page(trades, offset, limit)]
+
+    def positions(
+        self,
+        trader: str | None = None,
+        symbol: str | None = None,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Position]:
+        """Contracts bought less contracts sold, where that is not zero."""
+        positions = (
+            views.Position(each.id, held, quantity)
+            for each in self._traders(trader)
+            for held, quantity in each.positions.items()
+            if quantity and symbol in (None, held)
+        )
+        return list(_page(positions, offset, limit))
+
+    def protection(
+        self,
+        maker: str | None = None,
+        group: str | None = None,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Protection]:
+        """Each maker's counters against its limits. A group that nobody has quoted shows its defaults."""
+        market = self._hub.market
+        groups = list(market.listing.groups.values()) if group is None else [market.listing.group(group)]
+        standings = [
+            standing
+            for trader in self._traders(maker)
+            for standing in trader.standings.values()
+            if group in (None, standing.group.code) and not is_venue_trader(trader.id)
+        ]
+        quoted = {standing.group for standing in standings}
+        rows: list[Standing | Group] = [
+            *standings,
+            *(each for each in groups if each not in quoted and not maker),
+        ]
+        return [protection_view(market, row) for row in _page(rows, offset, limit)]
+
+    def sessions(self, offset: Index = 0, limit: Index | None = None) -> list[views.Session]:
+        """Every session that has logged on, with its sequence numbers."""
+        sessions = (session for session in self._hub.sessions if session.last_logon_ns)
+        return [session_view(session) for session in _page(sessions, offset, limit)]
+
+    def messages(
+        self,
+        session: str | None = None,
+        type: str | None = None,
+        direction: Literal["in", "out"] | None = None,
+        rejected: bool = False,
+        after: Annotated[int, Field(ge=0)] = 0,
+        newest_first: bool = False,
+        offset: Index = 0,
+        limit: Index | None = None,
+        max_bytes: Annotated[int, Field(ge=100)] | None = None,
+    ) -> list[views.Message]:
+        """The message log. `in` is towards the venue, and `after` is a message's number.
+
+        With `max_bytes`, only so much of each message is decoded, which keeps a look at huge ones cheap.
+        """
+        log = self._hub.messages
+        entries = (
+            (number, entry)
+            for number, entry in (log.newest_first() if newest_first else log.since(after))
+            if number > after
+            and session in (None, entry[1])
+            and direction in (None, entry[3])
+            and (not rejected or number in log.rejections)
+            and (type is None or type == self._views.type_of(entry))
+        )
+        page = _page(entries, offset, limit)
+        return [self._views.view(n, entry, max_bytes) for n, entry in page]
+
+    def faults(self) -> list[Fault]:
+        """The faults that are waiting or in force."""
+        return list(self._hub.faults.active.values())
+
+    def status(self) -> views.Status:
+        """The clock, totals since the start, and how busy the venue is."""
+        hub, market, load = self._hub, self._hub.market, self._hub.counters.load
+        return views.Status(
+            profile=hub.spec.profile,
+            time=to_datetime(market.now_ns),
+            manual_clock=hub.clock.manual_ns is not None,
+            day=market.day_number,
+            living_market=hub.dispatcher.simulation is not None,
+            sessions=len(hub.connections.by_name),
+            instruments=len(market.listing.books),
+            resting_orders=market.resting_orders,
+            quote_entries=market.entries_seen,
+            trades=market.last_trade_id,
+            triggers=hub.counters.triggers,
+            rejections=hub.messages.rejection_count,
+            messages=hub.messages.last_number,
+            errors=hub.counters.error_count,
+            queue_depth=load.queue_depth,
+            loop_lag_seconds=load.loop_lag_ns / SECOND_NS,
+            engine_seconds=load.engine_ns / SECOND_NS,
+            engine_share=load.engine_share,
+            entries_per_second=load.entries_per_second,
+        )
+
+    def _traders(self, name: str | None) -> list[Trader]:
+        traders = self._hub.market.traders
+        return list(traders.values()) if name is None else [traders[name]] if name in traders else []
+
+    def live_slots(self, maker: str | None, group: str | None, symbol: str | None) -> Iterator[Slot]:
+        listing = self._hub.market.listing
+        wanted = None if group is None else listing.group(group)
+        if symbol is not None:
+            for slot in listing.existing(symbol).slots:
+                if (
+                    slot.is_live
+                    and maker in (None, slot.standing.trader.id)
+                    and wanted in (None, slot.book.group)
+                ):
+                    yield slot
+            return
+        for trader in self._traders(maker):
+            for standing in trader.standings.values():
+                if wanted in (None, standing.group):
+                    yield from standing.live

@@ -1,0 +1,49 @@
+"""Returning a running venue to its start."""
+
+from quotepit.engine import commands
+from quotepit.gateway.core.hub import Hub
+
+
+def reset_venue(hub: Hub, keep_sessions: bool) -> None:
+    hub.faults.active.clear()
+    hub.dispatcher.simulation = None
+    hub.sessions.obey_lasting_faults()
+    if keep_sessions:
+        _cancel_everything(hub)
+    for session in hub.sessions:
+        if not keep_sessions and session.connection is not None:
+            session.connection.send_final_logout("the venue was reset; log on again with sequence number 1")
+        if session.logged_on:
+            session.disconnect_traders()
+    if not keep_sessions:
+        _forget_sessions(hub)
+
+    hub.messages.clear()
+    hub.counters.triggers = 0
+    if hub.clock.manual_ns is not None:
+        hub.clock.manual_ns = hub.clock.item_ns
+    hub.dispatcher.reset_market(hub.clock.market_ns(), keep_ids=keep_sessions)
+    hub.recorder.inputs.clear()
+    hub.recorder.add("start", "")
+
+    staying = [session for session in hub.sessions if session.logged_on]
+    for session in staying:
+        hub.recorder.add_json("logon", session.key, session.export())
+    for session in staying:
+        session.connect_traders()
+
+
+def _cancel_everything(hub: Hub) -> None:
+    """So that the clients who stay hear that their quotes and orders are gone."""
+    hub.dispatcher.execute(commands.PullQuotes("operator_all"))
+    for trader in list(hub.market.traders):
+        hub.dispatcher.execute(commands.CancelOrders(trader))
+
+
+def _forget_sessions(hub: Hub) -> None:
+    for connection in list(hub.connections.by_name.values()):
+        connection.drop("the venue was reset")
+    hub.batches.finish_step()
+    hub.sessions.by_key.clear()
+    hub.dispatcher.recipients.clear()
+    hub.dispatcher.observers.clear()

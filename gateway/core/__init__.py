@@ -1,0 +1,1 @@
+"""What every wire shares: connections, sessions, the batch and its commit point."""

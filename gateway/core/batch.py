@@ -1,0 +1,163 @@
+"""Running a batch: everything that waited in the engine's queue, with one commit point.
+
+Theory of operation
+
+    for each item:  advance market time, then each step: engine -> events -> numbered messages
+    then, once:     book feed -> store -> sockets -> callers who wait
+
+Nothing that a batch causes leaves the process before the store has it. So a client never hears of something
+that a restart would forget, and a caller of an operation never sees it. The stored inbound sequence number of
+a session moves only with its messages' effects, so a message that was still queued at a crash is asked for
+again. A busy venue takes larger batches, and pays for fewer commits and writes.
+
+An error in one step is reported and answered, and the batch goes on. An error in the store ends the engine
+task: the venue must not go on saying what it cannot keep.
+
+The runner does no I/O of its own, so the server, the simulation and a replay all run this same code.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import groupby
+from typing import Protocol
+
+from quotepit.engine.commands import BookRun
+from quotepit.engine.events import RunBooked
+from quotepit.gateway.core.connection import Connection, Item
+from quotepit.gateway.core.counters import Counters
+from quotepit.gateway.core.session import Session, SessionContext
+from quotepit.gateway.core.session_registry import SessionRegistry
+from quotepit.gateway.core.steps import Action, Burst, Step
+
+
+class Committer(Protocol):
+    def commit(self, changed_sessions: Sequence[Session]) -> None: ...
+
+
+class BatchRunner:
+    def __init__(self, context: SessionContext, sessions: SessionRegistry, counters: Counters) -> None:
+        self._clock, self._dispatcher, self._feed = context.clock, context.dispatcher, context.feed
+        self._messages, self._recorder, self._faults = context.messages, context.recorder, context.faults
+        self._pending, self._sessions, self._counters = context.pending, sessions, counters
+        self.store: Committer | None = None
+        # Called after every batch, when all that can be seen is committed.
+        self.waiters: list[Action] = []
+
+    def run(self, items: list[Item]) -> None:
+        pending = self._pending
+        for connection, steps, next_in in items:
+            self._run_item(connection, steps, next_in)
+        self._feed.publish()
+        self._commit()
+        connections = list(pending.connections_to_flush)
+        pending.connections_to_flush.clear()
+        for each in connections:
+            each.flush()
+        if pending.after_commit or self.waiters:
+            actions, pending.after_commit = pending.after_commit, []
+            for action in (*actions, *self.waiters):
+                self._counters.attempt(action)
+        self._messages.trim()
+
+    def handle(self, session: Session, step: Step) -> None:
+        """Carry out one application message."""
+        self._messages.received(session.name, session.wire, step.data)
+        if self._recorder.is_on:
+            self._recorder.add("message", session.key, step.data)
+        # Counted first, so that a fault which drops the connection leaves this message received.
+        session.committed_next_in = step.number + 1
+        try:
+            session.handle(step)
+        except Exception as error:
+            self._counters.report_error(error, session.name)
+            self._counters.attempt(lambda: session.answer_error(step))
+        if session.is_subscriber:
+            self._feed.publish()
+
+    def after_commit(self, action: Action) -> None:
+        self._pending.after_commit.append(action)
+
+    def finish_step(self) -> None:
+        while self._pending.after_step:
+            self._counters.attempt(self._pending.after_step.popleft())
+
+    def _commit(self) -> None:
+        known, keys = self._sessions.by_key, self._pending.sessions_to_save
+        # A reset may have made the venue forget a session since it changed.
+        changed = [known[key] for key in keys if key in known]
+        keys.clear()
+        if self.store is not None:
+            self.store.commit(changed)
+        for session in changed:
+            session.sent.trim()
+
+    def _run_item(
+        self, connection: Connection | None, steps: list[Step | Burst | Action], next_in: int | None
+    ) -> None:
+        clock = self._clock
+        clock.item_ns = clock.wall_ns()
+        self._dispatcher.advance_time(clock.item_ns if clock.manual_ns is None else clock.manual_ns)
+        session = None if connection is None else connection.session
+        if session is not None and session.is_subscriber:
+            # It hears of earlier changes before the replies to these messages.
+            self._feed.publish()
+        may_gather = len(steps) > 1 and not self._faults.active
+        for kind, alike in groupby(steps, type):
+            if kind is Step and may_gather and session is not None:
+                session.gather()
+                self._run_steps(connection, session, alike)
+                self._counters.attempt(session.send_gathered)
+            else:
+                self._run_steps(connection, session, alike)
+        if connection is not None:
+            connection.item_done()
+            if session is not None and next_in is not None and connection.state != "dropped":
+                session.committed_next_in = next_in
+                session.mark_unsaved()
+
+    def _run_steps(
+        self, connection: Connection | None, session: Session | None, steps: Iterable[Step | Burst | Action]
+    ) -> None:
+        for step in steps:
+            if connection is not None and connection.state == "dropped":
+                break
+            if isinstance(step, Step):
+                assert session is not None
+                self.handle(session, step)
+            elif isinstance(step, Burst):
+                assert connection is not None
+                self._counters.attempt(partial(self._handle_burst, connection, step))
+            else:
+                self._counters.attempt(step)
+            if self._pending.after_step:
+                self.finish_step()
+
+    def _handle_burst(self, connection: Connection, burst: Burst) -> None:
+        """Messages that only overwrite quotes are booked, logged and acknowledged in bulk.
+
+        That saves three quarters of what a message costs beyond its entries. Where the engine stops, one
+        message goes the plain way, and the rest is tried in bulk again.
+        """
+        session, index = connection.session, 0
+        assert session is not None
+        while index < len(burst.messages) and connection.state != "dropped":
+            run, applied = None if self._faults.active else session.run_of(burst), 0
+            if run is not None:
+                (booked,) = self._dispatcher.execute(BookRun(run, index))
+                assert isinstance(booked, RunBooked)
+                end, applied = booked.next_message, booked.entries_applied
+                if end > index:
+                    self._receive_all(session, burst.messages[index:end], burst.number + end)
+                    if booked.wants_acknowledgement:
+                        session.send_all(session.acceptances(burst, index, end))
+                if (index := end) == len(burst.messages):
+                    return
+            self.handle(session, burst.step(index, applied))
+            self.finish_step()
+            index += 1
+
+    def _receive_all(self, session: Session, messages: Sequence[bytes], next_in: int) -> None:
+        self._messages.add_all(session.name, session.wire, "in", messages)
+        self._recorder.add_messages(session.key, messages)
+        session.committed_next_in = next_in
+        session.mark_unsaved()

@@ -1,0 +1,126 @@
+"""The gateway's way into the engine: it applies a command, and tells each event to whoever it is for."""
+
+import logging
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, Final, Protocol
+
+from quotepit.engine.commands import AdvanceTime, Command, ResetMarket
+from quotepit.engine.core import Engine
+from quotepit.engine.events import (
+    DayStarted,
+    Event,
+    GroupStateChanged,
+    InstrumentStateChanged,
+    QuotesRemoved,
+    RequestRefused,
+    Trade,
+)
+from quotepit.engine.refusals import Refused
+from quotepit.gateway.core.counters import Counters
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.feed.book_feed import BookFeed
+from quotepit.gateway.logs import log
+
+_BROADCASTS: Final = frozenset({GroupStateChanged, InstrumentStateChanged, DayStarted})
+
+
+class Recipient(Protocol):
+    """A session, as far as events are concerned."""
+
+    name: str
+    version: str
+    logged_on: bool
+
+    def tell(self, event: Event, step: Step | None) -> None: ...
+    def release_trader(self, trader: str) -> None: ...
+
+
+class Observer(Protocol):
+    def observe(self, events: list[Event]) -> None:
+        """Called after every command, once its owners have been told."""
+
+
+class Simulation(Protocol):
+    """Traders of the venue's own, who act on market time."""
+
+    # When it next acts.
+    next_ns: int
+    settings: Mapping[str, Any]
+
+    def step(self, until_ns: int) -> None: ...
+    def leave(self) -> None: ...
+
+
+class Dispatcher:
+    def __init__(
+        self, engine: Engine, sessions: Mapping[str, Recipient], feed: BookFeed, counters: Counters
+    ) -> None:
+        self._engine, self._sessions, self._feed, self._counters = engine, sessions, feed, counters
+        # For reading only. A reset replaces it, so nobody keeps it for longer than a step.
+        self.market = engine.market
+        # The session that speaks for each trader, whether it is connected or not.
+        self.recipients: dict[str, Recipient] = {}
+        self.observers: dict[str, Observer] = {}
+        self.simulation: Simulation | None = None
+
+    def execute(
+        self, command: Command, origin: Recipient | None = None, step: Step | None = None
+    ) -> list[Event]:
+        """`origin` is the session whose message, `step`, the command came from."""
+        events = self._engine.apply(command)
+        if events:
+            self._report(events, origin, step)
+        return events
+
+    def execute_or_raise(self, command: Command) -> list[Event]:
+        """For a command that has no session to hear of its refusal. Raises `Refused`."""
+        events = self.execute(command)
+        for event in events:
+            if isinstance(event, RequestRefused):
+                raise Refused.of(event.refusal)
+        return events
+
+    def advance_time(self, now_ns: int) -> None:
+        """Timers and the simulation's actions take turns, each at its own moment."""
+        try:
+            while self.simulation is not None and self.simulation.next_ns <= now_ns:
+                self.execute(AdvanceTime(self.simulation.next_ns))
+                self.simulation.step(now_ns)
+            self.execute(AdvanceTime(now_ns))
+        except Exception as error:
+            self.simulation = None
+            self._counters.report_error(error, "timers")
+
+    def reset_market(self, now_ns: int, keep_ids: bool) -> None:
+        self.execute(ResetMarket(now_ns, keep_ids))
+        self.market = self._engine.market
+
+    def assign(self, trader: str, session: Recipient) -> None:
+        """From now on, the trader's events go to this session."""
+        earlier = self.recipients.get(trader, session)
+        if earlier is not session:
+            earlier.release_trader(trader)
+        self.recipients[trader] = session
+
+    def _report(self, events: list[Event], origin: Recipient | None, step: Step | None) -> None:
+        """The market has changed already, so a report that fails must not take the others with it."""
+        for event in events:
+            try:
+                if event.owner is None:
+                    if type(event) in _BROADCASTS:
+                        for each in list(self._sessions.values()):
+                            self._counters.attempt(partial(each.tell, event, None))
+                elif (session := self.recipients.get(event.owner)) is not None:
+                    session.tell(event, step if session is origin else None)
+            except Exception as error:
+                self._counters.report_error(error, event.owner or "")
+            if type(event) is Trade:
+                self._feed.note_trade(event)
+            elif type(event) is QuotesRemoved and event.trigger is not None:
+                self._counters.triggers += 1
+                cause = event.trigger.counter
+                log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
+        if self.observers:
+            for observer in list(self.observers.values()):
+                self._counters.attempt(partial(observer.observe, events))

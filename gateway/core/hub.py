@@ -1,0 +1,64 @@
+"""The venue's parts, put together. It has no sockets, so a test or a replay can drive it by hand.
+
+Only code that looks after the whole venue holds a `Hub`: the server, the operations and the store. Sessions
+and connections are handed the parts that they need, and never see it.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from quotepit.engine.core import Engine
+from quotepit.engine.model.market import Market
+from quotepit.gateway.core.batch import BatchRunner
+from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.connection import ConnectionContext, ConnectionTable, Item
+from quotepit.gateway.core.counters import Counters
+from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.faults import Faults
+from quotepit.gateway.core.message_log import MessageLog
+from quotepit.gateway.core.pending import Pending
+from quotepit.gateway.core.recorder import Recorder
+from quotepit.gateway.core.session import Session, SessionContext
+from quotepit.gateway.core.session_registry import SessionRegistry
+from quotepit.gateway.core.wire import Wire
+from quotepit.gateway.feed.book_feed import BookFeed
+from quotepit.gateway.spec import VenueSpec
+
+
+class Hub:
+    def __init__(
+        self, spec: VenueSpec, wires: Mapping[str, Wire], clock: Clock, submit: Callable[[Item], None]
+    ) -> None:
+        """`submit` queues an item, for a later call of `batches.run`."""
+        self.spec, self.wires, self.clock = spec, wires, clock
+        self.sessions = SessionRegistry()
+        self.connections = ConnectionTable()
+        self.messages = MessageLog(clock)
+        self.counters = Counters()
+        self.faults = Faults()
+        engine = Engine(spec.market, clock.market_ns())
+        feed = BookFeed(engine, self.counters.attempt)
+        self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters)
+        self.recorder = Recorder(self.dispatcher)
+        for_sessions = SessionContext(
+            spec, clock, self.dispatcher, feed, self.messages, self.faults, self.recorder, Pending()
+        )
+        self.for_wires = ConnectionContext(
+            for_sessions, self.sessions, self.connections, self.counters, submit
+        )
+        self.batches = BatchRunner(for_sessions, self.sessions, self.counters)
+
+    @property
+    def market(self) -> Market:
+        return self.dispatcher.market
+
+    def tick(self) -> None:
+        """Heartbeats and time-outs. Market timers run ahead of every item, this one included."""
+        for connection in list(self.connections.open):
+            connection.tick(self.clock.item_ns)
+
+    def restore_session(self, state: Mapping[str, Any]) -> Session:
+        """From what `Session.export` gave. The caller adds it to `sessions`."""
+        session = self.wires[state["wire"]].session_for(self.for_wires.for_sessions, state)
+        session.restore(state)
+        return session

@@ -1,0 +1,304 @@
+"""What every wire's sessions share: they outlive connections, number what they send, and obey faults.
+
+A session lives in the engine task. It turns a client's steps into commands, and events into messages. A
+wire fills in the abstract methods, and a `Connection` carries the bytes while the client is connected.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
+from quotepit.engine.events import Event
+from quotepit.engine.queries import house_hit, sides_cancelled_by
+from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.faults import CONNECTION_FAULTS, FaultKind, Faults
+from quotepit.gateway.core.message_log import MessageLog
+from quotepit.gateway.core.pending import Pending
+from quotepit.gateway.core.recorder import Recorder
+from quotepit.gateway.core.sent import Reply, SentMessages
+from quotepit.gateway.core.states import ConnectionState
+from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.feed.book_feed import BookFeed
+from quotepit.gateway.logs import Throttle
+from quotepit.gateway.spec import VenueSpec
+
+
+@dataclass(frozen=True, slots=True)
+class SessionContext:
+    """The parts of the venue that a session works with."""
+
+    spec: VenueSpec
+    clock: Clock
+    dispatcher: Dispatcher
+    feed: BookFeed
+    messages: MessageLog
+    faults: Faults
+    recorder: Recorder
+    pending: Pending
+
+
+class Outlet(Protocol):
+    """A connection, as the session that writes to it sees it. `Connection` explains each member."""
+
+    peer: str
+    state: ConnectionState
+    faults: frozenset[FaultKind]
+    last_sent_ns: int
+
+    def write(self, data: bytes) -> None: ...
+    def write_later(self, pieces: Iterator[bytes], size: int, due_ns: int = 0) -> None: ...
+    def obey(self, faults: frozenset[FaultKind]) -> None: ...
+    def log_out(self, reason: str) -> None: ...
+    def send_final_logout(self, reason: str) -> None: ...
+    def drop(self, reason: str) -> None: ...
+
+
+class Session(ABC):
+    wire: str
+    version: str
+    # Types that belong to the session layer, which no fault withholds.
+    admin_types: frozenset[str]
+
+    def __init__(self, context: SessionContext, name: str, key: str) -> None:
+        self.context = context
+        self.dispatcher = context.dispatcher
+        self._clock, self._messages, self._faults = context.clock, context.messages, context.faults
+        self._sessions_to_save = context.pending.sessions_to_save
+        # As users know it: a SenderCompID or a SAIL user.
+        self.name = name
+        # Unique in the venue, and stored.
+        self.key = key
+        self.spec = context.spec.session(name)
+        self.sent = SentMessages()
+        # `next_in` runs ahead with the reading. `committed_next_in` moves with the effects.
+        self.next_in = self.committed_next_in = 1
+        # The connection that reads, and the one that is written to. They differ for a moment
+        # when a client reconnects.
+        self.reading_connection: Outlet | None = None
+        self.connection: Outlet | None = None
+        self.logged_on = False
+        # Whether it has a subscription to the book feed.
+        self.is_subscriber = False
+        self.logons = self.last_logon_ns = 0
+        self._warnings = Throttle()
+        self._hints: set[str] = set()
+        self._withheld: list[tuple[str, str, str, bool]] = []
+        self._gathered: list[Reply] | None = None
+
+    @abstractmethod
+    def tell(self, event: Event, step: Step | None) -> None:
+        """Report an event. `step` is this session's message that caused it, if any."""
+
+    @abstractmethod
+    def run_of(self, burst: Burst) -> MassQuoteRun | None:
+        """The burst as the engine takes it, or None if its messages must go one by one."""
+
+    @abstractmethod
+    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
+        """The acknowledgements of these messages, which were accepted whole."""
+
+    @abstractmethod
+    def step_for(self, data: bytes) -> Step | None:
+        """A recorded application message, read again. Raises `UnreadableMessage`."""
+
+    @abstractmethod
+    def answer_error(self, step: Step) -> None:
+        """Say that the venue failed while handling this message."""
+
+    @abstractmethod
+    def number(self, kind: str, body: str, routing: str) -> bytes:
+        """Give a message its sequence number, keep it, and return its bytes."""
+
+    def number_all(self, replies: Iterable[Reply]) -> list[bytes]:
+        return [self.number(*reply) for reply in replies]
+
+    @abstractmethod
+    def skip_number(self) -> None:
+        """Use up a sequence number without sending anything."""
+
+    @abstractmethod
+    def duplicate(self, data: bytes) -> bytes:
+        """A sent message as it looks when it is sent again."""
+
+    @abstractmethod
+    def garble(self, data: bytes) -> bytes:
+        """A message, spoilt so that the client's framing rejects it."""
+
+    @abstractmethod
+    def claim_traders(self) -> None:
+        """Have the events of this session's traders sent here, connected or not."""
+
+    @abstractmethod
+    def connect_traders(self) -> None:
+        """After a logon: tell the engine who is here."""
+
+    @abstractmethod
+    def disconnect_traders(self) -> None:
+        """After the connection has ended, or before a reset: tell the engine who has gone."""
+
+    def export(self) -> dict[str, Any]:
+        """What is stored of the session. A change to it needs a migration."""
+        return {
+            "wire": self.wire,
+            "name": self.name,
+            "version": self.version,
+            "next_in": self.committed_next_in,
+            "next_out": self.sent.next_number,
+            "last_logon_ns": self.last_logon_ns,
+            "withheld": self._withheld,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.next_in = self.committed_next_in = state["next_in"]
+        self.sent = SentMessages(state["next_out"])
+        self.last_logon_ns = state["last_logon_ns"]
+        self._withheld = [tuple(message) for message in state["withheld"]]
+
+    def begin(self, connection: Outlet | None) -> None:
+        self.connection, self.logged_on = connection, True
+        self.logons += 1
+        self.last_logon_ns = self._clock.item_ns
+        self._sessions_to_save[self.key] = None
+        self.context.recorder.add_json("logon", self.key, self.export())
+
+    def end(self) -> None:
+        self.connection, self.logged_on = None, False
+        if self._withheld:
+            self._faults.take("withhold", self.name)
+        self.release_withheld()
+        self.context.recorder.add("logout", self.key)
+        self.disconnect_traders()
+
+    def release_trader(self, trader: str) -> None:  # noqa: B027 - only SAIL keeps a list of its traders
+        """Another session speaks for this trader now."""
+
+    def rewind_input(self) -> None:
+        """Forget the messages that were read but never carried out, so that the client sends them again."""
+        self.next_in = self.committed_next_in
+
+    def replay_input(self, kind: str, data: bytes) -> None:  # noqa: B027 - most wires record nothing more
+        """Carry out an input of a kind that this wire itself put into the recording."""
+
+    def mark_unsaved(self) -> None:
+        self._sessions_to_save[self.key] = None
+
+    def obey_lasting_faults(self) -> None:
+        """Call whenever a fault has been added or removed."""
+        self.release_withheld()
+        if self.connection is not None:
+            self.connection.obey(
+                frozenset(kind for kind in CONNECTION_FAULTS if self._faults.find(kind, self.name))
+            )
+
+    def handle(self, step: Step) -> None:
+        command = step.command
+        if command is not None:
+            if self._faults.active:
+                self._faults.spoil(command, self.name, partial(self.entry_at, step))
+                if isinstance(command, CancelQuotes | MassQuote):
+                    self._fill_before_cancel(command)
+            self.dispatcher.execute(command, self, step)
+
+    def entry_at(self, step: Step, position: int) -> int | None:
+        """The index among the command's entries of the message's entry at `position`, counted from 1."""
+        return position - 1
+
+    def send(self, kind: str, body: str, routing: str = "", is_fill: bool = False) -> None:
+        if self._gathered is not None:
+            self._gathered.append((kind, body, routing))
+        elif self._faults.active:
+            self._send_with_faults(kind, body, routing, is_fill)
+        else:
+            self.transmit(self.number(kind, body, routing))
+
+    def gather(self) -> None:
+        """Hold what is sent until `send_gathered`. Only around requests, and with no fault in force."""
+        self._gathered = []
+
+    def send_gathered(self) -> None:
+        gathered, self._gathered = self._gathered, None
+        if gathered:
+            self.send_all(gathered)
+
+    def send_all(self, replies: Iterable[Reply]) -> None:
+        """`send` for many, at half the cost. It knows nothing of faults."""
+        connection, messages = self.connection, self.number_all(replies)
+        self._sessions_to_save[self.key] = None
+        self._messages.add_all(self.name, self.wire, "out", messages)
+        if connection is not None and connection.state != "dropped":
+            connection.last_sent_ns = self._clock.item_ns
+            connection.write(b"".join(messages))
+
+    def transmit(self, data: bytes) -> None:
+        connection = self.connection
+        self._sessions_to_save[self.key] = None
+        self._messages.sent(self.name, self.wire, data)
+        if connection is None or connection.state == "dropped":
+            return
+        connection.last_sent_ns = self._clock.item_ns
+        if "silence" in connection.faults:
+            return
+        if self._faults.active and (delay_ns := self._faults.take_delay_ns(self.name)):
+            connection.write_later(iter([data]), len(data), self._clock.item_ns + delay_ns)
+        else:
+            connection.write(data)
+
+    def transmit_slowly(self, connection: Outlet, messages: Iterator[bytes], size: int) -> None:
+        """Old messages, which take their turn with the socket's room."""
+
+        def logged() -> Iterator[bytes]:
+            for data in messages:
+                self._messages.sent(self.name, self.wire, data)
+                yield data
+
+        if "silence" not in connection.faults:
+            delay_ns = self._faults.take_delay_ns(self.name)
+            connection.write_later(logged(), size, self._clock.item_ns + delay_ns if delay_ns else 0)
+
+    def note_rejection(self, text: str) -> None:
+        self._messages.reject_current(text)
+        self._warnings.warn(self._clock.item_ns, "rejected", session=self.name, reason=text)
+
+    def hint(self, topic: str, text: str) -> None:
+        """Said once for a session, where silence would look like a dead server."""
+        if topic not in self._hints:
+            self._hints.add(topic)
+            Throttle().warn(self._clock.item_ns, "hint", session=self.name, text=text)
+
+    def release_withheld(self) -> None:
+        """Once the fault or the connection has ended. In the second case they wait for a resend."""
+        if self._withheld and (self.connection is None or self._faults.find("withhold", self.name) is None):
+            withheld, self._withheld = self._withheld, []
+            for message in withheld:
+                self.send(*message)
+
+    def _fill_before_cancel(self, cancel: CancelQuotes | MassQuote) -> None:
+        fault = self._faults.find("fill_before_cancel", self.name)
+        if fault is None:
+            return
+        for side in sides_cancelled_by(self.dispatcher.market, cancel):
+            if side.size and side.firm and side.slot.book.is_trading:
+                self._faults.spend(fault)
+                self.dispatcher.execute(house_hit(side, fault.quantity))
+                return
+
+    def _send_with_faults(self, kind: str, body: str, routing: str, is_fill: bool) -> None:
+        faults, name, connection = self._faults, self.name, self.connection
+        is_heard = connection is not None and connection.state != "dropped" and kind not in self.admin_types
+        if is_heard and faults.withholds(name, len(self._withheld)):
+            self._withheld.append((kind, body, routing, is_fill))
+            self._sessions_to_save[self.key] = None
+            return
+        if connection is not None and is_heard and is_fill and faults.take("drop_connection", name):
+            connection.drop("dropped on purpose, with a fill undelivered")
+            is_heard = False
+        if is_heard and faults.take("skip_sequence", name):
+            self.skip_number()
+        data = self.number(kind, body, routing)
+        self.transmit(self.garble(data) if is_heard and faults.take("garble", name) else data)
+        if is_heard and is_fill and faults.take("duplicate_fill", name):
+            self.transmit(self.duplicate(data))

@@ -1,0 +1,55 @@
+"""What the rest of the venue knows of a protocol. Each protocol's folder has one subclass."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from quotepit.gateway.core.connection import Connection, ConnectionContext
+from quotepit.gateway.core.message_log import Direction
+from quotepit.gateway.core.output import Transport
+from quotepit.gateway.core.session import Session, SessionContext
+from quotepit.gateway.core.sockets import Listener, accept_connections, bind
+
+
+class Description(NamedTuple):
+    """A logged message, decoded for people, with its secrets hidden."""
+
+    # As the protocol's documents call its type, if the venue knows it.
+    name: str | None
+    text: str
+    # The tag, the name and the value of each field. A field lacks a tag or a name where it has none.
+    fields: Sequence[tuple[int | None, str | None, str]]
+
+
+class Wire(ABC):
+    # As in `--fix-port`, in stored sessions and in the message log.
+    name: str
+    # As people write it.
+    title: str
+    default_port: int
+    # Whether the venue file's `tls` applies to its port.
+    uses_tls = False
+
+    async def listen(self, context: ConnectionContext, host: str, port: int) -> Listener:
+        """Start serving. This is for TCP; a wire on UDP overrides it. Raises `ConfigError`."""
+        tls = context.for_sessions.spec.tls if self.uses_tls else None
+        return await accept_connections(bind(self.name, host, port), context, self.connect, tls)
+
+    @abstractmethod
+    def connect(self, context: ConnectionContext, transport: Transport, peer: str) -> Connection:
+        """A client has connected."""
+
+    @abstractmethod
+    def session_for(self, context: SessionContext, state: Mapping[str, Any]) -> Session:
+        """A new session of the identity that a stored state has, for a restart or a replay.
+
+        A replay then gives it the recorded messages, by `Session.step_for` and `Session.replay_input`.
+        """
+
+    @abstractmethod
+    def message_type(self, data: bytes, direction: Direction) -> str:
+        """A logged message's type, without decoding the rest."""
+
+    @abstractmethod
+    def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
+        """Of a message that is longer than `max_bytes`, only the beginning."""

@@ -1,0 +1,1 @@
+"""Application messages to commands, and events to messages."""

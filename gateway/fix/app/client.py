@@ -1,0 +1,29 @@
+"""A FIX session as the application layer sees it."""
+
+from typing import Protocol
+
+from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.fix.app.decode_parts import Reader
+from quotepit.gateway.fix.app.writer import Writer
+from quotepit.gateway.spec import SessionSpec
+
+
+class Client(Protocol):
+    """What a dialect's handlers may use of the session whose message they answer."""
+
+    name: str
+    spec: SessionSpec
+    reader: Reader
+    writer: Writer
+    dispatcher: Dispatcher
+    # For messages that answer nothing: the way that the latest request came.
+    routing: str
+    is_subscriber: bool
+
+    def send(self, kind: str, body: str, routing: str = "", is_fill: bool = False) -> None: ...
+
+    def note_rejection(self, text: str) -> None:
+        """Mark the message in hand as rejected, in the message log."""
+
+    def keep_time(self) -> None:
+        """Bring `writer.now` up to date."""

@@ -1,0 +1,143 @@
+"""Order messages to commands."""
+
+from typing import Final
+
+from quotepit.engine.commands import (
+    CancelOrder,
+    CancelOrders,
+    NewOrder,
+    OrderType,
+    ReplaceOrder,
+    Terms,
+    TimeInForce,
+)
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.gateway.fix.app.decode_parts import SIDES, Reader, instrument_name, read_terms, required_name
+from quotepit.gateway.fix.app.decode_quotes import SECURITY_TYPES
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason
+from quotepit.gateway.fix.codec.values import Values
+
+ORDER_TYPES: Final[dict[str, OrderType]] = {"1": "market", "2": "limit", "D": "quoted", "K": "best_opposite"}
+TIMES_IN_FORCE: Final[dict[str, TimeInForce]] = {"0": "day", "1": "gtc", "3": "ioc", "4": "fok", "6": "gtd"}
+_SHORT_SALES: Final = ("5", "6")
+_AT_THE_OPENING: Final = "2"
+# The scopes of a mass cancel and of a mass status request, which share their numbers.
+_ONE_INSTRUMENT, _UNDERLYING, _SECURITY_TYPE, _SESSION, _ALL = "1", "2", "5", "6", "7"
+
+
+def new_order(message: Message, reader: Reader, routing: str) -> NewOrder:
+    body = message.values
+    client_id = values.required_text(body, tags.ClOrdID)
+    is_buy = values.required_choice(body, tags.Side, SIDES)
+    type_code = body.get(tags.OrdType) or (
+        "2" if tags.Price in body else values.required_text(body, tags.OrdType)
+    )
+    terms = _order_terms(message, reader, routing)
+    if type_code == "D":
+        terms.quote_id = values.required_text(body, tags.QuoteID)
+        name = instrument_name(body, reader)
+    else:
+        name = required_name(body, reader)
+    if tags.OrderQty not in body:
+        raise values.missing(tags.OrderQty)
+    order = NewOrder(reader.trader, client_id, name, is_buy, 0, None, terms)
+    try:
+        order.quantity = values.quantity(body, tags.OrderQty) or 0
+        order.price = values.price(body, tags.Price)
+        if type_code not in ORDER_TYPES:
+            raise _unsupported(
+                body, tags.OrdType, "1 market, 2 limit, K market to limit, D previously quoted"
+            )
+        order.order_type = ORDER_TYPES[type_code]
+        if type_code == "D" and not order.quantity:
+            raise Refused("invalid_size", "OrderQty(38) must be above 0")
+        if tags.MinQty in body:
+            order.minimum = values.quantity(body, tags.MinQty) or 0
+        if body.get(tags.TimeInForce) == _AT_THE_OPENING and type_code == "1":
+            order.order_type = "at_opening"
+        elif tags.TimeInForce in body:
+            order.time_in_force = _time_in_force(body)
+            if order.time_in_force == "gtd":
+                order.expires_ns, order.last_day = _end(body)
+    except Refused as refused:
+        order.refusal = refused.refusal
+    return order
+
+
+def cancel_order(message: Message, reader: Reader, routing: str) -> CancelOrder:
+    body = message.values
+    return CancelOrder(reader.trader, values.required_text(body, tags.ClOrdID), *_target(body))
+
+
+def replace_order(message: Message, reader: Reader, routing: str) -> ReplaceOrder:
+    body = message.values
+    command = ReplaceOrder(reader.trader, values.required_text(body, tags.ClOrdID), *_target(body))
+    command.name = instrument_name(body, reader) or None
+    command.is_buy = values.choice(body, tags.Side, SIDES)
+    command.terms = _order_terms(message, reader, routing)
+    try:
+        command.quantity, command.price = values.quantity(body, tags.OrderQty), values.price(body, tags.Price)
+        if tags.TimeInForce in body:
+            command.time_in_force = _time_in_force(body)
+        command.expires_ns, command.last_day = _end(body)
+        if body.get(tags.OrdType, "2") != "2":
+            command.refusal = Refusal("unsupported", "a replacement must be a limit order, 40=2")
+    except Refused as refused:
+        command.refusal = refused.refusal
+    return command
+
+
+def mass_cancel(message: Message, reader: Reader, routing: str) -> CancelOrders:
+    values.required_text(message.values, tags.ClOrdID)
+    return order_filter(message.values, tags.MassCancelRequestType, reader)
+
+
+def order_filter(body: Values, scope_tag: int, reader: Reader) -> CancelOrders:
+    scopes = {scope: scope for scope in (_ONE_INSTRUMENT, _UNDERLYING, _SECURITY_TYPE, _SESSION, _ALL)}
+    scope = values.required_choice(body, scope_tag, scopes)
+    wanted = CancelOrders(reader.trader, is_buy=values.choice(body, tags.Side, SIDES))
+    if scope == _ONE_INSTRUMENT:
+        wanted.name = required_name(body, reader)
+    elif scope == _UNDERLYING:
+        wanted.group = values.text(body, tags.UnderlyingSymbol) or values.required_text(body, tags.Symbol)
+    elif scope == _SECURITY_TYPE:
+        wanted.security_type = values.required_choice(body, tags.SecurityType, SECURITY_TYPES)
+    elif scope == _SESSION and body.get(tags.TradingSessionID, "") in reader.group_codes:
+        wanted.group = body[tags.TradingSessionID]
+    return wanted
+
+
+def order_id(body: Values) -> int | None:
+    text = values.text(body, tags.OrderID)
+    return int(text) if text.isascii() and text.isdigit() else None
+
+
+def _order_terms(message: Message, reader: Reader, routing: str) -> Terms:
+    terms, side = read_terms(message.values, message.fields, reader, routing), message.values.get(tags.Side)
+    if side in _SHORT_SALES:
+        terms.echo = {**terms.echo, "54": side}
+    return terms
+
+
+def _target(body: Values) -> tuple[str, int | None]:
+    if tags.OrigClOrdID not in body and tags.OrderID not in body:
+        complaint = "no order is named; give OrigClOrdID(41) or OrderID(37)"
+        raise InvalidMessage(RejectReason.REQUIRED_TAG_MISSING, tags.OrigClOrdID, complaint)
+    return values.text(body, tags.OrigClOrdID), order_id(body)
+
+
+def _time_in_force(body: Values) -> TimeInForce:
+    if body[tags.TimeInForce] not in TIMES_IN_FORCE:
+        raise _unsupported(
+            body, tags.TimeInForce, "0 day, 1 GTC, 3 IOC, 4 FOK, 6 GTD, and 2 on a market order"
+        )
+    return TIMES_IN_FORCE[body[tags.TimeInForce]]
+
+
+def _end(body: Values) -> tuple[int | None, int | None]:
+    return values.timestamp(body, tags.ExpireTime), values.day(body, tags.ExpireDate)
+
+
+def _unsupported(body: Values, tag: int, supported: str) -> Refused:
+    return Refused("unsupported", f"{tags.label(tag)} {body[tag][:20]!a} is not supported; use {supported}")

@@ -1,0 +1,44 @@
+"""Copies of traders' Execution Reports, for the sessions that watch them."""
+
+from dataclasses import replace
+
+from quotepit.engine.events import Event, Execution
+from quotepit.engine.model.traders import is_venue_trader
+from quotepit.gateway.fix.app import encode_orders
+from quotepit.gateway.fix.app.client import Client
+from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.versions import BY_NAME
+
+
+class DropCopies:
+    def __init__(self) -> None:
+        self.sessions: dict[str, Client] = {}
+
+    def observe(self, reported: list[Event]) -> None:
+        for event in reported:
+            if not isinstance(event, Execution) or is_venue_trader(event.owner):
+                continue
+            for session in self.sessions.values():
+                if session.spec.copies_of is None or event.owner in session.spec.copies_of:
+                    session.keep_time()
+                    marker = f"797=Y{SOH}" if session.writer.level > 42 else ""
+                    copy = event if _has_their_values(session, event.owner) else _without_echo(event)
+                    encode_orders.execution_report(session.writer, copy, f"115={event.owner}{SOH}", marker)
+
+
+def _has_their_values(watcher: Client, trader: str) -> bool:
+    """A newer FIX version has party roles and account types that an older one lacks."""
+    origin = watcher.dispatcher.recipients.get(trader)
+    version = None if origin is None else BY_NAME.get(origin.version)
+    return version is None or version.level <= watcher.writer.level
+
+
+def _without_echo(execution: Execution) -> Execution:
+    side = {key: value for key, value in execution.terms.echo.items() if key == "54"}
+    return replace(execution, terms=replace(execution.terms, echo=side))
+
+
+def send_copies_to(session: Client) -> None:
+    copies = session.dispatcher.observers.setdefault("drop copies", DropCopies())
+    assert isinstance(copies, DropCopies)
+    copies.sessions[session.name] = session

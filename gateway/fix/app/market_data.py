@@ -1,0 +1,186 @@
+"""Market Data Requests, and the book feed's updates as snapshots (35=W) or increments (35=X)."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Final
+
+from quotepit.engine.commands import MentionInstrument
+from quotepit.engine.model.book import Book
+from quotepit.engine.prices import format_price
+from quotepit.gateway import capacity
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.feed.book_feed import BookFeed, BookUpdate
+from quotepit.gateway.feed.levels import Coverage, LevelKey, LevelKind, Levels, LevelSize, levels_of
+from quotepit.gateway.fix.app.client import Client
+from quotepit.gateway.fix.app.decode_parts import instrument_name
+from quotepit.gateway.fix.app.reference_data import SUBSCRIPTIONS, books_named
+from quotepit.gateway.fix.app.writer import optional
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.groups import Shape, split_groups
+
+# MDEntryType(269).
+BID, OFFER, TRADE, OPENING_PRICE = "0", "1", "2", "4"
+UPDATES_PER_MESSAGE: Final = 100
+_ENTRY_TYPES: Final = frozenset({BID, OFFER, TRADE, OPENING_PRICE})
+_REQUEST: Final = Shape(frozenset({262, 263, 264, 265, 266, 267, 269}), tags.NoRelatedSym)
+# MDReqRejReason(281).
+_UNKNOWN_SYMBOL, _DUPLICATE_ID, _BANDWIDTH, _NOT_AGGREGATED, _UNSUPPORTED_TYPE = 0, 1, 2, 7, 8
+
+
+# MDUpdateAction(279).
+_ACTIONS: Final = {"new": 0, "change": 1, "delete": 2}
+_TYPE_OF_KIND: Final[dict[LevelKind, str]] = {"bid": BID, "offer": OFFER, "opening": OPENING_PRICE}
+
+
+@dataclass(eq=False, slots=True)
+class Subscription:
+    session: Client
+    request_id: str
+    books: list[Book]
+    coverage: Coverage
+    wants_trades: bool
+    incremental: bool
+
+    def send_snapshot(self, book: Book, levels: Levels) -> None:
+        writer = self.session.writer
+        entries = [
+            f"269={_TYPE_OF_KIND[key[0]]}{SOH}{self._details(key, size)}" for key, size in levels.items()
+        ]
+        if self.wants_trades and book.last_trade is not None:
+            price, quantity = book.last_trade
+            entries.append(f"269={TRADE}{SOH}270={format_price(price)}{SOH}271={quantity}{SOH}")
+        updated = optional(tags.LastUpdateTime, writer.now if writer.level == 50 else None)
+        body = (
+            f"262={self.request_id}{SOH}{writer.instrument(book.instrument)}{updated}268={len(entries)}{SOH}"
+        )
+        writer.send("W", body + "".join(entries), self.session.routing)
+
+    def on_updates(self, updates: Sequence[BookUpdate]) -> None:
+        self.session.keep_time()
+        entries: list[str] = []
+        for update in updates:
+            if self.incremental:
+                entries += self._increments(update)
+            elif update.changes or self.wants_trades:
+                self.send_snapshot(update.book, update.levels)
+        for start in range(0, len(entries), UPDATES_PER_MESSAGE):
+            part = entries[start : start + UPDATES_PER_MESSAGE]
+            body = f"262={self.request_id}{SOH}268={len(part)}{SOH}{''.join(part)}"
+            self.session.send("X", body, self.session.routing)
+
+    def _increments(self, update: BookUpdate) -> Iterator[str]:
+        symbol, instrument = (
+            update.book.instrument.symbol,
+            self.session.writer.instrument(update.book.instrument),
+        )
+        for trade in update.trades if self.wants_trades else ():
+            action = "delete" if trade.busted else "new"
+            yield (
+                f"279={_ACTIONS[action]}{SOH}269={TRADE}{SOH}278=T{trade.trade_id}{SOH}"
+                f"{instrument}270={format_price(trade.buy.last_price)}{SOH}271={trade.buy.last_quantity}{SOH}"
+            )
+        for action, key, size in update.changes:
+            kind, is_indicative, price = key
+            entry_type = _TYPE_OF_KIND[kind]
+            entry_id = f"{symbol}:{entry_type}{'I' if is_indicative else ''}:{format_price(price)}"
+            yield (
+                f"279={_ACTIONS[action]}{SOH}269={entry_type}{SOH}278={entry_id}{SOH}"
+                f"{instrument}{self._details(key, size)}"
+            )
+
+    def _details(self, key: LevelKey, size: LevelSize | None) -> str:
+        kind, is_indicative, price = key
+        text = f"270={format_price(price)}{SOH}{optional(tags.MDEntrySize, size and size[0])}"
+        if is_indicative:
+            text += f"276=I{SOH}"
+        if kind == "opening":
+            return text + (f"286=5{SOH}" if self.session.writer.level > 42 else "")
+        return text + optional(tags.NumberOfOrders, size and size[1])
+
+
+class MarketData:
+    """One connection's requests."""
+
+    def __init__(self, session: Client, feed: BookFeed) -> None:
+        self._session, self._feed = session, feed
+        self._subscriptions: dict[str, Subscription] = {}
+        self._subscribed_books = 0
+
+    def request(self, step: Step) -> None:
+        session, message = self._session, step.message
+        asked = message.values
+        request_id = values.required_text(asked, tags.MDReqID)
+        action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
+        if action == "unsubscribe":
+            if request_id not in self._subscriptions:
+                self._refuse(step, None, f"no subscription has the id {request_id!a}")
+            else:
+                self._end(self._subscriptions.pop(request_id))
+            return
+        types = frozenset(value for tag, value in message.fields if tag == tags.MDEntryType) or _ENTRY_TYPES
+        books = self._books(step)
+        if books is None:
+            return
+        if request_id in self._subscriptions:
+            self._refuse(step, _DUPLICATE_ID, f"the id {request_id!a} belongs to a live subscription")
+        elif types.isdisjoint(_ENTRY_TYPES):
+            self._refuse(
+                step, _UNSUPPORTED_TYPE, "the entry types are 0 bid, 1 offer, 2 trade and 4 opening price"
+            )
+        elif asked.get(tags.AggregatedBook) == "N":
+            self._refuse(step, _NOT_AGGREGATED, "the book is published by price level only; use 266=Y")
+        elif action == "subscribe" and self._subscribed_books + len(books) > capacity.MAX_SUBSCRIBED_BOOKS:
+            self._refuse(step, _BANDWIDTH, f"the limit is {capacity.MAX_SUBSCRIBED_BOOKS} subscribed books")
+        else:
+            kinds = frozenset(kind for kind, entry_type in _TYPE_OF_KIND.items() if entry_type in types)
+            coverage = Coverage(kinds, values.integer(asked, tags.MarketDepth) or None)
+            is_incremental = asked.get(tags.MDUpdateType) != "0"
+            subscription = Subscription(session, request_id, books, coverage, TRADE in types, is_incremental)
+            pictures = (
+                self._begin(subscription)
+                if action == "subscribe"
+                else (levels_of(book, coverage) for book in books)
+            )
+            for book, levels in zip(books, pictures, strict=True):
+                subscription.send_snapshot(book, levels)
+
+    def end_all(self, explanation: str | None) -> None:
+        while self._subscriptions:
+            request_id, subscription = self._subscriptions.popitem()
+            self._end(subscription)
+            if explanation is not None:
+                self._session.send("Y", f"262={request_id}{SOH}58={explanation}{SOH}", self._session.routing)
+
+    def _books(self, step: Step) -> list[Book] | None:
+        session = self._session
+        root = split_groups(step.message.fields, _REQUEST)
+        found: dict[Book, None] = {}
+        for entry in root.entries or [root]:
+            name = instrument_name(entry.values, session.reader)
+            books = books_named(session, entry.values)
+            if not books and name:
+                session.dispatcher.execute(MentionInstrument(name))
+                books = books_named(session, entry.values)
+            if not books:
+                named = entry.values.get(tags.SecurityDesc) or entry.values.get(tags.Symbol, "")
+                self._refuse(step, _UNKNOWN_SYMBOL, f"unknown instrument or group {named!a}")
+                return None
+            found.update(dict.fromkeys(books))
+        return list(found)
+
+    def _begin(self, subscription: Subscription) -> Iterable[Levels]:
+        self._subscriptions[subscription.request_id] = subscription
+        self._subscribed_books += len(subscription.books)
+        self._session.is_subscriber = True
+        return self._feed.subscribe(subscription, subscription.books, subscription.coverage)
+
+    def _end(self, subscription: Subscription) -> None:
+        self._subscribed_books -= len(subscription.books)
+        self._session.is_subscriber = bool(self._subscriptions)
+        self._feed.unsubscribe(subscription, subscription.books)
+
+    def _refuse(self, step: Step, reason: int | None, text: str) -> None:
+        self._session.note_rejection(text)
+        body = f"262={step.message.values[tags.MDReqID]}{SOH}{optional(tags.MDReqRejReason, reason)}"
+        self._session.send("Y", f"{body}58={text}{SOH}", step.routing)

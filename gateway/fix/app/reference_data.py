@@ -1,0 +1,199 @@
+"""The chain and its states: security lists, definitions and status, and trading session status."""
+
+from collections.abc import Sequence
+from typing import Final
+
+from quotepit.engine.events import GroupStateChanged, InstrumentStateChanged
+from quotepit.engine.model.book import Book
+from quotepit.engine.model.listing import Group, expiries_agree
+from quotepit.engine.prices import format_price
+from quotepit.engine.specs import security_type
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.fix.app.client import Client
+from quotepit.gateway.fix.app.decode_parts import instrument_name
+from quotepit.gateway.fix.app.decode_quotes import SECURITY_TYPES
+from quotepit.gateway.fix.app.writer import UNKNOWN_ID, as_named, optional
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.values import Values
+from quotepit.gateway.formatting import format_amount
+
+LIST_PAGE_SIZE: Final = 100
+SUBSCRIPTIONS: Final = {"0": "snapshot", "1": "subscribe", "2": "unsubscribe"}
+
+_SESSION_STATUS: Final = {"halted": 1, "open": 2, "closed": 3, "pre_open": 4}
+_SECURITY_STATUS: Final = {"halted": 2, "open": 17, "closed": 18, "pre_open": 21}
+_OPENING_DELAY, _NOT_AVAILABLE, _UNKNOWN_SECURITY = 1, 18, 20
+_DAY_SESSION: Final = "1"
+_LIST_ALL: Final = "4"
+
+
+def books_named(session: Client, fields: Values) -> Sequence[Book]:
+    """One instrument, or those of a group that have the expiry and kind given."""
+    listing = session.dispatcher.market.listing
+    name = instrument_name(fields, session.reader)
+    if (book := listing.find(name)) is not None:
+        return [book]
+    if not isinstance(name, str) and (name[0] or name[1] or name[5]):
+        return []
+    code = fields.get(tags.Symbol, "").replace("[N/A]", "") or fields.get(tags.UnderlyingSymbol, "")
+    books = listing.groups[code].books if code in listing.groups else []
+    expiry = fields.get(tags.MaturityDate) or fields.get(tags.MaturityMonthYear, "")
+    kind = "" if isinstance(name, str) else name[4]
+    return [
+        book
+        for book in books
+        if kind in ("", book.instrument.kind) and expiries_agree(expiry, book.instrument.expiry)
+    ]
+
+
+def _listed(session: Client, asked: Values, everything: bool) -> list[Book]:
+    market = session.dispatcher.market
+    trader = market.trader_or_blank(session.name)
+    names_one = asked.get(tags.Symbol, "[N/A]") != "[N/A]" or not {48, 107, 311}.isdisjoint(asked)
+    books = books_named(session, asked) if names_one and not everything else market.listing.books.values()
+    wanted_type = None if everything else SECURITY_TYPES.get(asked.get(tags.SecurityType, ""), asked.get(167))
+    return [
+        book
+        for book in books
+        if trader.may_trade(book.group) and wanted_type in (None, security_type(book.instrument))
+    ]
+
+
+def _definition(session: Client, book: Book) -> str:
+    spec = book.group.spec
+    terms = f"231={format_amount(spec.multiplier)}{SOH}"
+    if session.writer.level == 50:
+        terms += f"969={format_price(spec.ticks.sizes[0])}{SOH}"
+    return session.writer.describe(book.instrument, terms)
+
+
+def security_list(session: Client, step: Step) -> None:
+    asked = step.message.values
+    ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=L{step.number}"
+    books = _listed(session, asked, everything=asked.get(tags.SecurityListRequestType) == _LIST_ALL)
+    if not books:
+        session.send("y", f"{ids}{SOH}560=2{SOH}393=0{SOH}893=Y{SOH}", step.routing)
+    for page_number, start in enumerate(range(0, len(books), LIST_PAGE_SIZE), 1):
+        page = books[start : start + LIST_PAGE_SIZE]
+        is_last = "Y" if start + len(page) == len(books) else "N"
+        body = (
+            f"{ids}-{page_number}{SOH}560=0{SOH}393={len(books)}{SOH}893={is_last}{SOH}146={len(page)}{SOH}"
+        )
+        session.send("y", body + "".join(_definition(session, book) for book in page), step.routing)
+
+
+def security_definition(session: Client, step: Step) -> None:
+    asked, level = step.message.values, session.writer.level
+    ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=D{step.number}"
+    request_type = asked.get(tags.SecurityRequestType, "0")
+    books = _listed(session, asked, everything=request_type == "8")
+    total = f"393={len(books)}{SOH}" if level == 42 else ""
+    if not books:
+        body = f"{ids}{SOH}323=6{SOH}{total}{as_named(asked)}58=no listed instrument matches the request{SOH}"
+        session.send("d", body, step.routing)
+    # FIX 4.4 dropped the response type for a list.
+    response_type = 4 if request_type not in ("0", "1") and level != 44 else 1
+    for number, book in enumerate(books, 1):
+        body = f"{ids}-{number}{SOH}323={response_type}{SOH}{total}{_definition(session, book)}"
+        session.send("d", body, step.routing)
+
+
+class StatusFeed:
+    """One connection's subscriptions to changes of state. A later request for a thing replaces an earlier."""
+
+    def __init__(self, session: Client) -> None:
+        self._session = session
+        self._symbols: dict[str, str] = {}
+        self._groups: dict[str, str] = {}
+        self._whole_venue: str | None = None
+
+    def end_all(self) -> None:
+        self._symbols, self._groups, self._whole_venue = {}, {}, None
+
+    def security_status(self, step: Step) -> None:
+        asked = step.message.values
+        request_id = values.required_text(asked, tags.SecurityStatusReqID)
+        action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
+        if action == "unsubscribe":
+            self._symbols = {symbol: each for symbol, each in self._symbols.items() if each != request_id}
+            return
+        books = books_named(self._session, asked)
+        if not books:
+            body = f"324={request_id}{SOH}{as_named(asked)}326={_UNKNOWN_SECURITY}{SOH}"
+            self._session.note_rejection("security status request for an unknown instrument")
+            self._session.send("f", body, step.routing)
+        for book in books:
+            self._send_security(book, request_id, unsolicited=False)
+            if action == "subscribe":
+                self._symbols[book.instrument.symbol] = request_id
+
+    def session_status(self, step: Step) -> None:
+        session, asked = self._session, step.message.values
+        request_id = values.required_text(asked, tags.TradSesReqID)
+        action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
+        if action == "unsubscribe":
+            self._groups = {code: each for code, each in self._groups.items() if each != request_id}
+            self._whole_venue = None if self._whole_venue == request_id else self._whole_venue
+            return
+        groups, code = session.dispatcher.market.listing.groups, values.text(asked, tags.TradingSessionID)
+        is_for_all = code not in groups and code.upper() in ("", _DAY_SESSION, "DAY")
+        if not is_for_all and code not in groups:
+            self._refuse_session(step, request_id, code)
+            return
+        for group in groups.values() if is_for_all else [groups[code]]:
+            self._send_session(group, request_id, unsolicited=False)
+        if action == "subscribe" and is_for_all:
+            self._whole_venue = request_id
+        elif action == "subscribe":
+            self._groups[code] = request_id
+
+    def tell(self, event: GroupStateChanged | InstrumentStateChanged) -> None:
+        listing = self._session.dispatcher.market.listing
+        if isinstance(event, InstrumentStateChanged):
+            books = [listing.books[event.instrument.symbol]]
+            state = books[0].group.state if not event.reserved else "open"
+        elif event.state == "opening":
+            return
+        else:
+            group, state = listing.groups[event.group], event.state
+            books = (
+                [book for book in group.books if not (book.reserved and state == "open")]
+                if self._symbols
+                else []
+            )
+            if request_id := self._groups.get(group.code, self._whole_venue):
+                self._send_session(group, request_id, unsolicited=True, state=state)
+        for book in books:
+            if request_id := self._symbols.get(book.instrument.symbol):
+                self._send_security(book, request_id, unsolicited=True, state=state)
+
+    def _send_security(self, book: Book, request_id: str, unsolicited: bool, state: str = "") -> None:
+        writer = self._session.writer
+        state = state or book.group.state
+        status = _OPENING_DELAY if book.reserved and state == "open" else _SECURITY_STATUS[state]
+        if state == "pre_open" and writer.level == 42:
+            status = _NOT_AVAILABLE
+        body = (
+            f"324={request_id}{SOH}{writer.instrument(book.instrument)}325={'Y' if unsolicited else 'N'}{SOH}"
+        )
+        writer.send("f", f"{body}326={status}{SOH}60={writer.now}{SOH}", self._session.routing)
+
+    def _send_session(self, group: Group, request_id: str, unsolicited: bool, state: str = "") -> None:
+        # FIX 5.0 has a fixed list of session ids, and an Instrument block that can hold the group.
+        is_fix50 = self._session.writer.level == 50
+        body = f"335={request_id}{SOH}336={_DAY_SESSION if is_fix50 else group.code}{SOH}"
+        body += f"325={'Y' if unsolicited else 'N'}{SOH}340={_SESSION_STATUS[state or group.state]}{SOH}"
+        self._session.send(
+            "h", body + optional(tags.Symbol, group.code if is_fix50 else None), self._session.routing
+        )
+
+    def _refuse_session(self, step: Step, request_id: str, code: str) -> None:
+        writer = self._session.writer
+        text = f"unknown trading session {code!a}; give a group code, or none for every group"
+        self._session.note_rejection(text)
+        if writer.level == 42:
+            writer.business_reject(step.number, "g", UNKNOWN_ID, text, request_id, step.routing)
+            return
+        body = f"335={request_id}{SOH}336={_DAY_SESSION if writer.level == 50 else code}{SOH}"
+        writer.send("h", f"{body}340=6{SOH}567=1{SOH}58={text}{SOH}", step.routing)

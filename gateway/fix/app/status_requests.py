@@ -1,0 +1,64 @@
+"""Questions about a trader's own quotes and orders. They read the market and change nothing."""
+
+from quotepit.engine.events import RequestRefused
+from quotepit.engine.queries import find_order, order_state, select_orders
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.fix.app import encode_orders, encode_quotes
+from quotepit.gateway.fix.app.client import Client
+from quotepit.gateway.fix.app.decode_orders import order_filter, order_id
+from quotepit.gateway.fix.app.decode_parts import instrument_name
+from quotepit.gateway.fix.app.writer import copied
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.framing import SOH
+
+
+def quote_status(session: Client, step: Step) -> None:
+    """By id, by instrument or group, by both, or with neither for every live quote."""
+    market, asked = session.dispatcher.market, step.message.values
+    trader, quote_id = market.trader_or_blank(session.name), values.text(asked, tags.QuoteID)
+    name = instrument_name(asked, session.reader) or values.text(asked, tags.UnderlyingSymbol)
+    slots = trader.live_slots()
+    if quote_id and quote_id != "[N/A]":
+        slots = [slot for slot in slots if slot.answers_to(quote_id)]
+    if name:
+        book = market.listing.find(name)
+        slots = [
+            slot for slot in slots if slot.book is book or (book is None and slot.book.group.code == name)
+        ]
+    request_id = values.text(asked, tags.QuoteStatusReqID)
+    for slot in slots:
+        encode_quotes.status_report(
+            session.writer, slot.state(), encode_quotes.QUERY, step.routing, request_id
+        )
+    if not slots:
+        encode_quotes.quote_not_found(session.writer, step)
+
+
+def order_status(session: Client, step: Step) -> None:
+    market, asked, writer = session.dispatcher.market, step.message.values, session.writer
+    client_id = values.text(asked, tags.ClOrdID)
+    order = find_order(market, market.trader_or_blank(session.name), client_id, order_id(asked))
+    request_id = copied(asked, tags.OrdStatusReqID) if writer.level > 42 else ""
+    if order is None:
+        refusal = Refusal("unknown_order", f"unknown order {client_id or values.text(asked, tags.OrderID)!a}")
+        encode_orders.order_rejected(writer, RequestRefused(session.name, refusal), step, request_id)
+    else:
+        encode_orders.execution_report(writer, order_state(order), step.routing, request_id)
+
+
+def order_mass_status(session: Client, step: Step) -> None:
+    asked = step.message.values
+    request_id = f"584={values.required_text(asked, tags.MassStatusReqID)}{SOH}"
+    refusal = Refusal("unknown_order", "no open order matches the request")
+    try:
+        wanted = order_filter(asked, tags.MassStatusReqType, session.reader)
+        orders = select_orders(session.dispatcher.market, wanted)
+    except Refused as refused:
+        orders, refusal = [], refused.refusal
+    for number, order in enumerate(orders, 1):
+        extra = f"{request_id}911={len(orders)}{SOH}912={'Y' if number == len(orders) else 'N'}{SOH}"
+        encode_orders.execution_report(session.writer, order_state(order), step.routing, extra)
+    if not orders:
+        extra = f"{request_id}911=0{SOH}912=Y{SOH}"
+        encode_orders.order_rejected(session.writer, RequestRefused(session.name, refusal), step, extra)

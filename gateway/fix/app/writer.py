@@ -1,0 +1,165 @@
+"""What every reply is written with: the session's version and dialect, and the shared blocks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Final, Protocol
+
+from quotepit.engine.commands import Terms
+from quotepit.engine.events import MassQuoteAnswered
+from quotepit.engine.prices import format_price
+from quotepit.engine.refusals import Refusal
+from quotepit.engine.specs import Instrument
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.versions import Version
+from quotepit.gateway.spec import StatusQuoteId
+
+MAX_CACHED_INSTRUMENTS: Final = 20_000
+NO_SYMBOL: Final = f"55=[N/A]{SOH}"
+OTHER: Final = 99
+
+# BusinessRejectReason(380).
+OTHER_BUSINESS_REASON, UNKNOWN_ID, UNSUPPORTED_TYPE, NOT_AVAILABLE = 0, 1, 3, 4
+
+_QUOTE_CODES: Final = {
+    "unknown_instrument": 1,
+    "unknown_group": 1,
+    "other_group": 1,
+    "not_open": 2,
+    "blocked": 3,
+    "too_many_entries": 3,
+    "capacity": 3,
+    "invalid_size": 3,
+    "too_late": 4,
+    "unknown_quote": 5,
+    "duplicate": 6,
+    "crossed": 7,
+    "invalid_price": 8,
+    "not_permitted": 9,
+}
+_EXCEEDS_LIMIT: Final = 3
+
+
+class Send(Protocol):
+    def __call__(self, kind: str, body: str, routing: str = "", is_fill: bool = False) -> None: ...
+
+
+def optional(tag: int, value: object) -> str:
+    return "" if value is None or value == "" else f"{tag}={value}{SOH}"
+
+
+def echoed(echo: Mapping[str, str], *wanted: int) -> str:
+    return "".join([f"{tag}={echo[key]}{SOH}" for tag in wanted if (key := str(tag)) in echo]) if echo else ""
+
+
+def copied(values: Mapping[int, str], *wanted: int) -> str:
+    return "".join([f"{tag}={values[tag][:200]}{SOH}" for tag in wanted if tag in values])
+
+
+def as_named(values: Mapping[int, str]) -> str:
+    """An instrument that the venue does not know, in the client's own words."""
+    return (copied(values, tags.Symbol) or NO_SYMBOL) + copied(values, tags.SecurityID, tags.SecurityDesc)
+
+
+def side(is_buy: bool | None) -> str:
+    return "" if is_buy is None else "54=1\x01" if is_buy else "54=2\x01"
+
+
+def price_field(tag: int, price: int | None) -> str:
+    return "" if price is None else f"{tag}={format_price(price)}{SOH}"
+
+
+@dataclass(slots=True)
+class TermsFields:
+    """What an Execution Report repeats from its order. A client's next order mostly has the same terms."""
+
+    terms: Terms
+    ids: str
+    account: str
+    side: str
+    notes: str
+    routing: str
+
+
+class Writer:
+    """This is standard FIX. A dialect's subclass changes the attributes below, or overrides a method."""
+
+    # For QuoteRejectReason(300) and QuoteEntryRejectReason(368), by the engine's reason.
+    quote_codes: Mapping[str, int] = _QUOTE_CODES
+    # Tags of a quote, order or cancel that come back at the end of its replies.
+    echoed_tags: tuple[int, ...] = ()
+    # If not, AvgPx(6) is always 0.
+    gives_average_price = True
+    # If not, AggressorIndicator(1057) is sent only in FIX 5.0, and not at the opening.
+    always_flags_aggressor = False
+    # Whether a Mass Quote that is accepted in part has QuoteRejectReason(300), beside its entries' reasons.
+    gives_reason_when_partly_accepted = True
+
+    def __init__(self, version: Version, status_quote_id: StatusQuoteId, send: Send) -> None:
+        self.level = version.level
+        self.status_quote_id = status_quote_id
+        self.send = send
+        # Market time, as TransactTime(60) gives it. The session keeps it current.
+        self.now = ""
+        self.latest_terms: TermsFields | None = None
+        self._instruments: dict[str, tuple[Instrument, str]] = {}
+
+    def instrument(self, instrument: Instrument) -> str:
+        cached = self._instruments.get(instrument.symbol)
+        if cached is None or cached[0] is not instrument:
+            if len(self._instruments) >= MAX_CACHED_INSTRUMENTS:
+                self._instruments.clear()
+            cached = self._instruments[instrument.symbol] = instrument, self.describe(instrument)
+        return cached[1]
+
+    def describe(self, instrument: Instrument, contract_terms: str = "") -> str:
+        """The Instrument block, in the order of this version's dictionary."""
+        text = f"55={self.symbol(instrument)}{SOH}"
+        if instrument.security_id:
+            text += f"48={instrument.security_id}{SOH}22=8{SOH}"
+        is_option = instrument.kind != "future" and instrument.strike is not None
+        if is_option or instrument.kind == "future":
+            text += "167=OPT\x01" if is_option else "167=FUT\x01"
+        expiry = instrument.expiry if instrument.expiry.isdigit() else ""
+        if len(expiry) in (len("YYYYMM"), len("YYYYMMDD")):
+            text += f"200={expiry[:6]}{SOH}"
+        if len(expiry) == len("YYYYMMDD"):
+            text += f"205={int(expiry[6:])}{SOH}" if self.level == 42 else f"541={expiry}{SOH}"
+        put_or_call = f"201={int(instrument.kind == 'call')}{SOH}" if is_option else ""
+        strike = price_field(tags.StrikePrice, instrument.strike if is_option else None)
+        if self.level == 50:
+            text += strike + contract_terms + put_or_call
+        else:
+            text += put_or_call + strike + contract_terms
+        return text
+
+    def parties(self, echo: Mapping[str, str]) -> str:
+        return echo.get("parties", "") if self.level > 42 else ""
+
+    def account(self, account: str, echo: Mapping[str, str]) -> str:
+        more = echoed(echo, tags.AcctIDSource, tags.AccountType) if self.level > 42 else ""
+        return f"1={account}{SOH}{more}" if account else more
+
+    def symbol(self, instrument: Instrument) -> str:
+        """The value of Symbol(55)."""
+        return instrument.symbol
+
+    def ack_fields(self, echo: Mapping[str, str], answer: MassQuoteAnswered) -> str:
+        """What a dialect adds to a Mass Quote Acknowledgement, ahead of the rejected entries."""
+        return ""
+
+    def quote_code(self, refusal: Refusal) -> int:
+        """For QuoteRejectReason(300) and QuoteEntryRejectReason(368)."""
+        if refusal.code is not None:
+            return refusal.code
+        return self.quote_codes.get(refusal.reason, OTHER if self.level > 42 else _EXCEEDS_LIMIT)
+
+    def explain(self, refusal: Refusal) -> str:
+        advice = "; a Mass Quote with 9773=Y resets it" if refusal.reason == "blocked" else ""
+        return f"58={refusal.text}{advice}{SOH}"
+
+    def business_reject(
+        self, number: int, msg_type: str, reason: int, text: str, reference: str, routing: str
+    ) -> None:
+        body = f"45={number}{SOH}372={msg_type}{SOH}{optional(tags.BusinessRejectRefID, reference[:200])}"
+        self.send("j", f"{body}380={reason}{SOH}58={text}{SOH}", routing)

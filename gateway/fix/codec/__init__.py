@@ -1,0 +1,1 @@
+"""FIX as bytes and fields: framing, parsing, groups and dictionaries."""

@@ -1,0 +1,111 @@
+"""One FIX message as a list of fields, parsed the general way: by simplefix."""
+
+import re
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+from typing import Final
+
+from simplefix import FixParser
+from simplefix.data import RAW_DATA_TAGS, RAW_LEN_TAGS
+from simplefix.errors import ParsingError
+
+from quotepit.gateway.core.steps import UnreadableMessage
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import SOH
+
+Field = tuple[int, str]
+
+HEADER_TAGS: Final = frozenset(
+    {8, 9, 34, 35, 43, 49, 50, 52, 56, 57, 90, 91, 97, 115, 116, 122, 128, 129, 142, 143, 144, 145}
+    | {212, 213, 347, 369, 370, 627, 628, 629, 630, 1128, 1129, 1156}
+)
+TRAILER_TAGS: Final = frozenset({10, 89, 93})
+DATA_TAGS: Final = frozenset(RAW_DATA_TAGS) | frozenset(RAW_LEN_TAGS)
+_PLAIN_FIELD: Final = re.compile(r"([1-9][0-9]{0,8})=([^\x01]*)\x01")
+# simplefix copies its buffer after each field, so a long message is fed in pieces.
+_PARSER_PIECE_BYTES: Final = 2048
+
+
+class RejectReason(IntEnum):
+    """SessionRejectReason(373)."""
+
+    INVALID_TAG = 0
+    REQUIRED_TAG_MISSING = 1
+    TAG_NOT_IN_MESSAGE = 2
+    TAG_WITHOUT_VALUE = 4
+    VALUE_OUT_OF_RANGE = 5
+    BAD_FORMAT = 6
+    COMP_ID = 9
+    SENDING_TIME = 10
+    INVALID_MSG_TYPE = 11
+    TAG_REPEATED = 13
+    TAG_OUT_OF_ORDER = 14
+    GROUP_OUT_OF_ORDER = 15
+    WRONG_GROUP_COUNT = 16
+    OTHER = 99
+
+
+class InvalidMessage(UnreadableMessage):
+    """A message that gets a session Reject."""
+
+    def __init__(self, reason: RejectReason, tag: int | None, text: str) -> None:
+        super().__init__(text)
+        self.reason = reason
+        self.tag = tag
+        self.text = text
+
+
+class GarbledMessage(UnreadableMessage):
+    """A frame that does not split into fields. FIX wants it ignored."""
+
+
+class Message:
+    """`values` holds the first value of each tag, and leaves out tags that are empty."""
+
+    __slots__ = ("fields", "msg_type", "values")
+
+    def __init__(self, fields: Sequence[Field], values: dict[int, str] | None = None) -> None:
+        self.fields = fields
+        self.values = {tag: value for tag, value in reversed(fields) if value} if values is None else values
+        self.msg_type = self.values.get(tags.MsgType, "")
+
+
+def parse_fields(data: bytes) -> list[Field]:
+    """Every field of one framed message, in order. Data fields are read by their length tags."""
+    parser = FixParser(allow_empty_values=True, stop_tag=None)
+    position = 0
+    try:
+        while position < len(data):
+            end = data.find(b"\x01", position + _PARSER_PIECE_BYTES) + 1 or len(data)
+            parser.append_buffer(data[position:end])
+            parser.get_message()
+            position = end
+    except ParsingError:
+        raise GarbledMessage("a tag, or the length of a data field, is not a number") from None
+    fields = [(tag, value.decode("latin-1")) for tag, value in parser.pairs]
+    # simplefix reads `3_5` as tag 35, and trusts a data length that is wrong.
+    if render(fields) != data.decode("latin-1"):
+        raise GarbledMessage("a tag is not plain digits, or a data field is not as long as its length tag")
+    if len(fields) < 4 or fields[2][0] != tags.MsgType:
+        raise GarbledMessage("MsgType(35) must be the third field")
+    return fields
+
+
+def split_fields(text: str) -> list[Field] | None:
+    """What `parse_fields` would give, at a fifth of its cost. None if the message is at all unusual."""
+    pairs = _PLAIN_FIELD.findall(text)
+    fields = [(int(tag), value) for tag, value in pairs]
+    is_whole = sum(len(tag) + len(value) + 2 for tag, value in pairs) == len(text)
+    if not is_whole or len(fields) < 4 or fields[2][0] != tags.MsgType:
+        return None
+    return fields if DATA_TAGS.isdisjoint([tag for tag, _ in fields]) else None
+
+
+def parse_message(data: bytes) -> Message:
+    """A Mass Quote is long, and often has no fixed layout to learn, so it is split the quick way."""
+    is_mass_quote = data.find(b"\x0135=i\x01", 0, 48) >= 0
+    return Message((split_fields(data.decode("latin-1")) if is_mass_quote else None) or parse_fields(data))
+
+
+def render(fields: Iterable[tuple[int, object]]) -> str:
+    return "".join([f"{tag}={value}{SOH}" for tag, value in fields])

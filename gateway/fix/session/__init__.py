@@ -1,0 +1,1 @@
+"""The FIX session: logon, sequence numbers, heartbeats and resends."""

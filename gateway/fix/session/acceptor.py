@@ -1,0 +1,284 @@
+"""One FIX connection at the venue: the logon, then each message to the tuned path or the session layer."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Final, cast
+
+from quotepit.engine.model.traders import is_venue_trader
+from quotepit.gateway import capacity
+from quotepit.gateway.core.connection import Connection, ConnectionContext
+from quotepit.gateway.core.output import Transport
+from quotepit.gateway.core.session import SessionContext
+from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.framing import SOH, Framer, Garbled
+from quotepit.gateway.fix.codec.message import (
+    GarbledMessage,
+    InvalidMessage,
+    Message,
+    RejectReason,
+    parse_message,
+)
+from quotepit.gateway.fix.codec.validation import validate
+from quotepit.gateway.fix.codec.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
+from quotepit.gateway.fix.session.outbound import reply_routing
+from quotepit.gateway.fix.session.session import FixSession, session_key
+from quotepit.gateway.fix.session.session_layer import SessionLayer, clock_complaint
+from quotepit.gateway.fix.tuned.templates import Layouts
+from quotepit.gateway.logs import log
+
+DEFAULT_HEARTBEAT_SECONDS: Final = 30
+_NOT_OBEYED: Final = frozenset({tags.ExecInst, tags.MaxFloor})
+
+
+# Takes the SenderCompID, the version and the TargetCompID.
+OpenSession = Callable[[SessionContext, str, Version, str], FixSession]
+
+
+class FixConnection(Connection):
+    wire = "fix"
+    session: FixSession | None
+
+    def __init__(
+        self, context: ConnectionContext, transport: Transport, peer: str, open_session: OpenSession
+    ) -> None:
+        super().__init__(context, transport, peer)
+        self._open_session = open_session
+        self._framer = Framer()
+        self._layer: SessionLayer | None = None
+        self._layouts: Layouts | None = None
+        self._logon_routing = ""
+
+    def read(self, data: bytes, now_ns: int) -> None:
+        self.read_frames(self._framer.feed(data), now_ns)
+
+    def read_frames(self, frames: list[bytes | Garbled], now_ns: int) -> None:
+        # Layouts read ahead, so beside a garbled frame they get one frame at a time.
+        sound = cast("list[bytes]", frames)
+        has_garbled = Garbled in map(type, frames)
+        index = 0
+        while index < len(frames) and self.takes_input:
+            frame = frames[index]
+            if isinstance(frame, Garbled):
+                self._drop_garbled(frame)
+            elif count := self._read_by_layout(*(([frame], 0) if has_garbled else (sound, index))):
+                index += count - 1
+            else:
+                self._read_generally(frame, now_ns)
+                if self.state == "awaiting_handover":
+                    self.retry_logon = partial(self.read_frames, frames[index:])
+                    return
+            index += 1
+
+    def _read_by_layout(self, frames: list[bytes], first: int) -> int:
+        session, layer = self.session, self._layer
+        if self._layouts is None or session is None or layer is None or layer.state != "steady":
+            return 0
+        for layout in self._layouts.known:
+            if count := layout.read(frames, first, session.next_in, cast("list[Step | Burst]", self.steps)):
+                session.next_in += count
+                return count
+        return 0
+
+    def on_time(self, now_ns: int) -> None:
+        if self._layer is not None:
+            self._layer.tick(now_ns, self.last_received_ns, self.last_sent_ns)
+
+    def begin_logout(self, reason: str) -> None:
+        if self._layer is None:
+            self.finish(reason)
+        else:
+            self._layer.log_out(reason, self._clock.wall_ns())
+
+    def send_final_logout(self, reason: str) -> None:
+        if self.session is not None and self.session.connection is self:
+            self.session.send("5", f"58={reason}{SOH}", self._logon_routing)
+
+    # The session layer's `Peer`.
+
+    def heard(self, data: bytes, rejection: str | None = None) -> None:
+        if rejection is not None:
+            self.reject_unread(rejection, data, "rejected")
+            return
+        self.steps.append(partial(self._messages.received, self.name, self.wire, data))
+        if b"\x0135=3\x01" in data[:48] and self.session is not None:
+            self.session.hint("reject", "the client sent a session Reject; the message log has it")
+
+    def deliver(self, message: Message, data: bytes, number: int) -> None:
+        assert self.session is not None
+        step = self.session.decode(message, data, number)
+        self.steps.append(step)
+        for tag in _NOT_OBEYED.intersection(message.values):
+            self.session.hint(str(tag), f"{tags.label(tag)} is ignored; the order acts as if it had none")
+        if empty := [tag for tag, value in message.fields if not value]:
+            self.session.hint("empty", f"{tags.label(empty[0])} has no value; empty fields are ignored")
+        elif self._layouts is not None and step.command is not None:
+            self._layouts.learn(message, step.command, step.routing)
+
+    def send(self, msg_type: str, body: str, routing: str = "") -> None:
+        assert self.session is not None
+        self.last_sent_ns = self._clock.wall_ns()
+        self.steps.append(partial(self.session.send, msg_type, body, routing or self._logon_routing))
+
+    def resend(self, first: int, last: int) -> None:
+        assert self.session is not None
+        self.steps.append(partial(self.session.resend, first, last))
+
+    def logon_again(self, message: Message) -> None:
+        assert self.session is not None and self._layer is not None
+        self.steps.append(self.session.sent.reset)
+        self.send("A", self._logon_body(message, self._layer.heartbeat_ns // capacity.SECOND_NS, 2))
+
+    def _read_generally(self, data: bytes, now_ns: int) -> None:
+        try:
+            message = parse_message(data)
+        except GarbledMessage as error:
+            self._drop_garbled(Garbled(str(error), data[:200]))
+            return
+        if self._layer is None:
+            self._log_on(message, data, now_ns)
+        else:
+            self._layer.receive(message, data, now_ns)
+
+    def _drop_garbled(self, garbled: Garbled) -> None:
+        if self._layer is None:
+            self.refuse(garbled.reason, garbled.sample)
+            return
+        self.reject_unread(garbled.reason, garbled.sample, "garbled message dropped")
+        if garbled.fatal:
+            self._layer.log_out(garbled.reason, self.last_received_ns)
+            self.finish(garbled.reason)
+
+    def _log_on(self, logon: Message, data: bytes, now_ns: int) -> None:
+        fields = logon.values
+        version = BY_BEGIN_STRING.get(fields[tags.BeginString])
+        name, venue_id = fields.get(tags.SenderCompID, ""), fields.get(tags.TargetCompID, "")
+        reason = self._reason_to_ignore(logon, version, name, venue_id, now_ns)
+        if reason is not None or version is None:
+            self.refuse(reason or "", data)
+            return
+        key = session_key(version, name, venue_id)
+        if not self.may_claim(name, key, data, now_ns):
+            return
+        sessions = self.context.sessions
+        session = sessions.by_key.get(key) or sessions.add(
+            self._open_session(self.context.for_sessions, name, version, venue_id)
+        )
+        assert isinstance(session, FixSession)
+        try:
+            self._logon_routing = reply_routing(
+                {tag: fields[tag] for tag in (50, 57, 142, 143) if tag in fields}
+            )
+            self._accept(session, logon, data, now_ns)
+        except InvalidMessage as error:
+            self.reject_unread(error.text, data, "logon refused")
+            self.steps.append(partial(self._send_refusal, session, error.text))
+            self.finish(error.text)
+
+    def _reason_to_ignore(
+        self, logon: Message, version: Version | None, name: str, venue_id: str, now_ns: int
+    ) -> str | None:
+        """FIX gives a stranger no answer."""
+        spec = self.context.for_sessions.spec
+        if logon.msg_type != "A":
+            return f"the first message must be a Logon (35=A), not 35={logon.msg_type[:20]!a}"
+        if version is None:
+            return f"BeginString(8) is {logon.values[8]}; the venue speaks {', '.join(BY_BEGIN_STRING)}"
+        for tag, comp_id in ((tags.SenderCompID, name), (tags.TargetCompID, venue_id)):
+            if not (0 < len(comp_id) <= capacity.MAX_ID_LENGTH and comp_id.isprintable()) or is_venue_trader(
+                comp_id
+            ):
+                limit = capacity.MAX_ID_LENGTH
+                return f"{tags.label(tag)} must be 1 to {limit} printable characters, the first not a bracket"
+        if not spec.admits(name):
+            return f"SenderCompID(49) {name!a} is not among the venue file's sessions"
+        if spec.comp_id not in (None, venue_id):
+            return f"TargetCompID(56) is {venue_id!a}; this venue is {spec.comp_id!a}"
+        return clock_complaint(logon, now_ns) if spec.session(name).dictionary is not None else None
+
+    def _accept(self, session: FixSession, logon: Message, data: bytes, now_ns: int) -> None:
+        fields, spec = logon.values, session.spec
+        self._check_logon(session, logon)
+        number = values.required_integer(fields, tags.MsgSeqNum)
+        heartbeat = values.integer(fields, tags.HeartBtInt)
+        heartbeat = DEFAULT_HEARTBEAT_SECONDS if heartbeat is None else heartbeat
+        resets = values.flag(fields, tags.ResetSeqNumFlag) or spec.reset_on_logon
+        expected, next_out = (1, 1) if resets else (session.next_in, session.sent.next_number)
+        if number < expected:
+            raise _refusal(
+                f"MsgSeqNum(34) too low, expecting {expected} but received {number}; to start again, "
+                "log on with 141=Y, or set reset_on_logon for the session in the venue file"
+            )
+        they_expect = (
+            values.integer(fields, tags.NextExpectedMsgSeqNum) if session.fix_version.level > 42 else None
+        )
+        # With a reset, engines differ on whether they count the Logon that is about to answer them.
+        if they_expect is not None and not 1 <= they_expect <= next_out + resets:
+            raise _refusal(f"NextExpectedMsgSeqNum(789) is {they_expect}, but the venue's next is {next_out}")
+        self.claim(session)
+        session.next_in = expected
+        check = None if session.dictionary is None else partial(validate, session.dictionary)
+        layer = SessionLayer(
+            self, session, session.fix_version, session.name, session.venue_id, heartbeat, check
+        )
+        self._layer = layer
+        self._layouts = Layouts(session.reader, session.dialect.decoders) if check is None else None
+        self.heard(data)
+        body = self._logon_body(logon, heartbeat, expected + (number == expected))
+        self.steps.append(partial(self._begin, session, body, resets, they_expect))
+        # A client that gave 789 sees the gap in our answer, and fills it unasked.
+        layer.count_logon(number, now_ns, ask_for_gap=they_expect is None)
+        if check is None and (complaint := clock_complaint(logon, now_ns)):
+            session.hint("clock", f"{complaint} at a real exchange")
+
+    def _check_logon(self, session: FixSession, logon: Message) -> None:
+        fields, spec, version = logon.values, session.spec, session.fix_version
+        if (complaint := session.dialect.authenticate(logon, spec, version)) is not None:
+            raise _refusal(complaint)
+        speaker = self.context.for_sessions.dispatcher.recipients.get(session.name)
+        if speaker is not None and speaker.logged_on and speaker.name != session.name:
+            raise _refusal(f"{session.name} is trading through the SAIL session {speaker.name}")
+        if self._faults.take("refuse_logon", session.name):
+            raise _refusal("the logon is refused on purpose, by a fault")
+        if (dictionary := session.dictionary) is not None:
+            if dictionary.begin_string != version.begin_string:
+                raise _refusal(f"this session's dictionary is for {dictionary.begin_string}")
+            validate(dictionary, list(logon.fields))
+        if fields.get(tags.EncryptMethod, "0").strip("0"):
+            raise _refusal("EncryptMethod(98) must be 0; for encryption use TLS")
+        if version.level == 50 and fields.get(tags.DefaultApplVerID, "9") not in ("9", "FIX.5.0SP2"):
+            raise _refusal("over FIXT.1.1 the venue speaks FIX 5.0 SP2; send DefaultApplVerID(1137)=9")
+
+    def _logon_body(self, logon: Message, heartbeat: int, next_in: int) -> str:
+        assert self.session is not None
+        level = self.session.fix_version.level
+        body = f"98=0{SOH}108={heartbeat}{SOH}"
+        if logon.values.get(tags.ResetSeqNumFlag) == "Y":
+            body += f"141=Y{SOH}"
+        if level > 42 and tags.NextExpectedMsgSeqNum in logon.values:
+            body += f"789={next_in}{SOH}"
+        return f"{body}1137={FIX50SP2_APPL_VER_ID}{SOH}" if level == 50 else body
+
+    def _begin(self, session: FixSession, body: str, resets: bool, they_expect: int | None) -> None:
+        if resets:
+            session.sent.reset()
+        session.routing = self._logon_routing
+        logon_number = session.sent.next_number
+        session.begin(self)
+        session.send("A", body, self._logon_routing)
+        if they_expect is not None and they_expect < logon_number:
+            session.resend(they_expect, logon_number)
+        log(logging.INFO, "logged on", session=session.name, version=session.version, peer=self.peer)
+        session.connect_traders()
+        session.obey_lasting_faults()
+
+    def _send_refusal(self, session: FixSession, text: str) -> None:
+        """It takes a number: the client's engine counts it, and would find the next one too low."""
+        data = session.number("5", f"58={text}{SOH}", self._logon_routing)
+        session.transmit(data)
+        self.write(data)
+
+
+def _refusal(text: str) -> InvalidMessage:
+    return InvalidMessage(RejectReason.OTHER, None, text)

@@ -1,0 +1,109 @@
+"""The sending half of a FIX session: headers, numbers, and sending again."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Final
+
+from quotepit.gateway.core.sent import Reply, SentMessages
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.framing import SOH, frame, frame_all
+from quotepit.gateway.fix.codec.message import InvalidMessage, RejectReason
+from quotepit.gateway.fix.codec.timestamps import format_timestamp
+from quotepit.gateway.fix.codec.values import text
+from quotepit.gateway.fix.codec.versions import Version
+
+# A resend fills the gap over these. A Reject is the one session message that goes again.
+_NEVER_RESENT: Final = frozenset("01245A")
+_LAST_FIX42_REJECT_REASON: Final = 11
+_REVERSED: Final = {
+    tags.TargetSubID: tags.SenderSubID,
+    tags.SenderSubID: tags.TargetSubID,
+    tags.TargetLocationID: tags.SenderLocationID,
+    tags.SenderLocationID: tags.TargetLocationID,
+    tags.DeliverToCompID: tags.OnBehalfOfCompID,
+    tags.DeliverToSubID: tags.OnBehalfOfSubID,
+    tags.DeliverToLocationID: tags.OnBehalfOfLocationID,
+    tags.OnBehalfOfCompID: tags.DeliverToCompID,
+    tags.OnBehalfOfSubID: tags.DeliverToSubID,
+    tags.OnBehalfOfLocationID: tags.DeliverToLocationID,
+}
+ROUTING_TAGS: Final = frozenset(_REVERSED)
+
+
+def reply_routing(values: Mapping[int, str]) -> str:
+    """The header fields that send a reply back the way its request came."""
+    return "".join(
+        f"{reverse}={text(values, tag)}{SOH}" for tag, reverse in _REVERSED.items() if tag in values
+    )
+
+
+def reject_body(version: Version, number: int, msg_type: str, error: InvalidMessage) -> str:
+    body = f"45={number}{SOH}"
+    if error.tag is not None and abs(error.tag) < 2**31:
+        body += f"371={error.tag}{SOH}"
+    if msg_type:
+        body += f"372={msg_type[:20]}{SOH}"
+    if version.level > 42 or error.reason <= RejectReason(_LAST_FIX42_REJECT_REASON):
+        body += f"373={error.reason:d}{SOH}"
+    return f"{body}58={error.text}{SOH}"
+
+
+class Outbound:
+    def __init__(self, version: Version, sender: str, target: str, decimals: int = 3) -> None:
+        self._begin_string = version.begin_string
+        self._identity = f"49={sender}{SOH}56={target}{SOH}"
+        self._decimals = decimals
+        self._time_ns = -1
+        self._time_text = ""
+
+    def timestamp(self, now_ns: int) -> str:
+        if now_ns != self._time_ns:
+            self._time_ns, self._time_text = now_ns, format_timestamp(now_ns, self._decimals)
+        return self._time_text
+
+    def send(self, sent: SentMessages, msg_type: str, body: str, routing: str, now_ns: int) -> bytes:
+        time_text = self._time_text if now_ns == self._time_ns else self.timestamp(now_ns)
+        data = frame(
+            self._begin_string,
+            f"35={msg_type}\x0134={sent.next_number}\x01{self._identity}52={time_text}\x01{routing}{body}",
+        )
+        sent.append(b"" if msg_type in _NEVER_RESENT else data)
+        return data
+
+    def send_all(self, sent: SentMessages, replies: Iterable[Reply], now_ns: int) -> list[bytes]:
+        """`send` for many messages, none of which is left out of a resend."""
+        header = f"\x01{self._identity}52={self.timestamp(now_ns)}\x01"
+        contents = [
+            f"35={msg_type}\x0134={number}{header}{routing}{body}"
+            for number, (msg_type, body, routing) in enumerate(replies, sent.next_number)
+        ]
+        messages = frame_all(self._begin_string, contents)
+        sent.extend(messages)
+        return messages
+
+    def again(self, data: bytes, now_ns: int) -> bytes:
+        """The stored bytes, marked as a possible duplicate."""
+        content = data.decode("latin-1").split(SOH, 2)[2][: -len("10=000\x01")]
+        start, rest = content.split("\x0152=", 1)
+        return frame(self._begin_string, f"{start}\x0143=Y\x0152={self.timestamp(now_ns)}\x01122={rest}")
+
+    def resend(
+        self, kept: Mapping[int, bytes], first: int, last: int, now: Callable[[], int]
+    ) -> Iterator[bytes]:
+        """Each kept message again, with a gap fill over every run of the others."""
+        unfilled = first
+        for number, data in kept.items():
+            if data:
+                if unfilled < number:
+                    yield self._gap_fill(unfilled, number, now())
+                yield self.again(data, now())
+                unfilled = number + 1
+        if unfilled <= last:
+            yield self._gap_fill(unfilled, last + 1, now())
+
+    def _gap_fill(self, number: int, next_number: int, now_ns: int) -> bytes:
+        time_text = self.timestamp(now_ns)
+        return frame(
+            self._begin_string,
+            f"35=4\x0134={number}\x01{self._identity}43=Y\x0152={time_text}\x01122={time_text}\x01"
+            f"123=Y\x0136={next_number}\x01",
+        )

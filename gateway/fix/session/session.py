@@ -1,0 +1,278 @@
+"""A FIX session as the engine task sees it: requests come in, and events go out as messages."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import repeat
+from typing import Any, Final, cast
+
+from quotepit.engine import commands, events
+from quotepit.engine.refusals import Refusal, Refused
+from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.sent import Reply
+from quotepit.gateway.core.session import Outlet, Session, SessionContext
+from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.fix.app import encode_quotes, reference_data
+from quotepit.gateway.fix.app.dialect import FixDialect
+from quotepit.gateway.fix.app.drop_copies import send_copies_to
+from quotepit.gateway.fix.app.market_data import MarketData
+from quotepit.gateway.fix.app.writer import NOT_AVAILABLE, OTHER_BUSINESS_REASON, UNSUPPORTED_TYPE
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.dictionary import Dictionary
+from quotepit.gateway.fix.codec.groups import check_no_repeats
+from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason, parse_message
+from quotepit.gateway.fix.codec.timestamps import format_timestamp
+from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, Version
+from quotepit.gateway.fix.session.message_rate import MessageRate
+from quotepit.gateway.fix.session.outbound import Outbound, reject_body, reply_routing
+from quotepit.gateway.fix.tuned.mass_quotes import FixBurst
+from quotepit.gateway.fix.tuned.templates import FLAT_TYPES
+
+# These are sent or not as QuoteResponseLevel(301) says.
+_LEVELLED_ANSWERS: Final = (events.MassQuoteAnswered, events.QuoteAnswered, events.CancelAnswered)
+_RATE_LIMITED: Final[Mapping[type, str]] = {commands.MassQuote: "i", commands.CancelQuotes: "Z"}
+_NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ"})
+_PLAUSIBLE_TYPE: Final = re.compile(r"[A-Za-z0-9]{1,2}|U[A-Za-z0-9]{1,18}")
+
+
+def session_key(version: Version, name: str, venue_id: str) -> str:
+    return f"{version.begin_string}:{name}->{venue_id}"
+
+
+class FixSession(Session):
+    wire = "fix"
+    admin_types = ADMIN_TYPES
+
+    def __init__(
+        self, context: SessionContext, name: str, version: Version, venue_id: str, dialect: FixDialect
+    ) -> None:
+        super().__init__(context, name, session_key(version, name, venue_id))
+        self.version, self.fix_version, self.venue_id = version.name, version, venue_id
+        spec = self.spec
+        self.dialect = dialect
+        self.dictionary = cast("Dictionary | None", spec.dictionary)
+        self.outbound = Outbound(version, venue_id, name, spec.timestamp_decimals)
+        self.writer = dialect.writer(version, spec.status_quote_id, self.send)
+        self.reader = dialect.reader(
+            name, version, _GroupCodes(self.dispatcher), context.spec.market.auto_list
+        )
+        # Where messages go that answer nothing: the way that the latest request came.
+        self.routing = ""
+        self._status_feed = reference_data.StatusFeed(self)
+        self._market_data = MarketData(self, context.feed)
+        self._execution_report = dialect.execution_report
+        self._handlers: dict[str, Callable[[Step], None]] = {
+            msg_type: partial(handler, self) for msg_type, handler in dialect.handlers.items()
+        }
+        # Subscriptions have state, which the session keeps.
+        self._handlers.setdefault("e", self._status_feed.security_status)
+        self._handlers.setdefault("g", self._status_feed.session_status)
+        self._handlers.setdefault("V", self._market_data.request)
+        self._market_ns = -1
+        is_limited = spec.reject_rate is not None or spec.logout_rate is not None
+        self._rate = MessageRate(spec.reject_rate, spec.logout_rate) if is_limited else None
+
+    def export(self) -> dict[str, Any]:
+        return {**super().export(), "venue_id": self.venue_id}
+
+    def decode(self, message: Message, data: bytes, number: int) -> Step:
+        """At reading time. Raises `InvalidMessage`."""
+        msg_type, routing = message.msg_type, reply_routing(message.values)
+        if not _PLAUSIBLE_TYPE.fullmatch(msg_type):
+            raise InvalidMessage(
+                RejectReason.INVALID_MSG_TYPE, None, f"{msg_type[:20]!a} is not a MsgType(35)"
+            )
+        command = None
+        if msg_type in self.dialect.decoders and self._takes(msg_type):
+            if msg_type in FLAT_TYPES:
+                check_no_repeats(message.fields)
+            command = self.dialect.decoders[msg_type](message, self.reader, routing)
+        return Step(data, number, command, message, routing)
+
+    def step_for(self, data: bytes) -> Step | None:
+        message = parse_message(data)
+        number = message.values.get(tags.MsgSeqNum, "0")
+        number = number if number.isascii() and number.isdigit() and len(number) < 19 else "0"
+        return self.decode(message, data, int(number))
+
+    def handle(self, step: Step) -> None:
+        self.routing = step.routing
+        command = step.command
+        if command is None:
+            self._answer(step)
+            return
+        if self._rate is not None and self._exceeds(self._rate, step):
+            return
+        Session.handle(self, step)
+        if type(command) is commands.Quote and command.terms.kind == "indicative":
+            self._hint_if_indicative_by_default(step)
+
+    def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
+        assert isinstance(burst, FixBurst)
+        self.routing = burst.routing
+        return burst.run if self._rate is None else None
+
+    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
+        assert isinstance(burst, FixBurst)
+        run = burst.run
+        bodies = encode_quotes.acceptances(self.writer, run.terms[first:end], run.counts[first:end])
+        return zip(repeat("b"), bodies, repeat(burst.routing))
+
+    def tell(self, event: events.Event, step: Step | None) -> None:
+        if self.dispatcher.market.now_ns != self._market_ns:
+            self.keep_time()
+        if type(event) is events.Execution:
+            self._execution_report(self.writer, event)
+        elif (notice := self.dialect.notices.get(type(event))) is not None:
+            notice(self.writer, event, self.routing)
+        elif step is not None and event.owner is not None:
+            self._tell_answer(event, step)
+        elif isinstance(event, events.GroupStateChanged | events.InstrumentStateChanged):
+            self._status_feed.tell(event)
+
+    def keep_time(self) -> None:
+        self._market_ns = self.dispatcher.market.now_ns
+        self.writer.now = format_timestamp(self._market_ns, self.spec.timestamp_decimals)
+
+    def number(self, kind: str, body: str, routing: str) -> bytes:
+        return self.outbound.send(self.sent, kind, body, routing, self._clock.item_ns)
+
+    def number_all(self, replies: Iterable[Reply]) -> list[bytes]:
+        return self.outbound.send_all(self.sent, replies, self._clock.item_ns)
+
+    def skip_number(self) -> None:
+        self.sent.append(b"")
+
+    def duplicate(self, data: bytes) -> bytes:
+        return self.outbound.again(data, self._clock.item_ns)
+
+    def garble(self, data: bytes) -> bytes:
+        return b"%b%03d\x01" % (data[:-4], (int(data[-4:-1]) + 1) % 256)
+
+    def answer_error(self, step: Step) -> None:
+        msg_type = (step.message or parse_message(step.data)).msg_type
+        text = "an error inside the venue; its log has the details"
+        self.writer.business_reject(step.number, msg_type, NOT_AVAILABLE, text, "", step.routing)
+
+    def resend(self, first: int, last: int) -> None:
+        latest, connection = self.sent.next_number - 1, self.connection
+        last = latest if last == 0 else min(last, latest)
+        if first > latest:
+            self.note_rejection(f"a resend from {first} was asked for, but the last message sent is {latest}")
+        elif connection is not None:
+            kept = self.sent.between(first, last)
+            if len(kept) <= last - first:
+                self.hint("pruned", "a resend reached back past the stored messages; the rest is a gap fill")
+            pieces = self.outbound.resend(kept, first, last, self._clock.wall_ns)
+            self.transmit_slowly(connection, pieces, sum(map(len, kept.values())))
+
+    def begin(self, connection: Outlet | None) -> None:
+        super().begin(connection)
+        if self._rate is not None:
+            self._rate.times.clear()
+
+    def connect_traders(self) -> None:
+        self.claim_traders()
+        if not self.spec.is_drop_copy:
+            self.dispatcher.execute(commands.Connect(self.name, self.name))
+
+    def claim_traders(self) -> None:
+        if self.spec.is_drop_copy:
+            send_copies_to(self)
+        else:
+            self.dispatcher.assign(self.name, self)
+
+    def disconnect_traders(self) -> None:
+        # Still logged on means that the market is being reset under the session.
+        self._market_data.end_all("the venue was reset; subscribe again" if self.logged_on else None)
+        if not self.logged_on:
+            self._status_feed.end_all()
+        if not self.spec.is_drop_copy:
+            self.dispatcher.execute(commands.Disconnect(self.name))
+
+    def _takes(self, msg_type: str) -> bool:
+        if self.spec.is_drop_copy and msg_type in self.dialect.decoders:
+            return False
+        return self.fix_version.level > 42 or msg_type not in _NOT_IN_FIX42
+
+    def _answer(self, step: Step) -> None:
+        msg_type = step.message.msg_type
+        self.keep_time()
+        if msg_type == "j":
+            # Never answered, or two venues could reject each other for ever.
+            self.hint(
+                "business reject", f"the client rejected a message: {step.message.values.get(58, '')[:200]!a}"
+            )
+        elif msg_type not in self._handlers or not self._takes(msg_type):
+            taken = " ".join(each for each in (*self.dialect.decoders, *self._handlers) if self._takes(each))
+            who = "a drop-copy session" if self.spec.is_drop_copy else f"FIX {self.version}"
+            self._business_reject(
+                step, UNSUPPORTED_TYPE, f"unsupported message type; on {who} the venue takes {taken}"
+            )
+        else:
+            try:
+                self._handlers[msg_type](step)
+            except InvalidMessage as error:
+                self._reject(step, msg_type, error)
+            except Refused as refused:
+                self._business_reject(step, OTHER_BUSINESS_REASON, refused.refusal.text)
+
+    def _tell_answer(self, event: events.Event, step: Step) -> None:
+        if isinstance(event, events.RequestRefused):
+            step.message = step.message or parse_message(step.data)
+            if (reject := self.dialect.rejections.get(step.message.msg_type)) is None:
+                self._business_reject(step, OTHER_BUSINESS_REASON, event.refusal.text)
+            else:
+                self.note_rejection(event.refusal.text)
+                reject(self.writer, event, step)
+            return
+        if isinstance(event, _LEVELLED_ANSWERS):
+            refusal = event.first_refusal if isinstance(event, events.MassQuoteAnswered) else event.refusal
+            if refusal is not None:
+                self._note_answer(refusal, event.wanted)
+            if not event.wanted:
+                return
+        self.dialect.answers[type(event)](self.writer, event, step)
+
+    def _note_answer(self, refusal: Refusal, wanted: bool) -> None:
+        self.note_rejection(refusal.text)
+        if not wanted:
+            self.hint(
+                "silent rejection",
+                "a quote was rejected and got no reply, as QuoteResponseLevel(301) is 0 or absent; "
+                "send 301=1 to hear of rejections, or 301=2 to have every message acknowledged",
+            )
+
+    def _hint_if_indicative_by_default(self, step: Step) -> None:
+        if tags.QuoteType not in step.message.values:
+            self.hint(
+                "indicative", "a Quote without QuoteType(537) is indicative and never trades; send 537=1"
+            )
+
+    def _exceeds(self, rate: MessageRate, step: Step) -> bool:
+        msg_type = _RATE_LIMITED.get(type(step.command))
+        if msg_type is None or (excess := rate.count(self._clock.item_ns)) is None:
+            return False
+        self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, excess.text))
+        self.dispatcher.execute(commands.PullQuotes("rate", self.name))
+        if excess.logs_out and self.connection is not None:
+            self.connection.log_out(excess.text)
+        return True
+
+    def _reject(self, step: Step, msg_type: str, error: InvalidMessage) -> None:
+        self.note_rejection(error.text)
+        self.send("3", reject_body(self.fix_version, step.number, msg_type, error), step.routing)
+
+    def _business_reject(self, step: Step, reason: int, text: str) -> None:
+        self.note_rejection(text)
+        self.writer.business_reject(step.number, step.message.msg_type, reason, text, "", step.routing)
+
+
+class _GroupCodes:
+    """The venue's groups, whichever market it is running now."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher = dispatcher
+
+    def __contains__(self, code: object) -> bool:
+        return code in self._dispatcher.market.listing.groups

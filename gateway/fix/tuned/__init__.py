@@ -1,0 +1,1 @@
+"""Faster ways to read the messages that a client repeats."""

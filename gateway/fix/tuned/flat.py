@@ -1,0 +1,103 @@
+"""Learnt layouts of messages that have no groups to split."""
+
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import Final
+
+from quotepit.engine.commands import NewOrder
+from quotepit.engine.prices import NumberError, parse_price, parse_quantity
+from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, TERMS_TAGS, Decoder, Reader
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.message import HEADER_TAGS, Field, InvalidMessage, Message
+from quotepit.gateway.fix.tuned.patterns import ANY, COUNT, FIXED_IN_HEADER, ID, in_order, pattern
+
+_ORDER_CAPTURES: Final = {
+    tags.MsgSeqNum: f"(?P<number>{COUNT})",
+    tags.ClOrdID: f"(?P<client_id>{ID})",
+    tags.Side: "(?P<side>[12])",
+    tags.OrderQty: f"(?P<quantity>{ANY})",
+    tags.Price: f"(?P<price>{ANY})",
+}
+_ORDER_SETTINGS: Final = TERMS_TAGS | NAMING_TAGS | {tags.OrdType, tags.TimeInForce, tags.MinQty}
+
+
+class FlatLayout:
+    """One pattern takes the fields, for the general decoder."""
+
+    def __init__(self, fields: Sequence[Field], reader: Reader, routing: str, decode: Decoder) -> None:
+        skipped = (HEADER_TAGS | {tags.CheckSum, tags.TransactTime}) - {tags.MsgType, tags.MsgSeqNum}
+        self._tags = [tag for tag, _ in fields if tag not in skipped]
+        captures = dict.fromkeys(self._tags, f"({ANY})")
+        captures |= {tags.MsgSeqNum: f"({COUNT})", tags.MsgType: f"({re.escape(fields[2][1])})"}
+        self._match = re.compile(pattern(fields, FIXED_IN_HEADER, captures)).fullmatch
+        self._has_repeats = len(set(self._tags)) < len(self._tags) or tags.NoPartyIDs in self._tags
+        self._reader, self._routing, self._decode = reader, routing, decode
+
+    def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
+        match = self._match(frames[first].decode("latin-1"))
+        if match is None:
+            return 0
+        pairs = zip(self._tags, match.groups())  # noqa: B905 - `strict` is slow to pass
+        message = Message(list(pairs)) if self._has_repeats else Message((), dict(pairs))
+        if int(message.values[tags.MsgSeqNum]) != number:
+            return 0
+        try:
+            command = self._decode(message, self._reader, self._routing)
+        except InvalidMessage:
+            return 0
+        steps.append(Step(frames[first], number, command, message, self._routing))
+        return 1
+
+
+def _symbol_tag(message: Message) -> int:
+    return tags.SecurityDesc if tags.SecurityDesc in message.values else tags.Symbol
+
+
+def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
+    """The tags that an `OrderLayout` would hold fixed, if this is a plain limit order."""
+    order_of_tags = [tag for tag, _ in message.fields]
+    is_plain = (
+        order.order_type == "limit"
+        and order.time_in_force != "gtd"
+        and order.refusal is None
+        and "54" not in order.terms.echo
+        and order.name == message.values.get(_symbol_tag(message))
+        and all(order_of_tags.count(tag) == 1 for tag in _ORDER_CAPTURES)
+    )
+    return (FIXED_IN_HEADER | _ORDER_SETTINGS) - {_symbol_tag(message)} if is_plain else None
+
+
+class OrderLayout:
+    """Limit orders that differ in id, instrument, side, quantity and price alone. It saves the decoder."""
+
+    def __init__(self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, routing: str) -> None:
+        captures = {**_ORDER_CAPTURES, _symbol_tag(Message(fields)): rf"(?P<symbol>(?!\[N/A\]){ID})"}
+        compiled = re.compile(pattern(fields, fixed, captures))
+        self._match = compiled.fullmatch
+        self._in_order = in_order(compiled, "number", "client_id", "symbol", "side", "quantity", "price")
+        self._model, self._routing = model, routing
+
+    def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:
+        model, routing = self._model, self._routing
+        trader, terms, lasts, minimum = model.trader, model.terms, model.time_in_force, model.minimum
+        append, expected = steps.append, number
+        for data in islice(frames, first, None):
+            match = self._match(data.decode("latin-1"))
+            if match is None:
+                break
+            given, client_id, symbol, side, size, price = self._in_order(match.groups())
+            try:
+                quantity, limit = parse_quantity(size), parse_price(price)
+            except NumberError:
+                break
+            if int(given) != expected:
+                break
+            is_buy = side == "1"
+            order = NewOrder(
+                trader, client_id, symbol, is_buy, quantity, limit, terms, "limit", lasts, minimum
+            )
+            append(Step(data, expected, order, None, routing))
+            expected += 1
+        return expected - number

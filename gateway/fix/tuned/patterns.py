@@ -1,0 +1,28 @@
+"""A message's own fields as a pattern for the messages that follow it."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from typing import Any, Final
+
+from quotepit.gateway.capacity import MAX_ID_LENGTH
+from quotepit.gateway.fix.codec.message import Field
+from quotepit.gateway.fix.session.outbound import ROUTING_TAGS
+
+# Fields whose value is part of a layout. The others may change, or are not read at all.
+FIXED_IN_HEADER: Final = ROUTING_TAGS | {8, 35, 49, 56}
+ANY: Final = "[^\x01]++"
+ID: Final = f"[^\x01]{{1,{MAX_ID_LENGTH}}}+"
+COUNT: Final = "[0-9]{1,18}+"
+
+
+def pattern(fields: Sequence[Field], fixed: frozenset[int], captures: Mapping[int, str]) -> str:
+    def value_pattern(tag: int, value: str) -> str:
+        return captures.get(tag) or (re.escape(value) if tag in fixed else ANY)
+
+    return "".join(f"{tag}={value_pattern(tag, value)}\x01" for tag, value in fields)
+
+
+def in_order(compiled: re.Pattern[Any], *names: str) -> Callable[[Sequence[Any]], Any]:
+    """Picks from a match's groups, which is quicker than asking the match by name."""
+    return itemgetter(*[compiled.groupindex[name] - 1 for name in names])

@@ -1,0 +1,1 @@
+"""Traders of the venue's own."""

@@ -1,0 +1,1 @@
+"""The data folder: its format and migrations, the recording, and recovery."""

@@ -1,0 +1,89 @@
+"""Bringing a data folder from an earlier format to the present one.
+
+Each step takes a database from one format to the next. A step works on plain JSON and imports none of the
+venue's classes, so it keeps its meaning however they change. All steps run inside the caller's transaction,
+together with the new format number: if the process dies on the way, the folder is still in its old format.
+"""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Callable
+from typing import Any, Final
+
+from quotepit.gateway.store.blobs import pack, unpack
+
+Migration = Callable[[sqlite3.Connection], None]
+# Takes a stored value, and returns it as the next format has it.
+Rewrite = Callable[[Any], Any]
+
+
+def rewrite_state(database: sqlite3.Connection, kind: str, rewrite: Rewrite) -> None:
+    rows = database.execute("SELECT key, value FROM state WHERE kind = ?", [kind]).fetchall()
+    database.executemany(
+        "UPDATE state SET value = ? WHERE kind = ? AND key = ?",
+        ((json.dumps(rewrite(json.loads(value))), kind, key) for key, value in rows),
+    )
+
+
+def rewrite_settings(database: sqlite3.Connection, rewrite: Rewrite) -> None:
+    """Rewrite each version of the venue's settings that the recording refers to."""
+    for position, blob in database.execute("SELECT position, settings FROM venue").fetchall():
+        settings = json.dumps(rewrite(json.loads(zlib.decompress(blob))), separators=(",", ":"))
+        database.execute(
+            "UPDATE venue SET settings = ? WHERE position = ?",
+            [zlib.compress(settings.encode(), 1), position],
+        )
+
+
+def rewrite_sessions(database: sqlite3.Connection, rewrite: Rewrite) -> None:
+    """A session is stored in two places: as it is now, and in the recording as it was at each logon."""
+    rewrite_state(database, "session", rewrite)
+    query = "SELECT position FROM recording WHERE instr(records, ?)"
+    for (position,) in database.execute(query, [b'"logon"']).fetchall():
+        (blob,) = database.execute("SELECT records FROM recording WHERE position = ?", [position]).fetchone()
+        pieces = list(unpack(blob))
+        for index in range(0, len(pieces), 2):
+            if json.loads(pieces[index])[1] == "logon":
+                states = [
+                    json.dumps(rewrite(json.loads(state))).encode() for state in unpack(pieces[index + 1])
+                ]
+                pieces[index + 1] = pack(states)
+        database.execute("UPDATE recording SET records = ? WHERE position = ?", [pack(pieces), position])
+
+
+def _from_format_1(database: sqlite3.Connection) -> None:
+    def flat_trade(trade: list[Any]) -> list[Any]:
+        time_ns, busted, *fills = trade
+        return [time_ns, busted, *([*who, *state, terms, *rest] for who, state, terms, rest in fills)]
+
+    def session_with_rows(session: dict[str, Any]) -> dict[str, Any]:
+        names = ("quote_id", "set_id", "account", "self_match_id", "self_match", "echo")
+        for quote_data in session.get("quote_data", ()):
+            quote_data[2] = [quote_data[2][name] for name in names]
+        return session
+
+    rewrite_state(database, "trade", flat_trade)
+    rewrite_sessions(database, session_with_rows)
+
+
+# The first takes format 1 to format 2, and so on. A released step never changes.
+MIGRATIONS: Final[list[Migration]] = [_from_format_1]
+
+
+def present_format() -> int:
+    return len(MIGRATIONS) + 1
+
+
+def stored_format(database: sqlite3.Connection) -> int:
+    version: int = database.execute("PRAGMA user_version").fetchone()[0]
+    return version
+
+
+def migrate(database: sqlite3.Connection) -> None:
+    """Call inside a transaction. It does nothing to a database in the present format."""
+    assert database.in_transaction
+    if steps := MIGRATIONS[stored_format(database) - 1 :]:
+        for step in steps:
+            step(database)
+        database.execute(f"PRAGMA user_version = {present_format()}")

@@ -1,0 +1,28 @@
+"""A restart: what a new venue takes over from the state of the one before. A replay repeats it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from operator import itemgetter
+from typing import Any
+
+from quotepit.engine.commands import DisconnectAll, RestoreMarket
+from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.simulated.living_market import LivingMarket
+
+
+def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
+    """`read` gives the records of one kind, by key. Raises `Refused` where they do not fit the venue."""
+    is_manual = hub.clock.manual_ns is not None
+    hub.dispatcher.execute_or_raise(RestoreMarket(read, keeps_stored_time=is_manual))
+    if is_manual:
+        hub.clock.manual_ns = hub.market.now_ns
+    # Where two sessions have spoken for one trader, the later logon has it.
+    for state in sorted(read("session"), key=itemgetter("last_logon_ns")):
+        hub.sessions.add(hub.restore_session(state)).claim_traders()
+
+
+def resume(hub: Hub, living_market: Mapping[str, Any] | None) -> None:
+    """Inside the engine task. Whoever was connected has lost the connection."""
+    hub.sessions.obey_lasting_faults()
+    hub.dispatcher.execute(DisconnectAll())
+    if living_market:
+        hub.dispatcher.simulation = LivingMarket(hub.dispatcher, **living_market)

@@ -1,0 +1,71 @@
+"""A short set of simulation seeds, and proof that the simulation catches faults planted in the venue."""
+
+import logging
+from collections import Counter
+
+import pytest
+from simulation import simulate
+
+from quotepit.engine.fills import executions, protecting
+from quotepit.engine.model.book import Book
+from quotepit.engine.records.saving import ChangeCollector
+from quotepit.gateway.core.connection import Connection
+from quotepit.gateway.core.session import Session
+from quotepit.gateway.fix.session.outbound import Outbound
+
+
+@pytest.fixture(autouse=True)
+def quiet(caplog):
+    caplog.set_level(logging.ERROR, "quotepit")
+
+
+@pytest.mark.parametrize("first_seed", [0, 20])
+def test_seeds(first_seed):
+    tally = sum(map(simulate, range(first_seed, first_seed + 20)), Counter())
+    assert min(tally["trades"] // 20, tally["crashes in a batch"], tally["blocked at the end"]) > 5
+
+
+def send_before_the_commit(connection, data):
+    connection.transport.write(data)
+
+
+def store_the_number_that_reading_has_reached(export):
+    return lambda session: {**export(session), "next_in": session.next_in + 1}
+
+
+def resend_nothing(resend):
+    return lambda outbound, kept, *rest: resend(outbound, {}, *rest)
+
+
+def forget_protection_in_a_crash(take):
+    return lambda recorder: (record for record in take(recorder) if record[0] != "guard")
+
+
+def book_only_purchases(move):
+    return lambda market, fill, quantity: move(market, fill, quantity if fill.is_buy else 0)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "plant", "complaint"),
+    [
+        (Connection, "write", lambda _: send_before_the_commit, "used number|twice|extra|past its limit"),
+        (Session, "export", store_the_number_that_reading_has_reached, "35=5|exactly once"),
+        (Outbound, "resend", resend_nothing, "lacks|exactly once|after its trigger|past its limit"),
+        (ChangeCollector, "take", forget_protection_in_a_crash, "after its trigger|past its limit"),
+        (protecting, "check", lambda _: lambda *_: None, "past its limit"),
+        (
+            protecting,
+            "remove_quotes",
+            lambda real: lambda m, s, _, *r: real(m, s, [], *r),
+            "after its trigger",
+        ),
+        (Book, "widen", lambda _: lambda *_: None, "crossed"),
+        (executions, "_move_position", book_only_purchases, "bought is not sold"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and " " not in value else "",
+)
+def test_a_planted_fault_is_caught_and_its_seed_printed(monkeypatch, owner, name, plant, complaint):
+    monkeypatch.setattr(owner, name, plant(getattr(owner, name)))
+    with pytest.raises(AssertionError, match=rf"(?s)seed \d+: .*({complaint})"):
+        for seed in range(30):
+            simulate(seed)

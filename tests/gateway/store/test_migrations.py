@@ -1,0 +1,145 @@
+"""Stored samples of every format, and what a later release does to add a field."""
+
+import shutil
+import sqlite3
+import subprocess
+import sys
+from collections import namedtuple
+from contextlib import closing
+from dataclasses import fields
+
+import pytest
+from test_restart import STORED, check_the_folder
+from wire import venue
+
+from quotepit import Exchange, StoreError
+from quotepit.engine.records import rows
+from quotepit.engine.specs import Instrument
+from quotepit.gateway.store import migrations, stored_venue
+from quotepit.replay.command import replay
+from quotepit.replay.venues import VenueChoice
+
+FORMATS = range(1, migrations.present_format() + 1)
+
+
+@pytest.fixture
+def sample(tmp_path):
+    return lambda version=1: shutil.copytree(STORED / f"format-{version}", tmp_path / "data")
+
+
+def contents(folder):
+    with closing(sqlite3.connect(folder / "quotepit.sqlite")) as database:
+        return migrations.stored_format(database), list(database.iterdump())
+
+
+def check_opens(folder):
+    with Exchange(**venue("mx"), data_dir=folder) as exchange:
+        check_the_folder(exchange)
+        assert exchange.errors == []
+
+
+def check_replays(folder):
+    report = replay(folder, VenueChoice())
+    assert [(trade.quantity, trade.buyer) for trade in report.trades.values()][:3] == [
+        (2, "MM1"),
+        (3, "(house)"),
+        (4, "FIRMTRD1"),
+    ]
+    assert [(trip.maker, trip.counter) for trip in report.triggers][:1] == [("FIRMTRD1", "volume")]
+    assert not report.warnings
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_each_sample_opens_whole_and_replays_afterwards(sample, version):
+    folder = sample(version)
+    assert contents(folder)[0] == version
+    check_opens(folder)
+    assert contents(folder)[0] == migrations.present_format()
+    check_replays(folder)
+
+
+@pytest.mark.parametrize("version", FORMATS)
+def test_a_replay_leaves_the_folder_in_its_own_format(sample, version):
+    folder = sample(version)
+    before = contents(folder)
+    check_replays(folder)
+    assert contents(folder) == before
+
+
+def test_a_folder_that_does_not_fit_the_venue_is_not_migrated(sample):
+    folder = sample()
+    before = contents(folder)
+    with pytest.raises(StoreError, match="does not fit"):
+        Exchange(**venue("mx", groups=["NQ"]), data_dir=folder).start()
+    assert contents(folder) == before
+
+
+DIE_IN_A_MIGRATION = """
+import os, sys
+from quotepit import Exchange
+from quotepit.gateway.store.migrations import MIGRATIONS
+
+def die(database):
+    # With no cache, the changes made so far are on disk when the process ends.
+    database.execute("PRAGMA cache_size = 1")
+    database.execute("UPDATE state SET value = zeroblob(100000)")
+    os._exit(9)
+
+MIGRATIONS.append(die)
+Exchange("mx", data_dir=sys.argv[1]).start()
+"""
+
+
+def test_a_process_that_dies_in_a_migration_leaves_the_old_format_whole(sample):
+    folder = sample()
+    before = contents(folder)
+    assert subprocess.run([sys.executable, "-c", DIE_IN_A_MIGRATION, folder]).returncode == 9
+    assert contents(folder) == before
+    check_opens(folder)
+
+
+def test_a_class_can_gain_a_field_anywhere_without_a_new_format(sample, monkeypatch):
+    wider = namedtuple(
+        "Instrument", ["currency", *Instrument._fields], defaults=["USD"] * (len(Instrument._fields) + 1)
+    )
+    monkeypatch.setattr(rows, "Instrument", wider)
+    folder = sample()
+    check_replays(folder)
+    check_opens(folder)
+
+
+def test_a_stored_field_is_added_by_a_migration(sample, monkeypatch):
+    """What a release would do to store each instrument's currency."""
+    with_currency = namedtuple("InstrumentRow", [*rows.InstrumentRow._fields, "currency"], defaults=["EUR"])
+    monkeypatch.setattr(rows, "InstrumentRow", with_currency)
+    folder = sample()
+    with pytest.raises(StoreError, match="damaged"):
+        check_opens(folder)
+
+    def add_currency(database):
+        def in_settings(settings):
+            for group in settings["market"]["groups"]:
+                group["instruments"] = [[*row, "USD"] for row in group["instruments"]]
+            return settings
+
+        migrations.rewrite_state(database, "added_instrument", lambda added: [added[0], [*added[1], "USD"]])
+        migrations.rewrite_settings(database, in_settings)
+
+    monkeypatch.setattr(migrations, "MIGRATIONS", [*migrations.MIGRATIONS, add_currency])
+    check_replays(folder)
+    check_opens(folder)
+    version, lines = contents(folder)
+    assert version == FORMATS[-1] + 1
+    assert any("CL 1" in line and "USD" in line for line in lines)
+
+
+def test_every_setting_is_stored_or_left_out_on_purpose():
+    """A setting that is not stored would silently take its default in a replay."""
+    left_out = {
+        field.name
+        for spec, stored in stored_venue._STORED_FIELDS.items()
+        for field in fields(spec)
+        if field.name not in stored.split()
+    }
+    assert left_out == {"password", "dictionary", "tls"}
+    assert set(Instrument._fields) == set(rows.InstrumentRow._fields)

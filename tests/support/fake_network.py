@@ -1,0 +1,91 @@
+"""The venue's real sessions and engine, on a network and a clock that the test controls."""
+
+from quotepit.config.venue_file import load_venue
+from quotepit.gateway.control.calls import check_arguments, perform
+from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.hub import Hub
+from quotepit.registry import all_wires
+
+START_NS = 1_800_000_000 * 10**9
+
+
+class FakeSocket:
+    def __init__(self, venue, wire):
+        self.venue = venue
+        self.received = b""
+        self.closed = self.paused = self.reported = self.not_reading = False
+        self.connection = venue.hub.wires[wire].connect(venue.hub.for_wires, self, "fake")
+
+    def send(self, data, settle=True):
+        if not self.closed:
+            self.connection.data_received(data)
+        if settle:
+            self.venue.settle()
+
+    def take(self):
+        data, self.received = self.received, b""
+        return data
+
+    def write(self, data):
+        self.received += data
+
+    def close(self):
+        self.closed = True
+
+    abort = close
+
+    def pause_reading(self):
+        self.paused = True
+
+    def resume_reading(self):
+        self.paused = False
+
+    def get_write_buffer_size(self):
+        return len(self.received) if self.not_reading else 0
+
+
+class FakeVenue:
+    def __init__(self, config=None, now_ns=START_NS, spec=None, wires=None):
+        self.now_ns = now_ns
+        self.queue, self.sockets = [], []
+        self.hub = Hub(
+            spec or load_venue(config),
+            wires or all_wires(),
+            Clock(wall_ns=lambda: self.now_ns),
+            self.queue.append,
+        )
+
+    def connect(self, wire="fix"):
+        self.sockets.append(FakeSocket(self, wire))
+        return self.sockets[-1]
+
+    def settle(self):
+        while True:
+            for each in self.sockets:
+                if each.closed:
+                    each.connection.connection_lost()
+            self.sockets = [each for each in self.sockets if not each.closed]
+            if not self.queue:
+                return
+            items = list(self.queue)
+            self.queue.clear()
+            self.hub.batches.run(items)
+
+    def advance(self, seconds):
+        self.now_ns += round(seconds * 10**9)
+        self.queue.append((None, [self.hub.tick], None))
+        self.settle()
+
+    def call(self, name, **arguments):
+        checked, outcome = check_arguments(getattr(Operations, name), arguments), []
+
+        def run():
+            try:
+                outcome.append(perform(self.hub, name, checked))
+            except ValueError as error:
+                outcome.append(error)
+
+        self.queue.append((None, [run], None))
+        self.settle()
+        return outcome[0]

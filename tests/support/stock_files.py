@@ -1,0 +1,29 @@
+"""Where QuickFIX's dictionaries and acceptance scripts are. They are not ours, so git holds no copy."""
+
+from pathlib import Path
+
+_CHECKOUT = Path(__file__).resolve().parents[2]
+_BESIDE_THE_CHECKOUT = _CHECKOUT.parent / "shared" / "fix"
+DICTIONARY_FILES = {"4.2": ["FIX42.xml"], "4.4": ["FIX44.xml"], "5.0SP2": ["FIXT11.xml", "FIX50SP2.xml"]}
+DICTIONARY_NAMES = [name for names in DICTIONARY_FILES.values() for name in names]
+# `scripts/fetch_dictionaries.py` fills this folder.
+FETCHED_DICTIONARIES = _CHECKOUT / ".quickfix_cache" / "dictionaries"
+
+
+def holds_dictionaries(folder):
+    return all((folder / name).is_file() for name in DICTIONARY_NAMES)
+
+
+DICTIONARIES = _BESIDE_THE_CHECKOUT / "dictionaries"
+if not holds_dictionaries(DICTIONARIES):
+    DICTIONARIES = FETCHED_DICTIONARIES
+HAS_DICTIONARIES = holds_dictionaries(DICTIONARIES)
+NO_DICTIONARIES = "QuickFIX's dictionaries are missing (scripts/fetch_dictionaries.py gets them)"
+
+# QuickFIX's source package for Python leaves these out, so nothing can fetch them.
+SESSION_SCRIPTS = sorted((_BESIDE_THE_CHECKOUT / "session-scripts").glob("*.def"))
+NO_SESSION_SCRIPTS = "QuickFIX's acceptance scripts are not in ../shared/fix/session-scripts, so none was run"
+
+
+def dictionary_paths(version):
+    return [DICTIONARIES / name for name in DICTIONARY_FILES[version]]
