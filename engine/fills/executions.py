@@ -140,7 +140,7 @@ def _fill(
 def _report_quote_fill(market: Market, book: Book, side: QuoteSide) -> Execution:
     market.last_exec_id += 1
     execution = Execution(
-        side.slot.standing.trader.id,
+        side.slot.maker_group.trader.id,
         "fill",
         market.last_exec_id,
         side.order_id,
@@ -184,8 +184,8 @@ def bust_trade(market: Market, command: BustTrade) -> None:
         _move_position(market, fill, -fill.last_quantity)
     market.events.append(busted)
     book = market.listing.books[record.buy.instrument.symbol]
-    standing = (each.buy for each in reversed(market.trades.values()) if not each.busted)
-    latest = next((fill for fill in standing if fill.instrument.symbol == book.instrument.symbol), None)
+    kept = (each.buy for each in reversed(market.trades.values()) if not each.busted)
+    latest = next((fill for fill in kept if fill.instrument.symbol == book.instrument.symbol), None)
     book.last_trade = None if latest is None else (latest.last_price, latest.last_quantity)
     if market.changes is not None:
         market.changes.trades.add(record.trade_id)

@@ -96,7 +96,7 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
         is_first_fill = False
         for side in (resting, incoming):
             if isinstance(side, QuoteSide):
-                protecting.check(market, side.slot.standing)
+                protecting.check(market, side.slot.maker_group)
                 report_if_emptied(market, side.slot)
                 if side.size < side.minimum:
                     shrunk[side] = None
@@ -119,11 +119,11 @@ def _cancel_for_self_match(market: Market, resting: Resting) -> None:
         executions.cancel(market, resting, "self_match")
         return
     assert isinstance(resting, QuoteSide)
-    slot, standing = resting.slot, resting.slot.standing
+    slot, maker_group = resting.slot, resting.slot.maker_group
     if (slot.offer if resting.is_buy else slot.bid).size:
         resting.size = 0
         market.touch_book(slot.book)
-        event = QuotesRemoved(standing.trader.id, standing.group.code, "self_match", 1, [slot.state()])
+        event = QuotesRemoved(maker_group.trader.id, maker_group.group.code, "self_match", 1, [slot.state()])
         market.events.append(event)
     else:
-        remove_quotes(market, standing, [slot], "self_match", itemized=True)
+        remove_quotes(market, maker_group, [slot], "self_match", itemized=True)

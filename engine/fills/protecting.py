@@ -14,7 +14,7 @@ from quotepit.engine.fills.removal import remove_quotes
 from quotepit.engine.model.book import QuoteSide
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Standing, Trader, is_venue_trader
+from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
 from quotepit.engine.prices import SCALE
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.protection.counters import QuoteFill
@@ -24,9 +24,9 @@ from quotepit.protection.limits import Limits, Settings, exact
 
 def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
     """Call once the side shows the fill."""
-    standing = side.slot.standing
-    market.touch_standing(standing)
-    if not standing.guard.limits.thresholds:
+    maker_group = side.slot.maker_group
+    market.touch_maker_group(maker_group)
+    if not maker_group.guard.limits.thresholds:
         return
     instrument = side.slot.book.instrument
     default_delta = 1 if instrument.kind == "future" else 0
@@ -35,34 +35,34 @@ def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_ne
         quantity,
         side.is_buy,
         instrument.kind == "put",
-        (price * standing.group.spec.multiplier, SCALE),
+        (price * maker_group.group.spec.multiplier, SCALE),
         side.size + side.filled,
         side.filled == quantity,
         is_new_execution,
         default_delta if instrument.delta is None else instrument.delta,
         instrument.vega or 0,
     )
-    standing.guard.record(fill, market.now_ns)
+    maker_group.guard.record(fill, market.now_ns)
 
 
-def check(market: Market, standing: Standing) -> None:
-    guard = standing.guard
+def check(market: Market, maker_group: MakerGroupState) -> None:
+    guard = maker_group.guard
     if guard.trigger is None and (trigger := guard.reached(market.now_ns)) is not None:
-        trip(market, standing, trigger)
+        trip(market, maker_group, trigger)
 
 
-def trip(market: Market, standing: Standing, trigger: Trigger) -> None:
-    standing.guard.trigger = trigger
-    remove_quotes(market, standing, standing.live, "protection", trigger)
-    for group in standing.group.line.groups:
-        linked = standing.trader.standings.get(group.code)
-        if linked is not None and linked is not standing and linked.live:
+def trip(market: Market, maker_group: MakerGroupState, trigger: Trigger) -> None:
+    maker_group.guard.trigger = trigger
+    remove_quotes(market, maker_group, maker_group.live, "protection", trigger)
+    for group in maker_group.group.line.groups:
+        linked = maker_group.trader.maker_groups.get(group.code)
+        if linked is not None and linked is not maker_group and linked.live:
             remove_quotes(market, linked, linked.live, "protection", trigger)
-    arm_resume(market, standing)
+    arm_resume(market, maker_group)
 
 
-def arm_resume(market: Market, standing: Standing) -> None:
-    guard = standing.guard
+def arm_resume(market: Market, maker_group: MakerGroupState) -> None:
+    guard = maker_group.guard
     trigger, delay_ns = guard.trigger, guard.limits.resume_after_ns
     if trigger is None or delay_ns is None:
         market.timers.cancel(guard)
@@ -70,7 +70,7 @@ def arm_resume(market: Market, standing: Standing) -> None:
 
     def resume_by_itself() -> None:
         if guard.trigger is trigger:
-            _resume(market, standing)
+            _resume(market, maker_group)
 
     market.timers.set(guard, trigger.time_ns + delay_ns, resume_by_itself)
 
@@ -80,8 +80,8 @@ def wind_back(market: Market, by_ns: int) -> None:
     for trader in market.traders.values():
         for guard in trader.guards.values():
             guard.wind_back(by_ns)
-        for standing in trader.standings.values():
-            arm_resume(market, standing)
+        for maker_group in trader.maker_groups.values():
+            arm_resume(market, maker_group)
 
 
 def blocked(guard: Guard, group: Group) -> Refusal:
@@ -101,8 +101,8 @@ def blocked(guard: Guard, group: Group) -> Refusal:
 def refresh_limits(market: Market, trader: Trader) -> None:
     for name, guard in trader.guards.items():
         guard.set_limits(market.limits(trader, market.listing.lines[name]), market.now_ns)
-    for standing in trader.standings.values():
-        arm_resume(market, standing)
+    for maker_group in trader.maker_groups.values():
+        arm_resume(market, maker_group)
     market.touch_trader(trader)
 
 
@@ -117,24 +117,24 @@ def set_protection(market: Market, command: SetProtection) -> None:
         trader = market.trader(command.maker)
         earlier = trader.limits_from_operator.get(line.name, {})
         trader.limits_from_operator[line.name] = {**earlier, **command.settings}
-        market.standing(trader, group)
+        market.maker_group(trader, group)
         affected = [trader]
     for trader in affected:
         refresh_limits(market, trader)
 
 
 def trip_protection(market: Market, command: TripProtection) -> None:
-    standings = [s for s in _standings(market, command.group, command.maker) if s.guard.trigger is None]
-    for standing in standings:
-        trip(market, standing, Trigger("operator", 0, 0, market.now_ns))
-    market.events.append(RequestDone(None, len(standings)))
+    maker_groups = [s for s in _maker_groups(market, command.group, command.maker) if s.guard.trigger is None]
+    for maker_group in maker_groups:
+        trip(market, maker_group, Trigger("operator", 0, 0, market.now_ns))
+    market.events.append(RequestDone(None, len(maker_groups)))
 
 
 def reset_protection(market: Market, command: ResetProtection) -> None:
-    standings = _standings(market, command.group, command.maker)
-    for standing in standings:
-        _resume(market, standing)
-    market.events.append(RequestDone(None, len(standings)))
+    maker_groups = _maker_groups(market, command.group, command.maker)
+    for maker_group in maker_groups:
+        _resume(market, maker_group)
+    market.events.append(RequestDone(None, len(maker_groups)))
 
 
 def override_limits(market: Market, command: OverrideLimits) -> None:
@@ -142,7 +142,7 @@ def override_limits(market: Market, command: OverrideLimits) -> None:
     if command.settings is None:
         refresh_limits(market, trader)
         return
-    guard = market.standing(trader, market.listing.group(command.group)).guard
+    guard = market.maker_group(trader, market.listing.group(command.group)).guard
     guard.clear()
     guard.set_limits(Limits.from_layers(command.settings), market.now_ns)
 
@@ -163,7 +163,7 @@ def choose_limits(market: Market, command: ChooseLimits) -> None:
     chosen = trader.limits_chosen.setdefault(group.line.name, {})
     chosen.pop(group.code, None)
     chosen[group.code] = settings
-    market.standing(trader, group)
+    market.maker_group(trader, group)
     refresh_limits(market, trader)
     market.events.append(RequestDone(trader.id))
 
@@ -183,22 +183,22 @@ def choose_advanced(market: Market, command: ChooseAdvanced) -> None:
     if trader.basic_protection_only:
         raise Refused("unsupported", "this connection has basic protection only; connect with protocol A4")
     trader.advanced[group.line.name] = command.advanced
-    standing = market.standing(trader, group)
-    if standing.guard.trigger is not None:
-        _resume(market, standing)
+    maker_group = market.maker_group(trader, group)
+    if maker_group.guard.trigger is not None:
+        _resume(market, maker_group)
     refresh_limits(market, trader)
     market.events.append(RequestDone(trader.id))
 
 
-def _resume(market: Market, standing: Standing) -> None:
-    standing.guard.reset_unannounced |= standing.guard.trigger is not None
-    standing.guard.resume()
-    market.touch_standing(standing)
+def _resume(market: Market, maker_group: MakerGroupState) -> None:
+    maker_group.guard.reset_unannounced |= maker_group.guard.trigger is not None
+    maker_group.guard.resume()
+    market.touch_maker_group(maker_group)
 
 
-def _standings(market: Market, code: str, maker: str | None) -> list[Standing]:
+def _maker_groups(market: Market, code: str, maker: str | None) -> list[MakerGroupState]:
     group = market.listing.group(code)
     if maker is not None:
-        return [market.standing(market.trader(maker), group)]
+        return [market.maker_group(market.trader(maker), group)]
     traders = [trader for trader in market.traders.values() if not is_venue_trader(trader.id)]
-    return [market.standing(trader, group) for trader in traders if group.line.name in trader.guards]
+    return [market.maker_group(trader, group) for trader in traders if group.line.name in trader.guards]

@@ -16,7 +16,7 @@ from quotepit.engine.specs import Instrument
 
 if TYPE_CHECKING:
     from quotepit.engine.model.listing import Group
-    from quotepit.engine.model.traders import Standing, Trader
+    from quotepit.engine.model.traders import MakerGroupState, Trader
 
 NO_TERMS = Terms()
 
@@ -90,10 +90,20 @@ class Slot:
     """A maker's quote on one instrument. Quotes change far more often than they trade, so a
     change overwrites the slot and moves nothing in the book."""
 
-    __slots__ = ("alias", "bid", "book", "entry_id", "expires_ns", "offer", "plain_for", "standing", "terms")
+    __slots__ = (
+        "alias",
+        "bid",
+        "book",
+        "entry_id",
+        "expires_ns",
+        "maker_group",
+        "offer",
+        "plain_for",
+        "terms",
+    )
 
-    def __init__(self, standing: Standing, book: Book) -> None:
-        self.standing = standing
+    def __init__(self, maker_group: MakerGroupState, book: Book) -> None:
+        self.maker_group = maker_group
         self.book = book
         self.bid = QuoteSide(self, True)
         self.offer = QuoteSide(self, False)
@@ -101,9 +111,9 @@ class Slot:
         self.entry_id = ""
         self.expires_ns: int | None = None
         self.alias: InstrumentName | None = None
-        # The standing while the quote is live, firm, unreserved and has no minimum or expiry; else None.
-        # One identity test then tells the tuned path that it may overwrite the slot.
-        self.plain_for: Standing | None = None
+        # `maker_group` while the quote is live, firm and unreserved, with no minimum or expiry; otherwise
+        # None. So one identity test tells the tuned path that it may overwrite the slot.
+        self.plain_for: MakerGroupState | None = None
 
     @property
     def is_live(self) -> bool:

@@ -10,7 +10,7 @@ from quotepit.engine.events import Event, Trade
 from quotepit.engine.model.book import Book, Order, Slot
 from quotepit.engine.model.listing import Group, Listing, ProductLine
 from quotepit.engine.model.timers import Timers
-from quotepit.engine.model.traders import Standing, Trader, is_venue_trader
+from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import MarketSpec, TraderSpec
 from quotepit.protection.guard import Guard
@@ -45,7 +45,7 @@ class Changes:
     """What commands have touched since a store last looked."""
 
     traders: set[Trader] = field(default_factory=set)
-    standings: set[Standing] = field(default_factory=set)
+    maker_groups: set[MakerGroupState] = field(default_factory=set)
     groups: set[Group] = field(default_factory=set)
     positions: set[tuple[Trader, str]] = field(default_factory=set)
     orders: set[int] = field(default_factory=set)
@@ -91,25 +91,27 @@ class Market:
         spec = self.spec.sessions.get(trader_id, self.spec.default_trader)
         return Trader(trader_id, TraderSpec() if is_venue_trader(trader_id) else spec)
 
-    def standing(self, trader: Trader, group: Group) -> Standing:
-        standing = trader.standings.get(group.code)
-        if standing is None:
+    def maker_group(self, trader: Trader, group: Group) -> MakerGroupState:
+        maker_group = trader.maker_groups.get(group.code)
+        if maker_group is None:
             line = group.line
             if line.name not in trader.guards:
                 trader.guards[line.name] = Guard(self.limits(trader, line))
-            standing = trader.standings[group.code] = Standing(trader, group, trader.guards[line.name])
+            maker_group = trader.maker_groups[group.code] = MakerGroupState(
+                trader, group, trader.guards[line.name]
+            )
         if self.changes is not None:
-            self.changes.standings.add(standing)
-        return standing
+            self.changes.maker_groups.add(maker_group)
+        return maker_group
 
-    def slot(self, standing: Standing, book: Book, name: InstrumentName) -> Slot:
-        slots, symbol = standing.trader.slots, book.instrument.symbol
+    def slot(self, maker_group: MakerGroupState, book: Book, name: InstrumentName) -> Slot:
+        slots, symbol = maker_group.trader.slots, book.instrument.symbol
         slot = slots.get(symbol)
         if slot is None:
             if self.slot_count >= capacity.MAX_QUOTES:
                 raise Refused("capacity", f"the venue's limit of {capacity.MAX_QUOTES} quotes is reached")
             self.slot_count += 1
-            slot = slots[symbol] = Slot(standing, book)
+            slot = slots[symbol] = Slot(maker_group, book)
             book.slots.append(slot)
         if name != symbol and name != slot.alias:
             if slot.alias is not None:
@@ -141,14 +143,14 @@ class Market:
         if self.changed_books is not None:
             self.changed_books[book] = None
 
-    def touch_standing(self, standing: Standing) -> None:
+    def touch_maker_group(self, maker_group: MakerGroupState) -> None:
         if self.changes is not None:
-            self.changes.standings.add(standing)
+            self.changes.maker_groups.add(maker_group)
 
     def touch_trader(self, trader: Trader) -> None:
         if self.changes is not None:
             self.changes.traders.add(trader)
-            self.changes.standings.update(trader.standings.values())
+            self.changes.maker_groups.update(trader.maker_groups.values())
 
     def touch_group(self, group: Group) -> None:
         if self.changes is not None:

@@ -26,8 +26,8 @@ def is_venue_trader(name: str) -> bool:
     return name.startswith("(")
 
 
-class Standing:
-    """A maker in one group."""
+class MakerGroupState:
+    """One maker's live quotes in one instrument group, and the protection that watches them."""
 
     __slots__ = ("group", "guard", "live", "trader", "unreported_at_disconnect")
 
@@ -67,7 +67,7 @@ class Trader:
         self.basic_protection_only = False
         # By symbol, and by the latest other name that the maker used for the instrument.
         self.slots: dict[InstrumentName, Slot] = {}
-        self.standings: dict[str, Standing] = {}
+        self.maker_groups: dict[str, MakerGroupState] = {}
         self.used_quote_ids = RecentIds()
         self.orders_by_client_id: dict[str, Order] = {}
         self.open_orders: dict[int, Order] = {}
@@ -88,4 +88,4 @@ class Trader:
             raise Refused("not_permitted", f"{self.id} may not trade {group.code}; its groups are {allowed}")
 
     def live_slots(self) -> list[Slot]:
-        return [slot for standing in self.standings.values() for slot in standing.live]
+        return [slot for maker_group in self.maker_groups.values() for slot in maker_group.live]

@@ -11,7 +11,7 @@ from quotepit.engine.fills.removal import clear
 from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group, KnownPrices
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Standing, Trader
+from quotepit.engine.model.traders import MakerGroupState, Trader
 from quotepit.engine.quotes import negotiation, quoting
 from quotepit.engine.quotes.requoting import NO_PRICES, SUMMARY_LEVEL, Rows, overwrite
 from quotepit.engine.refusals import Refusal, Refused
@@ -78,7 +78,7 @@ class _Message:
         self.trader = trader
         self.command = command
         # Each group that the message has reached, with what stops quoting there.
-        self.groups: dict[Standing, Refusal | None] = {}
+        self.groups: dict[MakerGroupState, Refusal | None] = {}
         self.rejections: list[EntryRejection] = []
         self.cancelling_sets: list[int] = []
         self.only_group: Group | None = None
@@ -104,16 +104,16 @@ class _Message:
         if not count:
             if not command.reset_protection:
                 raise Refused("unsupported", "the message has no quote entries")
-            for standing in self.trader.standings.values():
-                self._enter(standing.group)
+            for maker_group in self.trader.maker_groups.values():
+                self._enter(maker_group.group)
         elif rules.one_group_per_message:
             self._fix_group(count)
 
     def with_reset_news(self, answer: MassQuoteAnswered) -> MassQuoteAnswered:
         """The first answer that is sent after a reset says so."""
-        for standing in self.groups:
-            if answer.wanted and standing.guard.reset_unannounced:
-                answer.after_reset, standing.guard.reset_unannounced = True, False
+        for maker_group in self.groups:
+            if answer.wanted and maker_group.guard.reset_unannounced:
+                answer.after_reset, maker_group.guard.reset_unannounced = True, False
         return answer
 
     def _fix_group(self, count: int) -> None:
@@ -130,21 +130,23 @@ class _Message:
             if len(known) < count or None in known:
                 self.seen = {slots[name].book for name in names[: self.command.applied]}
 
-    def _enter(self, group: Group) -> Standing:
-        standing = self.trader.standings.get(group.code)
-        if standing not in self.groups:
+    def _enter(self, group: Group) -> MakerGroupState:
+        maker_group = self.trader.maker_groups.get(group.code)
+        if maker_group not in self.groups:
             self.trader.check_permitted(group)
-            standing = self.market.standing(self.trader, group)
-            self._admit(standing)
-        assert standing is not None
-        return standing
+            maker_group = self.market.maker_group(self.trader, group)
+            self._admit(maker_group)
+        assert maker_group is not None
+        return maker_group
 
-    def _admit(self, standing: Standing) -> None:
+    def _admit(self, maker_group: MakerGroupState) -> None:
         # Linked groups share their counters, which a message reaches only once.
-        if len(standing.group.line.groups) > 1 and any(each.guard is standing.guard for each in self.groups):
-            self.groups[standing] = quoting.obstacle(standing)
+        if len(maker_group.group.line.groups) > 1 and any(
+            each.guard is maker_group.guard for each in self.groups
+        ):
+            self.groups[maker_group] = quoting.obstacle(maker_group)
         else:
-            self.groups[standing] = quoting.admit(standing, self.command.reset_protection)
+            self.groups[maker_group] = quoting.admit(maker_group, self.command.reset_protection)
 
     def quote_set(self, set_index: int, entries: QuoteSet) -> None:
         start, count = self.command.applied if set_index == 0 else 0, len(entries.names)
@@ -169,16 +171,16 @@ class _Message:
             for slot in filter(None, map(self.trader.slots.get, entries.names)):
                 self.market.touch_book(slot.book)
 
-    def _prices_open_to(self, standing: Standing) -> KnownPrices:
+    def _prices_open_to(self, maker_group: MakerGroupState) -> KnownPrices:
         """The group's known prices, or none at all if its entries need the plain path."""
-        group = standing.group
+        group = maker_group.group
         if self.stopped is not None or (self.only_group is not None and group is not self.only_group):
             return NO_PRICES
-        if standing not in self.groups:
+        if maker_group not in self.groups:
             # It has a live quote, so it is permitted.
-            self.market.touch_standing(standing)
-            self._admit(standing)
-        return group.valid_prices if self.groups[standing] is None else NO_PRICES
+            self.market.touch_maker_group(maker_group)
+            self._admit(maker_group)
+        return group.valid_prices if self.groups[maker_group] is None else NO_PRICES
 
     def _entry(self, set_index: int, entries: QuoteSet, index: int) -> None:
         name = entries.names[index]
@@ -201,8 +203,8 @@ class _Message:
                 if book in self.seen:
                     raise Refused("duplicate", "a second entry for one instrument in a message")
                 self.seen.add(book)
-            standing = self._enter(book.group)
-            slot = slot or self.market.slot(standing, book, name)
+            maker_group = self._enter(book.group)
+            slot = slot or self.market.slot(maker_group, book, name)
             self._book(slot, set_index, entries, index)
         except Refused as refused:
             refusal = self.stopped or refused.refusal
@@ -211,7 +213,7 @@ class _Message:
             )
 
     def _book(self, slot: Slot, set_index: int, entries: QuoteSet, index: int) -> None:
-        market, rules, standing = self.market, self.trader.rules, slot.standing
+        market, rules, maker_group = self.market, self.trader.rules, slot.maker_group
         extra = entries.extras.get(index, _NO_EXTRA) if entries.extras else _NO_EXTRA
         if extra.refusal is not None:
             raise Refused.of(extra.refusal)
@@ -221,7 +223,7 @@ class _Message:
             bid_size = max(0, slot.bid.size + extra.bid_change)
         if extra.offer_change is not None:
             offer_size = max(0, slot.offer.size + extra.offer_change)
-        closed, is_cancel = self.groups[standing], _is_cancel(bid, bid_size, offer, offer_size)
+        closed, is_cancel = self.groups[maker_group], _is_cancel(bid, bid_size, offer, offer_size)
         if not is_cancel:
             quoting.check_open(closed, slot)
         if rules.fixed_entry_ids and slot.is_live and entry_id != slot.entry_id:
@@ -230,7 +232,7 @@ class _Message:
                 "duplicate",
                 f"the resting quote has entry id {slot.entry_id!a}, not {entry_id!a}, and is now cancelled",
             )
-        group = standing.group
+        group = maker_group.group
         has_zero_price = (bid == 0 and bid_size != 0) or (offer == 0 and offer_size != 0)
         if has_zero_price and rules.zero_price_cancels_resting and not group.spec.negative_prices:
             clear(market, slot)
@@ -249,8 +251,8 @@ class _Message:
             self.cancelling_sets.append(set_index)
             return
         quoting.match(market, slot)
-        if closed is None and standing.guard.trigger is not None:
-            self.stopped = protecting.blocked(standing.guard, group)
+        if closed is None and maker_group.guard.trigger is not None:
+            self.stopped = protecting.blocked(maker_group.guard, group)
 
 
 def _is_cancel(bid: int | None, bid_size: int | None, offer: int | None, offer_size: int | None) -> bool:

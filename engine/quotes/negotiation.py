@@ -83,13 +83,13 @@ def close_request(market: Market, request: QuoteRequest) -> None:
     del market.requests[request.public_id]
     for each in list(request.offers.values()):
         if each.private and each.slot.is_live:
-            remove_quotes(market, each.slot.standing, [each.slot], "expired", itemized=True)
+            remove_quotes(market, each.slot.maker_group, [each.slot], "expired", itemized=True)
         _withdraw(market, each)
 
 
 def private_quotes(market: Market, maker: Trader, book: Book) -> list[Slot]:
     slots = (each.slot for each in market.offers.values() if each.private and each.slot.book is book)
-    return [slot for slot in slots if slot.is_live and slot.standing.trader is maker]
+    return [slot for slot in slots if slot.is_live and slot.maker_group.trader is maker]
 
 
 def request_answered_by(market: Market, command: MassQuote) -> QuoteRequest | None:
@@ -169,7 +169,7 @@ def answer_quote(market: Market, command: AnswerQuote) -> None:
     for price in (command.price, command.bid, command.offer):
         if command.is_counter and price is not None:
             record.slot.book.group.check_price(price)
-    maker = record.slot.standing.trader.id
+    maker = record.slot.maker_group.trader.id
     market.events += [
         QuoteAnsweredByRequester(requester.id, request.own_id, record.quote_id, instrument, command, True),
         QuoteAnsweredByRequester(maker, request.public_id, record.terms.quote_id, instrument, command, False),
@@ -198,11 +198,11 @@ def _withdraw(market: Market, record: Offer) -> None:
     del record.request.offers[_maker_and_symbol(record.slot)]
     if record.private:
         clear(market, record.slot)
-        market.touch_standing(record.slot.standing)
+        market.touch_maker_group(record.slot.maker_group)
 
 
 def _maker_and_symbol(slot: Slot) -> tuple[str, str]:
-    return slot.standing.trader.id, slot.book.instrument.symbol
+    return slot.maker_group.trader.id, slot.book.instrument.symbol
 
 
 def _unused(wanted: str, taken: Container[str]) -> str:

@@ -43,8 +43,8 @@ def cancel_quotes(market: Market, command: CancelQuotes) -> None:
             counts.setdefault(group.code, 0)
         for slot in slots:
             clear(market, slot)
-            market.touch_standing(slot.standing)
-            code = slot.standing.group.code
+            market.touch_maker_group(slot.maker_group)
+            code = slot.maker_group.group.code
             counts[code] = counts.get(code, 0) + 1
     if refusal is not None and any(counts.values()):
         refusal = replace(refusal, text=f"{refusal.text}; the other quotes named were cancelled")
@@ -93,8 +93,8 @@ def _select(
         return book.group, public + negotiation.private_quotes(market, trader, book)
     if scope == "groups":
         named = _group_named(market, target)
-        standing = trader.standings.get(named.code)
-        return named, list(standing.live) if standing else []
+        maker_group = trader.maker_groups.get(named.code)
+        return named, list(maker_group.live) if maker_group else []
     text, group = name_text(target), _group_named(market, within) if within else None
     tests: dict[str, Callable[[Slot], bool]] = {
         "all": lambda _: True,
@@ -116,8 +116,8 @@ def pull_quotes(market: Market, command: PullQuotes) -> None:
     for trader in market.traders.values():
         if command.maker not in (None, trader.id):
             continue
-        for standing in trader.standings.values():
-            if group in (None, standing.group):
-                slots = [slot for slot in standing.live if book in (None, slot.book)]
-                count += remove_quotes(market, standing, slots, command.cause, itemized=book is not None)
+        for maker_group in trader.maker_groups.values():
+            if group in (None, maker_group.group):
+                slots = [slot for slot in maker_group.live if book in (None, slot.book)]
+                count += remove_quotes(market, maker_group, slots, command.cause, itemized=book is not None)
     market.events.append(RequestDone(None, count))

@@ -9,7 +9,7 @@ from quotepit.engine.fills.removal import clear, remove_quotes
 from quotepit.engine.model.book import QuoteSide, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Standing
+from quotepit.engine.model.traders import MakerGroupState
 from quotepit.engine.prices import format_price
 from quotepit.engine.refusals import Refusal, Refused
 
@@ -17,15 +17,17 @@ from quotepit.engine.refusals import Refusal, Refused
 SideChange = tuple[int, int] | None
 
 
-def admit(standing: Standing, with_reset: bool) -> Refusal | None:
+def admit(maker_group: MakerGroupState, with_reset: bool) -> Refusal | None:
     """A quote message reaches a maker's counters. Returns why nothing new may be quoted, if so."""
-    standing.guard.admit_quotes(with_reset)
-    return obstacle(standing)
+    maker_group.guard.admit_quotes(with_reset)
+    return obstacle(maker_group)
 
 
-def obstacle(standing: Standing) -> Refusal | None:
-    group, guard = standing.group, standing.guard
-    if group.state != "open" and not (group.state == "pre_open" and standing.trader.rules.quotes_in_pre_open):
+def obstacle(maker_group: MakerGroupState) -> Refusal | None:
+    group, guard = maker_group.group, maker_group.guard
+    if group.state != "open" and not (
+        group.state == "pre_open" and maker_group.trader.rules.quotes_in_pre_open
+    ):
         return Refusal("not_open", f"{group.code} takes no quotes while it is {group.state}")
     return None if guard.trigger is None else protecting.blocked(guard, group)
 
@@ -33,7 +35,7 @@ def obstacle(standing: Standing) -> Refusal | None:
 def check_open(group_obstacle: Refusal | None, slot: Slot) -> None:
     if group_obstacle is not None:
         raise Refused.of(group_obstacle)
-    if slot.book.reserved and not slot.standing.trader.rules.quotes_in_pre_open:
+    if slot.book.reserved and not slot.maker_group.trader.rules.quotes_in_pre_open:
         raise Refused("not_open", f"{slot.book.instrument.symbol} takes no quotes while it is reserved")
 
 
@@ -112,13 +114,13 @@ def write(
     elif slot.expires_ns is not None:
         market.timers.cancel(slot)
     slot.expires_ns = expires_ns
-    slot.standing.live[slot] = None
+    slot.maker_group.live[slot] = None
     is_plain = slot.bid.firm and slot.offer.firm and not (slot.bid.minimum or slot.offer.minimum)
-    slot.plain_for = slot.standing if is_plain and expires_ns is None and not slot.book.reserved else None
+    slot.plain_for = slot.maker_group if is_plain and expires_ns is None and not slot.book.reserved else None
 
 
 def remove_quotes_at_expiry(market: Market, slot: Slot) -> None:
-    remove_quotes(market, slot.standing, [slot], "expired", itemized=True)
+    remove_quotes(market, slot.maker_group, [slot], "expired", itemized=True)
 
 
 def _within_limits(slot: Slot) -> bool:

@@ -1,7 +1,16 @@
 """The tuned path of quoting: two-sided entries that change a live quote and cannot trade.
 
-It saves four fifths of the plain path's time, and does exactly what that would. It stops at
-whatever it is unsure of.
+Theory of operation
+
+A maker's quote lives in a slot, outside the book's sorted levels, so changing it moves nothing. Three cached
+facts show that an entry may simply overwrite its slot:
+
+- `Slot.plain_for` says that the resting quote has no expiry, minimum or other special terms;
+- the group's `valid_prices` holds prices that have passed the tick check;
+- the book's `bid_ceiling` and `offer_floor` bound everything that the entry could trade with.
+
+`overwrite` stops at the first entry for which any of them fails, and leaves it untouched for the plain path
+in `quoting`. It saves four fifths of that path's time, and does exactly what that would.
 """
 
 from bisect import bisect_right
@@ -15,7 +24,7 @@ from quotepit.engine.events import RunBooked
 from quotepit.engine.model.book import Slot
 from quotepit.engine.model.listing import KnownPrices
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Standing, Trader
+from quotepit.engine.model.traders import MakerGroupState, Trader
 from quotepit.engine.quotes.quoting import admit
 
 SUMMARY_LEVEL: Final = 3
@@ -25,24 +34,26 @@ NO_PRICES: Final[KnownPrices] = {}
 Rows = Iterator[tuple[Any, ...]]
 
 
-def overwrite(trader: Trader, rows: Rows, stamp: int, prices_in: Callable[[Standing], KnownPrices]) -> bool:
+def overwrite(
+    trader: Trader, rows: Rows, stamp: int, prices_in: Callable[[MakerGroupState], KnownPrices]
+) -> bool:
     """True if it used up the rows. Otherwise the row that it took last is untouched.
 
     `prices_in` is called as the rows reach a group, and gives the prices known to be valid there.
     """
     slots, rules = trader.slots, trader.rules
     is_lenient = not (rules.fixed_entry_ids or rules.one_entry_per_instrument)
-    standing: object = NO_PRICES
+    maker_group: object = NO_PRICES
     valid = NO_PRICES
     for terms, entry_id, name, bid, bid_size, offer, offer_size in rows:
         try:
             slot = slots[name]
         except KeyError:
             return False
-        if slot.plain_for is not standing:
+        if slot.plain_for is not maker_group:
             if slot.plain_for is None:
                 return False
-            standing, valid = slot.plain_for, prices_in(slot.plain_for)
+            maker_group, valid = slot.plain_for, prices_in(slot.plain_for)
         if not (bid_size and offer_size and bid in valid and offer in valid):
             return False
         if not (is_lenient or (entry_id == slot.entry_id and terms is not slot.terms)):
@@ -111,12 +122,12 @@ def _book_run(market: Market, run: MassQuoteRun, first: int) -> RunBooked:
     columns = [column[start:] for column in run.columns] if start else run.columns
     entry_ids = iter(columns[0])
 
-    def prices_in(standing: Standing) -> KnownPrices:
+    def prices_in(maker_group: MakerGroupState) -> KnownPrices:
         row = total - length_hint(entry_ids) - 1
-        if standing.guard.reset_unannounced or (rules.one_group_per_message and row not in run.starts):
+        if maker_group.guard.reset_unannounced or (rules.one_group_per_message and row not in run.starts):
             return NO_PRICES
-        market.touch_standing(standing)
-        return NO_PRICES if admit(standing, False) else standing.group.valid_prices
+        market.touch_maker_group(maker_group)
+        return NO_PRICES if admit(maker_group, False) else maker_group.group.valid_prices
 
     terms = chain.from_iterable(map(repeat, run.terms[first:], run.counts[first:]))
     market.stamp += 1

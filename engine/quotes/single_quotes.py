@@ -33,10 +33,10 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
         raise Refused("unknown_quote", "a private quote must answer a quote request, and give its id")
     if command.bid is None and command.offer is None:
         raise Refused("invalid_price", "a quote needs a bid, an offer or both; all zeros cancel it")
-    standing = market.standing(trader, book.group)
-    closed = quoting.admit(standing, with_reset=False)
+    maker_group = market.maker_group(trader, book.group)
+    closed = quoting.admit(maker_group, with_reset=False)
     # Checked against an empty slot, because nothing carries over from the quote that it replaces.
-    blank = Slot(standing, book)
+    blank = Slot(maker_group, book)
     bid = _side(blank.bid, command.bid, command.bid_size, command.bid_minimum)
     offer = _side(blank.offer, command.offer, command.offer_size, command.offer_minimum)
     quoting.check_spread(blank, bid, offer)
@@ -47,7 +47,7 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
     if bid[1] or offer[1]:
         quoting.check_open(closed, blank)
         quoting.check_expiry(market, expires_ns)
-    slot = blank if private else market.slot(standing, book, command.name)
+    slot = blank if private else market.slot(maker_group, book, command.name)
     minimums = command.bid_minimum, command.offer_minimum
     terms = command.terms
     quoting.write(market, slot, terms, terms.quote_id, bid, offer, expires_ns, command.trading_side, minimums)

@@ -9,7 +9,7 @@ from quotepit.engine.fills import executions, protecting
 from quotepit.engine.model.book import Book, Order
 from quotepit.engine.model.listing import Group, OpeningHold
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Standing, is_venue_trader
+from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
 from quotepit.engine.records.rows import COUNTERS, FillRow, HoldRow, OrderRow, read_instrument, read_terms
 from quotepit.engine.refusals import Refused
 from quotepit.engine.trading import orders
@@ -59,12 +59,14 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
                 market, trader, record["session"], record["bulk_quoting"], record["basic_protection_only"]
             )
     for record in read("standing"):
-        standing = market.standing(market.trader(record["trader"]), listing.group(record["group"]))
-        is_told = standing.trader.rules.reports_disconnect_at_logon
-        standing.unreported_at_disconnect = record["unreported"] + record["live"] if is_told else 0
+        maker_group = market.maker_group(market.trader(record["trader"]), listing.group(record["group"]))
+        is_told = maker_group.trader.rules.reports_disconnect_at_logon
+        maker_group.unreported_at_disconnect = record["unreported"] + record["live"] if is_told else 0
     for record in read("guard"):
         _restore_guard(
-            market, market.standing(market.trader(record["trader"]), listing.group(record["group"])), record
+            market,
+            market.maker_group(market.trader(record["trader"]), listing.group(record["group"])),
+            record,
         )
     for trader_id, symbol, quantity in read("position"):
         market.trader(trader_id).positions[_book(market, symbol).instrument.symbol] = quantity
@@ -108,8 +110,8 @@ def _restore_group(market: Market, group: Group, record: Mapping[str, Any]) -> N
             _book(market, hold.symbol).reserve()
 
 
-def _restore_guard(market: Market, standing: Standing, record: Mapping[str, Any]) -> None:
-    guard = standing.guard
+def _restore_guard(market: Market, maker_group: MakerGroupState, record: Mapping[str, Any]) -> None:
+    guard = maker_group.guard
     if record["trigger"] is not None:
         counter, count, limit, time_ns = record["trigger"]
         guard.trigger = Trigger(counter, exact(count), exact(limit), time_ns)
@@ -119,7 +121,7 @@ def _restore_guard(market: Market, standing: Standing, record: Mapping[str, Any]
     guard.trades_causes += record["trades_causes"]
     for time_ns, trade_id, amounts in record["rolling"]:
         guard.rolling.append((time_ns, trade_id, {name: exact(amount) for name, amount in amounts.items()}))
-    protecting.arm_resume(market, standing)
+    protecting.arm_resume(market, maker_group)
 
 
 def _restore_order(market: Market, row: OrderRow) -> Order:

@@ -48,12 +48,12 @@ class ChangeCollector:
             yield "product_line", group.line.name, {"group": group.code, "limits": group.line.set_by_operator}
         for trader in changes.traders:
             yield "trader", trader.id, _trader_record(trader)
-        for standing in changes.standings:
-            trader, group = standing.trader, standing.group
+        for maker_group in changes.maker_groups:
+            trader, group = maker_group.trader, maker_group.group
             names = {"trader": trader.id, "group": group.code}
-            counts = {"live": len(standing.live), "unreported": standing.unreported_at_disconnect}
+            counts = {"live": len(maker_group.live), "unreported": maker_group.unreported_at_disconnect}
             yield "standing", f"{trader.id}\t{group.code}", names | counts
-            yield "guard", f"{trader.id}\t{group.line.name}", names | _guard_record(standing.guard)
+            yield "guard", f"{trader.id}\t{group.line.name}", names | _guard_record(maker_group.guard)
         for trader, symbol in changes.positions:
             quantity = trader.positions[symbol]
             yield "position", f"{trader.id}\t{symbol}", [trader.id, symbol, quantity] if quantity else None

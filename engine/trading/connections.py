@@ -24,10 +24,10 @@ def connect(market: Market, command: Connect) -> None:
     apply_session_settings(
         market, trader, command.session, command.bulk_quoting, command.basic_protection_only
     )
-    for standing in trader.standings.values():
-        if count := standing.unreported_at_disconnect:
-            standing.unreported_at_disconnect = 0
-            market.events.append(QuotesRemoved(trader.id, standing.group.code, "disconnect", count, ()))
+    for maker_group in trader.maker_groups.values():
+        if count := maker_group.unreported_at_disconnect:
+            maker_group.unreported_at_disconnect = 0
+            market.events.append(QuotesRemoved(trader.id, maker_group.group.code, "disconnect", count, ()))
 
 
 def disconnect(market: Market, command: Disconnect) -> None:
@@ -36,13 +36,13 @@ def disconnect(market: Market, command: Disconnect) -> None:
     market.touch_trader(trader)
     setting = command.cancel or trader.spec.on_disconnect
     if setting != "nothing":
-        for standing in trader.standings.values():
+        for maker_group in trader.maker_groups.values():
             if trader.bulk_quoting:
                 # SAIL numbers the notice now, and the trader collects it by retransmission.
-                remove_quotes(market, standing, standing.live, "disconnect")
+                remove_quotes(market, maker_group, maker_group.live, "disconnect")
             elif trader.rules.reports_disconnect_at_logon:
-                standing.unreported_at_disconnect += len(standing.live)
-            for slot in list(standing.live):
+                maker_group.unreported_at_disconnect += len(maker_group.live)
+            for slot in list(maker_group.live):
                 clear(market, slot)
     for order in list(trader.open_orders.values()):
         if setting == "quotes_and_orders" or order.time_in_force == "session":

@@ -94,7 +94,7 @@ def house_hit(side: QuoteSide, quantity: int | None) -> NewOrder:
     order = NewOrder(
         HOUSE, "", side.slot.book.instrument.symbol, not side.is_buy, size, None, Terms(), "quoted"
     )
-    order.against = side.slot.standing.trader.id
+    order.against = side.slot.maker_group.trader.id
     return order
 
 

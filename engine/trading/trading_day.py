@@ -34,8 +34,8 @@ def change_state(market: Market, group: Group, state: GroupState, force: bool = 
     if state == "pre_open":
         return
     for trader in market.traders.values():
-        if standing := trader.standings.get(group.code):
-            remove_quotes(market, standing, standing.live, "halt" if state == "halted" else "close")
+        if maker_group := trader.maker_groups.get(group.code):
+            remove_quotes(market, maker_group, maker_group.live, "halt" if state == "halted" else "close")
     if state == "closed":
         today = max(market.trading_day, market.local_time().date().toordinal())
         for book in group.books:
@@ -83,7 +83,7 @@ def _open(market: Market, group: Group, force: bool) -> None:
 
 def _begin_trading(market: Market, opened: list[Book], traded: list[QuoteSide]) -> None:
     for side in traded:
-        protecting.check(market, side.slot.standing)
+        protecting.check(market, side.slot.maker_group)
     for book in opened:
         for slot in book.slots:
             if slot.bid.minimum or slot.offer.minimum:

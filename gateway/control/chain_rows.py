@@ -10,23 +10,23 @@ from quotepit.engine.model.listing import Group
 Place = Literal["call", "put", "other"]
 ChainRow = dict[Place, Book]
 # Indexes into the group's books. A book itself would keep its group alive in the cache.
-_Layout = list[dict[Place, int]]
+_Rows = list[dict[Place, int]]
 
 # With the number of books that each was made for: a group only ever gains books.
-_LAYOUTS: Final[WeakKeyDictionary[Group, tuple[int, _Layout]]] = WeakKeyDictionary()
+_ROWS_BY_GROUP: Final[WeakKeyDictionary[Group, tuple[int, _Rows]]] = WeakKeyDictionary()
 
 
 def chain_rows(group: Group) -> Iterator[ChainRow]:
     books = group.books
-    count, layout = _LAYOUTS.get(group, (0, []))
+    count, rows = _ROWS_BY_GROUP.get(group, (0, []))
     if count != len(books):
-        layout = _lay_out(books)
-        _LAYOUTS[group] = len(books), layout
-    return ({place: books[index] for place, index in row.items()} for row in layout)
+        rows = _arrange(books)
+        _ROWS_BY_GROUP[group] = len(books), rows
+    return ({place: books[index] for place, index in row.items()} for row in rows)
 
 
-def _lay_out(books: Sequence[Book]) -> _Layout:
-    by_contract: dict[tuple[str, bool, int], _Layout] = {}
+def _arrange(books: Sequence[Book]) -> _Rows:
+    by_contract: dict[tuple[str, bool, int], _Rows] = {}
     for index, book in enumerate(books):
         instrument = book.instrument
         kind, strike = instrument.kind, instrument.strike

@@ -6,7 +6,7 @@ from quotepit.engine.events import Trade
 from quotepit.engine.model.book import Book, Order, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Standing
+from quotepit.engine.model.traders import MakerGroupState
 from quotepit.engine.prices import to_decimal
 from quotepit.engine.queries import theoretical_opening
 from quotepit.gateway.control import views
@@ -67,7 +67,7 @@ def order_view(order: Order) -> views.Order:
 def quote_view(slot: Slot) -> views.Quote:
     bid, offer = slot.bid, slot.offer
     return views.Quote(
-        slot.standing.trader.id,
+        slot.maker_group.trader.id,
         slot.book.instrument.symbol,
         slot.book.group.code,
         slot.terms.quote_id,
@@ -147,8 +147,8 @@ def book_view(book: Book, depth: int | None) -> views.Book:
     return views.Book(book.instrument.symbol, _state(book), bids, offers, price, volume)
 
 
-def protection_view(market: Market, row: Standing | Group) -> views.Protection:
-    if isinstance(row, Standing):
+def protection_view(market: Market, row: MakerGroupState | Group) -> views.Protection:
+    if isinstance(row, MakerGroupState):
         maker, group, guard, live = row.trader.id, row.group, row.guard, len(row.live)
     else:
         maker, group, guard, live = None, row, Guard(market.limits(None, row.line)), 0

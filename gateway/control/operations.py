@@ -109,8 +109,10 @@ class Operations(Queries):
     ) -> list[views.Trade]:
         """Hit up to `count` quotes at one instant, for `quantity` each or in full. A trigger ends it."""
         slots = [slot for slot in self.live_slots(maker, group, None) if slot.book.is_trading]
-        public = [s for s in slots if s.standing.trader.slots.get(s.book.instrument.symbol) is s]
-        sides = _firm_sides([s for s in public if maker or not is_venue_trader(s.standing.trader.id)], side)
+        public = [s for s in slots if s.maker_group.trader.slots.get(s.book.instrument.symbol) is s]
+        sides = _firm_sides(
+            [s for s in public if maker or not is_venue_trader(s.maker_group.trader.id)], side
+        )
         if not sides:
             raise OperationError(
                 f"{maker or 'no maker'} has {'no' if maker else 'any'} tradeable quotes to sweep"

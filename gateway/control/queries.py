@@ -8,7 +8,7 @@ from pydantic import Field
 
 from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group
-from quotepit.engine.model.traders import Standing, Trader, is_venue_trader
+from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control import views
 from quotepit.gateway.control.chain_rows import chain_rows
@@ -157,15 +157,15 @@ class Queries:
         """Each maker's counters against its limits. A group that nobody has quoted shows its defaults."""
         market = self._hub.market
         groups = list(market.listing.groups.values()) if group is None else [market.listing.group(group)]
-        standings = [
-            standing
+        maker_groups = [
+            maker_group
             for trader in self._traders(maker)
-            for standing in trader.standings.values()
-            if group in (None, standing.group.code) and not is_venue_trader(trader.id)
+            for maker_group in trader.maker_groups.values()
+            if group in (None, maker_group.group.code) and not is_venue_trader(trader.id)
         ]
-        quoted = {standing.group for standing in standings}
-        rows: list[Standing | Group] = [
-            *standings,
+        quoted = {maker_group.group for maker_group in maker_groups}
+        rows: list[MakerGroupState | Group] = [
+            *maker_groups,
             *(each for each in groups if each not in quoted and not maker),
         ]
         return [protection_view(market, row) for row in _page(rows, offset, limit)]
@@ -244,12 +244,12 @@ class Queries:
             for slot in listing.existing(symbol).slots:
                 if (
                     slot.is_live
-                    and maker in (None, slot.standing.trader.id)
+                    and maker in (None, slot.maker_group.trader.id)
                     and wanted in (None, slot.book.group)
                 ):
                     yield slot
             return
         for trader in self._traders(maker):
-            for standing in trader.standings.values():
-                if wanted in (None, standing.group):
-                    yield from standing.live
+            for maker_group in trader.maker_groups.values():
+                if wanted in (None, maker_group.group):
+                    yield from maker_group.live

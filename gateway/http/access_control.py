@@ -29,7 +29,7 @@ def _is_private_name(host: str) -> bool:
         return False
 
 
-class Guard:
+class AccessControl:
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self._app, self._token = app, token
 

@@ -25,7 +25,7 @@ from quotepit.gateway.control.calls import arguments_model, given
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.control.waits import Waits
 from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
-from quotepit.gateway.http.access_control import Guard
+from quotepit.gateway.http.access_control import AccessControl
 from quotepit.gateway.http.metrics import render_metrics
 
 if TYPE_CHECKING:
@@ -272,4 +272,4 @@ def create_app(venue: Server) -> ASGIApp:
     for route in ROUTES:
         _add_route(app, venue, route)
     app.mount("/console", _ConsoleFiles(directory=_CONSOLE))
-    return Guard(app, venue.options.token)
+    return AccessControl(app, venue.options.token)

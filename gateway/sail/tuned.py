@@ -1,7 +1,12 @@
-"""The tuned path of bulk quotes: each instrument once, as a bid and then an offer that set their sizes.
+"""The tuned path of bulk quotes.
 
-It saves a dictionary for each entry, and messages that arrive together share their columns. It
-reads a message exactly as the layout table would, or declines it.
+Theory of operation
+
+Most bulk quotes name each instrument once, with a bid and then an offer that both set their size. SAIL's
+fields have fixed widths, so one regular expression splits such entries into columns, and caches convert each
+column at once. That saves a dictionary for each entry. Messages that arrive together share their columns, as
+one `SailBurst`. A message is read exactly as the layout table would read it, or declined and left to that
+table.
 """
 
 import re

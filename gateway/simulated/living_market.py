@@ -77,8 +77,12 @@ class LivingMarket:
 
     def _pick(self, group: Group) -> Book:
         """Mostly an instrument that a client quotes: the client is who this is for."""
-        standings = (trader.standings.get(group.code) for trader in self._dispatcher.market.traders.values())
-        clients = [each for each in standings if each and each.live and not is_venue_trader(each.trader.id)]
+        maker_groups = (
+            trader.maker_groups.get(group.code) for trader in self._dispatcher.market.traders.values()
+        )
+        clients = [
+            each for each in maker_groups if each and each.live and not is_venue_trader(each.trader.id)
+        ]
         if clients and self._random.randrange(3):
             return self._random.choice(list(self._random.choice(clients).live)).book
         return self._random.choice(group.books)

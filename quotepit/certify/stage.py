@@ -196,7 +196,7 @@ class Stage:
 
     def fill(self, slot: Slot, fills: Sequence[Fill], limits: Mapping[str, Amount]) -> list[Trade]:
         """Inside the engine task. For these fills alone, `limits` stand in for the maker's own."""
-        maker, group, symbol = slot.standing.trader.id, slot.book.group.code, slot.book.instrument.symbol
+        maker, group, symbol = slot.maker_group.trader.id, slot.book.group.code, slot.book.instrument.symbol
         self.hub.dispatcher.execute(
             OverrideLimits(group, maker, {name: str(limit) for name, limit in limits.items()})
         )

@@ -33,11 +33,11 @@ class FieldType:
 
 
 @dataclass(slots=True)
-class Layout:
+class Structure:
     """A header, body, trailer or group entry, with its components spelt out."""
 
-    # In dictionary order. A group's count tag maps to the layout of its entries.
-    members: dict[int, "Layout | None"] = field(default_factory=dict)
+    # In dictionary order. A group's count tag maps to the structure of its entries.
+    members: dict[int, "Structure | None"] = field(default_factory=dict)
     required: set[int] = field(default_factory=set)
     depth: int = 0
 
@@ -45,7 +45,7 @@ class Layout:
 @dataclass(frozen=True, slots=True)
 class MessageType:
     name: str
-    body: Layout
+    body: Structure
     # Those of the message's own file: under FIXT, session messages do not know application fields.
     field_types: dict[int, FieldType]
 
@@ -54,8 +54,8 @@ class MessageType:
 class Dictionary:
     begin_string: str
     field_names: dict[int, str]
-    header: Layout
-    trailer: Layout
+    header: Structure
+    trailer: Structure
     transport_field_types: dict[int, FieldType]
     messages: dict[str, MessageType]
 
@@ -86,7 +86,7 @@ class _FileReader:
         self._path = path
         self._root = read_xml(path)
         self._components = {self._name(node): node for node in self._root.iterfind("components/component")}
-        self._expanded: dict[tuple[str, bool], Layout] = {}
+        self._expanded: dict[tuple[str, bool], Structure] = {}
         self._expanded_fields = 0
         self._tags: dict[str, int] = {}
         self._types: dict[int, FieldType] = {}
@@ -101,9 +101,11 @@ class _FileReader:
         for node in self._section("messages").iterfind("message"):
             name = self._name(node)
             msg_type = node.get("msgtype") or self._fail(f"message {name} has no msgtype")
-            messages[msg_type] = MessageType(name, self._layout(node, True, (name,)), self._types)
+            messages[msg_type] = MessageType(name, self._structure(node, True, (name,)), self._types)
         header, trailer = (
-            Layout() if version == _APPLICATION_ONLY else self._layout(self._section(part), True, (part,))
+            Structure()
+            if version == _APPLICATION_ONLY
+            else self._structure(self._section(part), True, (part,))
             for part in ("header", "trailer")
         )
         names = {tag: name for name, tag in self._tags.items()}
@@ -134,10 +136,10 @@ class _FileReader:
         any_value = node.get("allowOtherValues", "").lower() == "true"
         self._types[tag] = FieldType(kind.upper(), frozenset(() if any_value else values))
 
-    def _layout(self, parent: Element, required: bool, trail: tuple[str, ...]) -> Layout:
+    def _structure(self, parent: Element, required: bool, trail: tuple[str, ...]) -> Structure:
         """As in QuickFIX, nothing is required inside a component or group that is itself optional."""
         self._check_depth(len(trail), trail)
-        layout = Layout()
+        structure = Structure()
         for node in parent:
             if node.tag == "component":
                 part = self._component(self._name(node), required and _is_required(node), trail)
@@ -145,37 +147,37 @@ class _FileReader:
                 part = self._member(node, required and _is_required(node), trail)
             else:
                 continue
-            layout.members.update(part.members)
-            layout.required.update(part.required)
-            layout.depth = max(layout.depth, part.depth)
+            structure.members.update(part.members)
+            structure.required.update(part.required)
+            structure.depth = max(structure.depth, part.depth)
             self._expanded_fields += len(part.members)
             if self._expanded_fields > MAX_EXPANDED_FIELDS:
                 self._fail(f"its components expand to more than the limit of {MAX_EXPANDED_FIELDS:,} fields")
-        self._check_depth(layout.depth, trail)
-        return layout
+        self._check_depth(structure.depth, trail)
+        return structure
 
     def _check_depth(self, depth: int, trail: tuple[str, ...]) -> None:
         if depth > MAX_NESTING:
             self._fail(f"{trail[0]} nests groups and components deeper than the limit of {MAX_NESTING}")
 
-    def _member(self, node: Element, required: bool, trail: tuple[str, ...]) -> Layout:
+    def _member(self, node: Element, required: bool, trail: tuple[str, ...]) -> Structure:
         name = self._name(node)
         if name not in self._tags:
             self._fail(f"{trail[-1]} uses the field {name}, which <fields> does not define")
         tag = self._tags[name]
-        entry = self._layout(node, required, (*trail, f"group {name}")) if node.tag == "group" else None
+        entry = self._structure(node, required, (*trail, f"group {name}")) if node.tag == "group" else None
         if entry and not entry.members:
             self._fail(f"group {name} of {trail[-1]} has no fields")
-        return Layout({tag: entry}, {tag} if required else set(), entry.depth + 1 if entry else 0)
+        return Structure({tag: entry}, {tag} if required else set(), entry.depth + 1 if entry else 0)
 
-    def _component(self, name: str, required: bool, trail: tuple[str, ...]) -> Layout:
+    def _component(self, name: str, required: bool, trail: tuple[str, ...]) -> Structure:
         if (name, required) not in self._expanded:
             step = f"component {name}"
             if name not in self._components:
                 self._fail(f"{trail[-1]} uses the {step}, which <components> does not define")
             if step in trail:
                 self._fail(f"{step} contains itself: {' > '.join((*trail, step))}")
-            self._expanded[name, required] = self._layout(self._components[name], required, (*trail, step))
+            self._expanded[name, required] = self._structure(self._components[name], required, (*trail, step))
         return self._expanded[name, required]
 
 

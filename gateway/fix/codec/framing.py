@@ -18,7 +18,7 @@ _PARTIAL_START = re.compile(rb"8=FIXT?\.?[0-9]?\.?[0-9]?(\x01(9(=[0-9]{0,20})?)?
 _TRAILER = re.compile(rb"\x0110=[0-9]{1,3}\x01")
 _CHECKSUMS: Final = [b"10=%03d\x01" % total for total in range(256)]
 _TRAILERS: Final = [b"\x01" + field for field in _CHECKSUMS]
-# By its last eight bytes: the checksum of a whole sound message, its trailer included.
+# By its last eight bytes: the checksum of a whole valid message, its trailer included.
 _WHOLE_SUMS: Final = {trailer: (total + sum(trailer) - 1) % 256 for total, trailer in enumerate(_TRAILERS)}
 _BEGIN: Final = b"8=FIX"
 _TRAILER_BYTES: Final = 7
@@ -75,8 +75,8 @@ def _declared_size(beginning: bytes) -> int:
     return start.end() + int(start[1]) + _TRAILER_BYTES
 
 
-def _take_sound(data: bytes, found: list[bytes | Garbled]) -> int:
-    """The tuned path, at half the cost: the whole, sound messages that come first. Returns their end."""
+def _take_valid_prefix(data: bytes, found: list[bytes | Garbled]) -> int:
+    """The tuned path, at half the cost: the whole, valid messages that come first. Returns their end."""
     position, piece = 0, _ASCII_PIECE if data.isascii() else _PIECE
     while size := _declared_size(data[position : position + _START_BYTES]):
         message = data[position : position + size]
@@ -121,7 +121,7 @@ class Framer:
             self._pending.clear()
         self._needed = 0
         found: list[bytes | Garbled] = []
-        position, size = _take_sound(data, found), len(data)
+        position, size = _take_valid_prefix(data, found), len(data)
         while position < size:
             start = _START.match(data, position)
             if start is None:

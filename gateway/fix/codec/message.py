@@ -102,7 +102,7 @@ def split_fields(text: str) -> list[Field] | None:
 
 
 def parse_message(data: bytes) -> Message:
-    """A Mass Quote is long, and often has no fixed layout to learn, so it is split the quick way."""
+    """A Mass Quote is long, and often has no fixed template to learn, so it is split the quick way."""
     is_mass_quote = data.find(b"\x0135=i\x01", 0, 48) >= 0
     return Message((split_fields(data.decode("latin-1")) if is_mass_quote else None) or parse_fields(data))
 

@@ -11,7 +11,7 @@ from operator import itemgetter
 from typing import Final
 
 from quotepit.gateway.fix.codec import tags
-from quotepit.gateway.fix.codec.dictionary import Dictionary, FieldType, Layout
+from quotepit.gateway.fix.codec.dictionary import Dictionary, FieldType, Structure
 from quotepit.gateway.fix.codec.message import HEADER_TAGS, TRAILER_TAGS, Field, InvalidMessage, RejectReason
 from quotepit.gateway.fix.codec.timestamps import parse_timestamp
 
@@ -53,7 +53,7 @@ _LIST_TYPES: Final = frozenset({"MULTIPLECHARVALUE", "MULTIPLESTRINGVALUE", "MUL
 class _Part:
     """The header, the body, the trailer or one group entry, as it was received."""
 
-    layout: Layout
+    structure: Structure
     name: str
     fields: list[Field] = field(default_factory=list)
     groups: dict[int, list["_Part"]] = field(default_factory=dict)
@@ -73,7 +73,7 @@ class _Validator:
         msg_type = self._fields[2][1]
         message = dictionary.messages.get(msg_type)
         header = _Part(dictionary.header, "the header")
-        body = _Part(message.body, message.name) if message else _Part(Layout(), "the body")
+        body = _Part(message.body, message.name) if message else _Part(Structure(), "the body")
         trailer = _Part(dictionary.trailer, "the trailer")
         self._split(header, body, trailer)
         if message is None:
@@ -96,14 +96,14 @@ class _Validator:
         current = header
         while self._position < len(self._fields):
             tag = self._fields[self._position][0]
-            if tag in HEADER_TAGS or tag in header.layout.members:
+            if tag in HEADER_TAGS or tag in header.structure.members:
                 part = header
             else:
-                part = trailer if tag in TRAILER_TAGS or tag in trailer.layout.members else body
+                part = trailer if tag in TRAILER_TAGS or tag in trailer.structure.members else body
             if part is not current and (part is header or current is trailer):
                 complaint = f"belongs to {part.name}; the order is header, body, trailer"
                 raise self._invalid(RejectReason.TAG_OUT_OF_ORDER, tag, complaint)
-            if tag in self._ended_groups and tag not in part.layout.members and not self._note:
+            if tag in self._ended_groups and tag not in part.structure.members and not self._note:
                 # The real mistake, though a missing field or a wrong count is what gets reported.
                 group = self._label(self._ended_groups[tag])
                 self._note = f" ({group} ended at {self._label(tag)}, which is not one of its fields)"
@@ -114,29 +114,29 @@ class _Validator:
         taken = self._fields[self._position]
         self._position += 1
         part.fields.append(taken)
-        if entry_layout := part.layout.members.get(taken[0]):
-            part.groups[taken[0]] = self._take_entries(taken[0], entry_layout)
+        if entry_structure := part.structure.members.get(taken[0]):
+            part.groups[taken[0]] = self._take_entries(taken[0], entry_structure)
 
-    def _take_entries(self, count_tag: int, layout: Layout) -> list[_Part]:
+    def _take_entries(self, count_tag: int, structure: Structure) -> list[_Part]:
         """The delimiter starts an entry, and so does a member that the entry already has."""
         entries: list[_Part] = []
-        delimiter = next(iter(layout.members))
+        delimiter = next(iter(structure.members))
         group = self._label(count_tag)
         seen: set[int] = set()
         while self._position < len(self._fields):
             tag = self._fields[self._position][0]
-            if tag not in layout.members:
+            if tag not in structure.members:
                 self._ended_groups.setdefault(tag, count_tag)
                 break
             if tag == delimiter or tag in seen or not entries:
-                entries.append(_Part(layout, f"entry {len(entries) + 1} of {group}"))
+                entries.append(_Part(structure, f"entry {len(entries) + 1} of {group}"))
                 seen.clear()
             seen.add(tag)
             self._take_field(entries[-1])
         return entries
 
     def _check_required(self, part: _Part) -> None:
-        if missing := part.layout.required.difference(map(itemgetter(0), part.fields)):
+        if missing := part.structure.required.difference(map(itemgetter(0), part.fields)):
             complaint = f"is required in {part.name}{self._note}"
             raise self._invalid(RejectReason.REQUIRED_TAG_MISSING, min(missing), complaint)
         for count_tag in sorted(part.groups):
@@ -157,7 +157,7 @@ class _Validator:
                 complaint = "is not in the dictionary; leave it out or add it there"
                 raise self._invalid(RejectReason.INVALID_TAG, tag, complaint)
             self._check_value(tag, value, field_types[tag])
-            if tag not in part.layout.members and tag not in HEADER_TAGS and tag not in TRAILER_TAGS:
+            if tag not in part.structure.members and tag not in HEADER_TAGS and tag not in TRAILER_TAGS:
                 raise self._invalid(RejectReason.TAG_NOT_IN_MESSAGE, tag, self._misplaced(tag, part))
             if tag in part.groups:
                 self._check_count(tag, value, part.groups[tag])
@@ -186,13 +186,13 @@ class _Validator:
             complaint = f"is {value[:_SHOWN_CHARACTERS]}, but the entries number {len(entries)}{self._note}"
             raise self._invalid(RejectReason.WRONG_GROUP_COUNT, tag, complaint)
         for entry in entries:
-            first, delimiter = entry.fields[0][0], next(iter(entry.layout.members))
+            first, delimiter = entry.fields[0][0], next(iter(entry.structure.members))
             if first != delimiter:
                 complaint = f"starts {entry.name}, which must start with {self._label(delimiter)}"
                 raise self._invalid(RejectReason.GROUP_OUT_OF_ORDER, first, complaint)
 
     def _misplaced(self, tag: int, part: _Part) -> str:
-        for count_tag, entry in part.layout.members.items():
+        for count_tag, entry in part.structure.members.items():
             if entry and tag in entry.members:
                 return f"belongs inside an entry of {self._label(count_tag)}{self._note}"
         return f"is not a field of {part.name} here; leave it out or add it to the dictionary{self._note}"

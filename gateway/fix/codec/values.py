@@ -52,7 +52,7 @@ def required_integer(values: Values, tag: int) -> int:
 
 
 def price(values: Values, tag: int) -> int | None:
-    """A number too fine for any tick is sound FIX, so it raises `Refused` and not a session Reject."""
+    """A number too fine for any tick is valid FIX, so it raises `Refused` and not a session Reject."""
     value = values.get(tag)
     try:
         return None if value is None else parse_price(value)

@@ -25,7 +25,7 @@ from quotepit.gateway.fix.codec.versions import BY_BEGIN_STRING, FIX50SP2_APPL_V
 from quotepit.gateway.fix.session.outbound import reply_routing
 from quotepit.gateway.fix.session.session import FixSession, session_key
 from quotepit.gateway.fix.session.session_layer import SessionLayer, clock_complaint
-from quotepit.gateway.fix.tuned.templates import Layouts
+from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.logs import log
 
 DEFAULT_HEARTBEAT_SECONDS: Final = 30
@@ -47,22 +47,22 @@ class FixConnection(Connection):
         self._open_session = open_session
         self._framer = Framer()
         self._layer: SessionLayer | None = None
-        self._layouts: Layouts | None = None
+        self._templates: Templates | None = None
         self._logon_routing = ""
 
     def read(self, data: bytes, now_ns: int) -> None:
         self.read_frames(self._framer.feed(data), now_ns)
 
     def read_frames(self, frames: list[bytes | Garbled], now_ns: int) -> None:
-        # Layouts read ahead, so beside a garbled frame they get one frame at a time.
-        sound = cast("list[bytes]", frames)
+        # Templates read ahead, so beside a garbled frame they get one frame at a time.
+        messages = cast("list[bytes]", frames)
         has_garbled = Garbled in map(type, frames)
         index = 0
         while index < len(frames) and self.takes_input:
             frame = frames[index]
             if isinstance(frame, Garbled):
                 self._drop_garbled(frame)
-            elif count := self._read_by_layout(*(([frame], 0) if has_garbled else (sound, index))):
+            elif count := self._read_by_template(*(([frame], 0) if has_garbled else (messages, index))):
                 index += count - 1
             else:
                 self._read_generally(frame, now_ns)
@@ -71,12 +71,12 @@ class FixConnection(Connection):
                     return
             index += 1
 
-    def _read_by_layout(self, frames: list[bytes], first: int) -> int:
+    def _read_by_template(self, frames: list[bytes], first: int) -> int:
         session, layer = self.session, self._layer
-        if self._layouts is None or session is None or layer is None or layer.state != "steady":
+        if self._templates is None or session is None or layer is None or layer.state != "steady":
             return 0
-        for layout in self._layouts.known:
-            if count := layout.read(frames, first, session.next_in, cast("list[Step | Burst]", self.steps)):
+        for template in self._templates.known:
+            if count := template.read(frames, first, session.next_in, cast("list[Step | Burst]", self.steps)):
                 session.next_in += count
                 return count
         return 0
@@ -113,8 +113,8 @@ class FixConnection(Connection):
             self.session.hint(str(tag), f"{tags.label(tag)} is ignored; the order acts as if it had none")
         if empty := [tag for tag, value in message.fields if not value]:
             self.session.hint("empty", f"{tags.label(empty[0])} has no value; empty fields are ignored")
-        elif self._layouts is not None and step.command is not None:
-            self._layouts.learn(message, step.command, step.routing)
+        elif self._templates is not None and step.command is not None:
+            self._templates.learn(message, step.command, step.routing)
 
     def send(self, msg_type: str, body: str, routing: str = "") -> None:
         assert self.session is not None
@@ -223,7 +223,7 @@ class FixConnection(Connection):
             self, session, session.fix_version, session.name, session.venue_id, heartbeat, check
         )
         self._layer = layer
-        self._layouts = Layouts(session.reader, session.dialect.decoders) if check is None else None
+        self._templates = Templates(session.reader, session.dialect.decoders) if check is None else None
         self.heard(data)
         body = self._logon_body(logon, heartbeat, expected + (number == expected))
         self.steps.append(partial(self._begin, session, body, resets, they_expect))

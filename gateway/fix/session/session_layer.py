@@ -1,6 +1,18 @@
-"""The receiving half of a FIX session, after the logon. The venue and the clients both run it.
+"""The receiving half of a FIX session, after the logon. The venue and the FIX client both run it.
 
-It does no I/O and reads no clock: messages and time come in, and calls on a `Peer` go out.
+Theory of operation
+
+It does no I/O and reads no clock: messages and the time come in, and calls on a `Peer` go out.
+
+    steady <-> recovering       a MsgSeqNum(34) above the expected one opens a gap, and a resend fills it
+       |          |
+       v          v
+       logging_out -> closed    we have sent a Logout, and wait a moment for the answer
+
+Application messages are delivered once each, in the order of their numbers. Those from beyond a gap are held,
+up to a limit, and delivered when it closes. A Logout, a Logon that resets the numbers, a Sequence Reset that
+is no gap fill, and a Resend Request all act whatever their number, or two sides with a gap each would wait
+for ever. A message that gets a Reject still uses up its number.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Learnt layouts of messages that have no groups to split."""
+"""Templates of messages that have no groups to split: orders, their cancels, and single quotes.
+
+`FlatTemplate` saves only the parsing, and hands the fields to the dialect's decoder. `OrderTemplate` saves
+the decoder too, for limit orders that differ from the one it learnt in five fields at most.
+"""
 
 import re
 from collections.abc import Sequence
@@ -23,7 +27,7 @@ _ORDER_CAPTURES: Final = {
 _ORDER_SETTINGS: Final = TERMS_TAGS | NAMING_TAGS | {tags.OrdType, tags.TimeInForce, tags.MinQty}
 
 
-class FlatLayout:
+class FlatTemplate:
     """One pattern takes the fields, for the general decoder."""
 
     def __init__(self, fields: Sequence[Field], reader: Reader, routing: str, decode: Decoder) -> None:
@@ -56,7 +60,7 @@ def _symbol_tag(message: Message) -> int:
 
 
 def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
-    """The tags that an `OrderLayout` would hold fixed, if this is a plain limit order."""
+    """The tags that an `OrderTemplate` would hold fixed, if this is a plain limit order."""
     order_of_tags = [tag for tag, _ in message.fields]
     is_plain = (
         order.order_type == "limit"
@@ -69,7 +73,7 @@ def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
     return (FIXED_IN_HEADER | _ORDER_SETTINGS) - {_symbol_tag(message)} if is_plain else None
 
 
-class OrderLayout:
+class OrderTemplate:
     """Limit orders that differ in id, instrument, side, quantity and price alone. It saves the decoder."""
 
     def __init__(self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, routing: str) -> None:

@@ -1,5 +1,15 @@
-"""Learnt layouts of Mass Quotes. A field's column is a slice with a stride, converted in C, and
-messages that arrive together share their columns."""
+"""Templates of Mass Quotes, which read the entries a column at a time.
+
+Theory of operation
+
+A regular expression matches the fields around the entries, and the entries are split at SOH into one flat
+list. If every entry has the same fields, each field's column is a slice of that list with a stride. A cache
+maps a whole field, as in b"132=50.25", to its value, so one lookup both checks the tag and reads the number,
+and no Python code runs for an entry. Messages that arrive together share their columns, and become one
+`FixBurst`.
+
+Anything unexpected raises `ValueError` in here, and the message is left to the general decoder.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -100,7 +110,7 @@ class FixBurst(Burst):
         )
 
 
-class MassQuoteLayout:
+class MassQuoteTemplate:
     def __init__(
         self, parts: Sequence[Sequence[Field]], model: MassQuote, reader: Reader, routing: str
     ) -> None:
@@ -252,7 +262,7 @@ def mass_quote_parts(fields: Sequence[Field]) -> list[Sequence[Field]] | None:
         and all(tag in SET_TAGS or tag not in outer for tag in set_tags[1:])
         and read_in_entry.isdisjoint(tag for tag, _ in tail)
     )
-    # A layout that only its own message fits would be learnt, and never used.
+    # A template that only its own message fits would be learnt, and never used.
     starts = [index for index, tag in enumerate(order) if tag == tags.QuoteEntryID]
     is_uniform = all(
         order[a : a + len(entry)] == entry_tags and b >= a + len(entry) for a, b in pairwise(starts)

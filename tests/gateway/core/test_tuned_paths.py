@@ -25,7 +25,7 @@ from quotepit.gateway.fix.codec.message import (
 )
 from quotepit.gateway.fix.codec.versions import BY_NAME
 from quotepit.gateway.fix.session.outbound import reply_routing
-from quotepit.gateway.fix.tuned.templates import Layouts
+from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.sail.bulk_quotes import merge_entries
 from quotepit.gateway.sail.codec import decode
 from quotepit.gateway.sail.layouts import BULK_WIDTHS
@@ -149,7 +149,7 @@ def test_learnt_layouts_agree_with_simplefix(first_seed):
         reader = (CmeReader if chance.random() < 0.5 else Reader)(
             "MM1", BY_NAME["4.4"], {"ES"}, chance.random() < 0.2
         )
-        make, layouts = message_maker(chance), Layouts(reader, STANDARD_DIALECT.decoders)
+        make, templates = message_maker(chance), Templates(reader, STANDARD_DIALECT.decoders)
         is_spoilt = [chance.random() < 0.4 for _ in range(40)]
         made = (spoilt(chance, make(n)) if odd else make(n) for n, odd in enumerate(is_spoilt))
         frames = [framed("FIX.4.4", "".join(f"{tag}={value}|" for tag, value in fields)) for fields in made]
@@ -158,7 +158,7 @@ def test_learnt_layouts_agree_with_simplefix(first_seed):
             steps = []
             if not ahead and (
                 count := next(
-                    filter(None, (each.read(frames, number, number, steps) for each in layouts.known)), 0
+                    filter(None, (each.read(frames, number, number, steps) for each in templates.known)), 0
                 )
             ):
                 ahead = [single for step in steps for single in singly(step)]
@@ -182,7 +182,7 @@ def test_learnt_layouts_agree_with_simplefix(first_seed):
                 assert is_in_step and 43 not in message.values
                 tuned, tuned_though_spoilt = tuned + 1, tuned_though_spoilt + is_spoilt[number]
             elif is_in_step:
-                layouts.learn(message, command, routing)
+                templates.learn(message, command, routing)
     assert tuned > 1200 and in_bursts > 100 and tuned_though_spoilt > 50
 
 
@@ -213,7 +213,7 @@ def test_the_framer_finds_the_same_with_its_tuned_path_off(monkeypatch):
         return framer.feed(bytes(data[:cut])), framer.feed(bytes(data[cut:]))
 
     tuned = [play(seed) for seed in range(2000)]
-    monkeypatch.setattr("quotepit.gateway.fix.codec.framing._take_sound", lambda *_: 0)
+    monkeypatch.setattr("quotepit.gateway.fix.codec.framing._take_valid_prefix", lambda *_: 0)
     assert [play(seed) for seed in range(2000)] == tuned
 
 
@@ -301,8 +301,8 @@ def play_makers(seed, profile):
 @pytest.mark.parametrize("profile", ["standard", "cme"])
 def test_makers_hear_the_same_bytes_with_every_tuned_path_off(monkeypatch, profile):
     tuned = [play_makers(seed, profile) for seed in range(15)]
-    monkeypatch.setattr(Layouts, "learn", lambda *_: None)
-    monkeypatch.setattr("quotepit.gateway.fix.codec.framing._take_sound", lambda *_: 0)
+    monkeypatch.setattr(Templates, "learn", lambda *_: None)
+    monkeypatch.setattr("quotepit.gateway.fix.codec.framing._take_valid_prefix", lambda *_: 0)
     monkeypatch.setattr("quotepit.gateway.core.session.Session.gather", lambda _: None)
     monkeypatch.setattr("quotepit.gateway.sail.acceptor.read_pairs", lambda *_: None)
     monkeypatch.setattr(
