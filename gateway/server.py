@@ -19,7 +19,7 @@ from quotepit.gateway.core.connection import Item
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.core.sockets import Listener, bind
 from quotepit.gateway.core.wire import Wire
-from quotepit.gateway.errors import QuotepitError
+from quotepit.gateway.errors import QuotepitError, WaitTimeout
 from quotepit.gateway.http.listener import HttpListener
 from quotepit.gateway.logs import log
 from quotepit.gateway.polling import Poller
@@ -80,7 +80,7 @@ class Server:
             if options.http_port is not None:
                 listening = bind("http", options.host, options.http_port)
                 self.ports["http_port"] = listening.getsockname()[1]
-                self.http = HttpListener(self, listening)
+                self.http = HttpListener(self, listening, options.token)
         except BaseException:
             await self.stop()
             raise
@@ -118,9 +118,16 @@ class Server:
     async def call(self, name: str, arguments: Mapping[str, Any]) -> Any:
         """Carry out an operation or a wait. It returns after the commit."""
         # Loaded for the first caller, so that the venue listens sooner.
-        from quotepit.gateway.control.calls import call
+        from quotepit.gateway.control import calls
 
-        return await call(self, name, arguments)
+        checked = calls.check_arguments(calls.operation_named(name), arguments)
+        if not calls.is_wait(name):
+            return await self.in_engine_task(partial(calls.perform, self.hub, name, checked))
+        wait = calls.begin_wait(self.hub, name, checked)
+        try:
+            return await self.until(wait.look, wait.timeout)
+        except TimeoutError:
+            raise WaitTimeout(wait.complaint()) from None
 
     async def in_engine_task(self, work: Callable[[], Result]) -> Result:
         async with self._operator_share:

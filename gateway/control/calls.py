@@ -2,20 +2,20 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache
 from typing import Any, Final, get_type_hints
 
 from pydantic import BaseModel, ValidationError, create_model
 
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.control.operations import Operations
-from quotepit.gateway.control.settings import Model, ProtectionSettings, explain
-from quotepit.gateway.control.waits import Waits
+from quotepit.gateway.control.operations import ACTIONS, Operations
+from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
-from quotepit.gateway.errors import OperationError, WaitTimeout
-from quotepit.gateway.server import Server
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.settings.mistakes import explain
+from quotepit.gateway.settings.protection import ProtectionSettings
+from quotepit.gateway.settings.values import Model
 
-ACTIONS: Final = frozenset(name for name in vars(Operations) if not name.startswith("_"))
 _NOT_FOUND: Final = frozenset({"unknown_instrument", "unknown_group", "unknown_order", "unknown_trade"})
 
 
@@ -57,13 +57,15 @@ def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
     return result
 
 
-async def call(server: Server, name: str, arguments: Mapping[str, Any]) -> Any:
-    function = getattr(Waits, name, None) or getattr(Operations, name)
-    checked = check_arguments(function, arguments)
-    if not hasattr(Waits, name):
-        return await server.in_engine_task(partial(perform, server.hub, name, checked))
-    wait = function(Waits(server.hub), **given(checked))
-    try:
-        return await server.until(wait.look, wait.timeout)
-    except TimeoutError:
-        raise WaitTimeout(wait.complaint()) from None
+def is_wait(name: str) -> bool:
+    return hasattr(Waits, name)
+
+
+def operation_named(name: str) -> Callable[..., Any]:
+    function: Callable[..., Any] = getattr(Waits if is_wait(name) else Operations, name)
+    return function
+
+
+def begin_wait(hub: Hub, name: str, arguments: BaseModel) -> Wait[Any]:
+    wait: Wait[Any] = getattr(Waits(hub), name)(**given(arguments))
+    return wait

@@ -15,9 +15,9 @@ from quotepit.gateway.control import views
 from quotepit.gateway.control.market_views import quote_view, session_view
 from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.control.queries import Queries
-from quotepit.gateway.control.settings import Number
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.formatting import is_same_value
+from quotepit.gateway.settings.values import Number
 
 Found = TypeVar("Found")
 Timeout = Annotated[float, Field(ge=0, le=3600)]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Final, get_args, get_type_hints
+from typing import Annotated, Any, Final, get_args, get_type_hints
 
 import fastapi
 from fastapi import FastAPI, Query, Request, Response
@@ -21,15 +21,11 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from starlette.types import ASGIApp
 
 from quotepit.gateway.capacity import MAX_PAGE
-from quotepit.gateway.control.calls import arguments_model, given
-from quotepit.gateway.control.operations import Operations
-from quotepit.gateway.control.waits import Waits
+from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
 from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
 from quotepit.gateway.http.metrics import render_metrics
-
-if TYPE_CHECKING:
-    from quotepit.gateway.server import Server
+from quotepit.gateway.http.served import Served
 
 DEFAULT_PAGE: Final = 1000
 _CONSOLE: Final = Path(__file__).parent / "console"
@@ -117,11 +113,10 @@ _PROBLEMS: Final[dict[int | str, dict[str, Any]]] = {
 }
 
 
-def _add_route(app: FastAPI, venue: Server, route: Route) -> None:
-    is_wait = hasattr(Waits, route.operation)
-    function = getattr(Waits if is_wait else Operations, route.operation)
+def _add_route(app: FastAPI, venue: Served, route: Route) -> None:
+    function = operation_named(route.operation)
     returned = get_type_hints(function)["return"]
-    returned = get_args(returned)[0] if is_wait else Done if returned is int else returned
+    returned = get_args(returned)[0] if is_wait(route.operation) else Done if returned is int else returned
     own_names = {outer: own for own, outer in route.renamed.items()}
     parameters = [_parameter("request", Request)]
     others: dict[str, Any] = {}
@@ -231,7 +226,7 @@ async def _bad_arguments(request: Request, error: Exception) -> Response:
     return _ExactJson({"detail": "; ".join(lines)}, 422)
 
 
-def create_app(venue: Server) -> ASGIApp:
+def create_app(venue: Served, token: str | None) -> ASGIApp:
     # The interactive documentation pages would load their scripts from the internet.
     app = FastAPI(title="quotepit control API", version=version("quotepit"), docs_url=None, redoc_url=None)
     app.add_exception_handler(QuotepitError, _venue_refused)
@@ -272,4 +267,4 @@ def create_app(venue: Server) -> ASGIApp:
     for route in ROUTES:
         _add_route(app, venue, route)
     app.mount("/console", _ConsoleFiles(directory=_CONSOLE))
-    return AccessControl(app, venue.options.token)
+    return AccessControl(app, token)

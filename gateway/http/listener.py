@@ -7,15 +7,14 @@ import asyncio
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Final
+from typing import Any, Final
 
-if TYPE_CHECKING:
-    from quotepit.gateway.server import Server
+from quotepit.gateway.http.served import Served
 
 MAX_HTTP_CONNECTIONS: Final = 1000
 
 
-def _build(venue: Server) -> Any:
+def _build(venue: Served, token: str | None) -> Any:
     import uvicorn
 
     from quotepit.gateway.http.app import create_app
@@ -27,7 +26,7 @@ def _build(venue: Server) -> Any:
             yield
 
     config = uvicorn.Config(
-        create_app(venue),
+        create_app(venue, token),
         log_config=None,
         access_log=False,
         lifespan="off",
@@ -41,8 +40,8 @@ def _build(venue: Server) -> Any:
 
 
 class HttpListener:
-    def __init__(self, venue: Server, listening: socket.socket) -> None:
-        self._venue, self._socket = venue, listening
+    def __init__(self, venue: Served, listening: socket.socket, token: str | None) -> None:
+        self._venue, self._socket, self._token = venue, listening, token
         self._loop = asyncio.get_running_loop()
         self._task: asyncio.Task[None] | None = None
         self._uvicorn: Any = None
@@ -75,7 +74,7 @@ class HttpListener:
 
     async def _serve(self) -> None:
         try:
-            self._uvicorn = await asyncio.to_thread(_build, self._venue)
+            self._uvicorn = await asyncio.to_thread(_build, self._venue, self._token)
             await self._uvicorn.serve([self._socket])
         except Exception as error:
             self._venue.hub.counters.report_error(error, "control API")

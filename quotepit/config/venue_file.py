@@ -28,9 +28,11 @@ from quotepit.engine.specs import (
     Ticks,
     TraderSpec,
 )
-from quotepit.gateway.control.settings import InstrumentSettings, amount_of, explain, price_of
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec.dictionary import Dictionary, DictionaryError, load_dictionary
+from quotepit.gateway.settings.instruments import InstrumentSettings
+from quotepit.gateway.settings.mistakes import explain
+from quotepit.gateway.settings.values import amount_of, price_of
 from quotepit.gateway.spec import SessionSpec, VenueSpec
 from quotepit.gateway.text_files import UnreadableFile, read_text
 from quotepit.protection.limits import exact

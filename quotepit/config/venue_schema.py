@@ -9,17 +9,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from quotepit.engine.capacity import MAX_ENTRIES
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.specs import GroupState, OnDisconnect
-from quotepit.gateway.control.settings import (
-    ChainSettings,
-    Count,
-    InstrumentSettings,
-    LimitSettings,
-    Model,
-    Name,
-    NotNegative,
-    Positive,
-    ProtectionSettings,
-)
+from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings
+from quotepit.gateway.settings.protection import LimitSettings, ProtectionSettings
+from quotepit.gateway.settings.values import Count, Model, Name, NotNegative, Positive
 from quotepit.gateway.spec import StatusQuoteId
 from quotepit.registry import DEFAULT_PROFILE, profile_names
 

@@ -11,8 +11,8 @@ from typing import Any, Final
 from quotepit.engine.commands import ContinueIds
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.control.calls import ACTIONS, check_arguments, perform
-from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.calls import check_arguments, perform
+from quotepit.gateway.control.operations import ACTIONS, Operations
 from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
 from quotepit.gateway.store.recording import Recorded, Recording, open_recording

@@ -20,9 +20,9 @@ from quotepit.gateway.fix.codec.message import (
     RejectReason,
     parse_message,
 )
+from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.validation import validate
 from quotepit.gateway.fix.codec.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
-from quotepit.gateway.fix.session.outbound import reply_routing
 from quotepit.gateway.fix.session.session import FixSession, session_key
 from quotepit.gateway.fix.session.session_layer import SessionLayer, clock_complaint
 from quotepit.gateway.fix.tuned.templates import Templates

@@ -4,36 +4,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Final
 
 from quotepit.gateway.core.sent import Reply, SentMessages
-from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.framing import SOH, frame, frame_all
 from quotepit.gateway.fix.codec.message import InvalidMessage, RejectReason
 from quotepit.gateway.fix.codec.timestamps import format_timestamp
-from quotepit.gateway.fix.codec.values import text
 from quotepit.gateway.fix.codec.versions import Version
 
 # A resend fills the gap over these. A Reject is the one session message that goes again.
 _NEVER_RESENT: Final = frozenset("01245A")
 _LAST_FIX42_REJECT_REASON: Final = 11
-_REVERSED: Final = {
-    tags.TargetSubID: tags.SenderSubID,
-    tags.SenderSubID: tags.TargetSubID,
-    tags.TargetLocationID: tags.SenderLocationID,
-    tags.SenderLocationID: tags.TargetLocationID,
-    tags.DeliverToCompID: tags.OnBehalfOfCompID,
-    tags.DeliverToSubID: tags.OnBehalfOfSubID,
-    tags.DeliverToLocationID: tags.OnBehalfOfLocationID,
-    tags.OnBehalfOfCompID: tags.DeliverToCompID,
-    tags.OnBehalfOfSubID: tags.DeliverToSubID,
-    tags.OnBehalfOfLocationID: tags.DeliverToLocationID,
-}
-ROUTING_TAGS: Final = frozenset(_REVERSED)
-
-
-def reply_routing(values: Mapping[int, str]) -> str:
-    """The header fields that send a reply back the way its request came."""
-    return "".join(
-        f"{reverse}={text(values, tag)}{SOH}" for tag, reverse in _REVERSED.items() if tag in values
-    )
 
 
 def reject_body(version: Version, number: int, msg_type: str, error: InvalidMessage) -> str:

@@ -21,10 +21,11 @@ from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.dictionary import Dictionary
 from quotepit.gateway.fix.codec.groups import check_no_repeats
 from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason, parse_message
+from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.timestamps import format_timestamp
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, Version
 from quotepit.gateway.fix.session.message_rate import MessageRate
-from quotepit.gateway.fix.session.outbound import Outbound, reject_body, reply_routing
+from quotepit.gateway.fix.session.outbound import Outbound, reject_body
 from quotepit.gateway.fix.tuned.mass_quotes import FixBurst
 from quotepit.gateway.fix.tuned.templates import FLAT_TYPES
 

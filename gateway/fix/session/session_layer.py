@@ -24,8 +24,9 @@ from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
 from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message, RejectReason
+from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, Version
-from quotepit.gateway.fix.session.outbound import reject_body, reply_routing
+from quotepit.gateway.fix.session.outbound import reject_body
 
 MAX_CLOCK_SKEW_NS: Final = 120 * SECOND_NS
 ASK_AGAIN_NS: Final = 5 * SECOND_NS

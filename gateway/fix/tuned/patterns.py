@@ -7,7 +7,7 @@ from typing import Any, Final
 
 from quotepit.gateway.capacity import MAX_ID_LENGTH
 from quotepit.gateway.fix.codec.message import Field
-from quotepit.gateway.fix.session.outbound import ROUTING_TAGS
+from quotepit.gateway.fix.codec.routing import ROUTING_TAGS
 
 # Fields whose value is part of a template. The others may change, or are not read at all.
 FIXED_IN_HEADER: Final = ROUTING_TAGS | {8, 35, 49, 56}

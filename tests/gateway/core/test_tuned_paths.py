@@ -23,8 +23,8 @@ from quotepit.gateway.fix.codec.message import (
     parse_fields,
     split_fields,
 )
+from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.versions import BY_NAME
-from quotepit.gateway.fix.session.outbound import reply_routing
 from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.sail.bulk_quotes import merge_entries
 from quotepit.gateway.sail.codec import decode

@@ -6,7 +6,7 @@ import pytest
 from web import request
 from wire import A, entry, venue
 
-from quotepit.gateway.control.calls import ACTIONS
+from quotepit.gateway.control.operations import ACTIONS
 from quotepit.gateway.http.app import ROUTES
 
 pytestmark = pytest.mark.quotepit(**venue())

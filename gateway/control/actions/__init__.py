@@ -1,0 +1,1 @@
+"""The operations that act, by subject. `Operations` joins them."""

@@ -1,0 +1,25 @@
+"""What the operations that act have in common."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from quotepit.engine import commands, events
+from quotepit.engine.capacity import MAX_QUANTITY
+from quotepit.gateway import capacity
+from quotepit.gateway.control.queries import Queries
+from quotepit.gateway.settings.values import Count
+
+Quantity = Annotated[Count, Field(le=MAX_QUANTITY)]
+SessionName = Annotated[str, Field(min_length=1, max_length=capacity.MAX_ID_LENGTH)]
+
+
+class Actions(Queries):
+    """Most actions return a view of what they changed, so they build on the queries."""
+
+    def _execute(self, command: commands.Command) -> list[events.Event]:
+        return self._hub.dispatcher.execute_or_raise(command)
+
+
+def count_done(reported: list[events.Event]) -> int:
+    return next(event.count for event in reported if isinstance(event, events.RequestDone))

@@ -1,0 +1,89 @@
+"""The trading day, the listing, the clock and the simulated traders."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from pydantic import Field
+
+from quotepit.engine import commands
+from quotepit.engine.prices import to_price
+from quotepit.engine.specs import GroupState
+from quotepit.gateway import capacity
+from quotepit.gateway.control import views
+from quotepit.gateway.control.actions.base import Actions
+from quotepit.gateway.control.market_views import group_view, instrument_view
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings
+from quotepit.gateway.settings.values import Name, NotNegative, Positive, price_of
+from quotepit.gateway.simulated.living_market import LivingMarket
+
+
+class MarketActions(Actions):
+    def set_state(self, group: str, state: GroupState, force: bool = False) -> views.Group:
+        """Opening runs the auction. A guard may hold the group in pre-opening, unless `force` is set."""
+        self._execute(commands.SetGroupState(group, state, force))
+        return group_view(self._hub.market.listing.group(group))
+
+    def reopen(self, symbol: str) -> views.Book:
+        """Open an instrument that the opening reserved."""
+        self._execute(commands.ReopenInstrument(symbol))
+        return self.book(symbol)
+
+    def next_day(self, new_week: bool = False) -> views.Status:
+        """Close every group, and begin the next trading day in pre-opening."""
+        self._execute(commands.StartDay(new_week))
+        return self.status()
+
+    def add_instruments(
+        self,
+        group: Name,
+        instruments: Sequence[InstrumentSettings] = (),
+        chain: ChainSettings | None = None,
+        tick: Positive | None = None,
+    ) -> list[views.Instrument]:
+        """List instruments, one by one or as a chain. A new group takes `tick`, or else any price."""
+        listing = self._hub.market.listing
+        new = [each.instrument(group) for each in instruments]
+        if chain is not None:
+            listed = listing.groups[group].by_security_id if group in listing.groups else {}
+            new += chain.instruments(group, [*listed, *(each.security_id for each in new)])
+        if not new:
+            raise OperationError("give instruments, or a chain")
+        self._execute(commands.ListInstruments(new, price_of(tick)))
+        return [instrument_view(listing.books[each.symbol]) for each in new]
+
+    def advance_clock(self, seconds: NotNegative) -> views.Status:
+        """Move the manual clock on. Everything that falls due on the way happens, in order."""
+        clock = self._hub.clock
+        if clock.manual_ns is None:
+            raise OperationError("the market follows the wall clock; start the venue with the manual clock")
+        if seconds > capacity.MAX_CLOCK_ADVANCE_SECONDS:
+            raise OperationError(
+                f"the limit is {capacity.MAX_CLOCK_ADVANCE_SECONDS} seconds (366 days) at a time"
+            )
+        if clock.manual_ns + to_price(seconds) >= capacity.MAX_MARKET_TIME_NS:
+            raise OperationError("the market's clock must stay before the year 2200")
+        clock.manual_ns += to_price(seconds)
+        self._hub.dispatcher.advance_time(clock.manual_ns)
+        return self.status()
+
+    def start_market(
+        self,
+        seed: int = 0,
+        rate: Annotated[int, Field(ge=1, le=5000)] = 20,
+        makers: Annotated[int, Field(ge=0, le=20)] = 2,
+        group: str | None = None,
+    ) -> views.Status:
+        """Bring in takers and rival makers around a moving underlying: `rate` actions a second."""
+        if group is not None:
+            self._hub.market.listing.group(group)
+        self.stop_market()
+        self._hub.dispatcher.simulation = LivingMarket(self._hub.dispatcher, seed, rate, makers, group)
+        return self.status()
+
+    def stop_market(self) -> views.Status:
+        """Send the takers and rival makers away."""
+        if self._hub.dispatcher.simulation is not None:
+            self._hub.dispatcher.simulation.leave()
+            self._hub.dispatcher.simulation = None
+        return self.status()

@@ -1,0 +1,77 @@
+"""Disconnects, faults, and the reset of the whole venue."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from quotepit.gateway import capacity
+from quotepit.gateway.control import views
+from quotepit.gateway.control.actions.base import Actions, Quantity, SessionName
+from quotepit.gateway.control.reset import reset_venue
+from quotepit.gateway.core.faults import LASTING, Fault, FaultKind
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.settings.values import Count, Name, Positive
+
+
+class SessionActions(Actions):
+    def disconnect(self, session: str | None = None, logout: bool = False) -> int:
+        """Cut one connection, or all. With `logout`, say goodbye first. Returns how many."""
+        connections = [
+            connection
+            for name, connection in self._hub.connections.by_name.items()
+            if session in (None, name)
+        ]
+        if session is not None and not connections:
+            raise OperationError(f"{session!a} is not logged on", not_found=True)
+        for connection in connections:
+            if logout:
+                connection.log_out("logged out by the operator")
+            else:
+                connection.drop("cut by the operator")
+        return len(connections)
+
+    def add_fault(
+        self,
+        kind: FaultKind,
+        session: SessionName | None = None,
+        once: bool | None = None,
+        name: Name | None = None,
+        seconds: Annotated[Positive, Field(le=3600)] | None = None,
+        code: Annotated[int, Field(ge=0, le=9999)] | None = None,
+        entry: Count | None = None,
+        quantity: Quantity | None = None,
+    ) -> Fault:
+        """Make the venue misbehave, for one session or for all, once or until the fault is removed."""
+        faults = self._hub.faults
+        options = {"seconds": (seconds, "delay"), "code": (code, "reject"), "entry": (entry, "reject")}
+        for option, (value, owner) in {**options, "quantity": (quantity, "fill_before_cancel")}.items():
+            if value is not None and kind != owner:
+                raise OperationError(f"{option} belongs to the fault {owner!r}, not to {kind!r}")
+        if kind == "delay" and seconds is None:
+            raise OperationError("the fault 'delay' needs seconds")
+        if name in faults.active:
+            raise OperationError(f"a fault named {name!r} is in force already")
+        if len(faults.active) >= capacity.MAX_FAULTS:
+            raise OperationError(f"the limit of {capacity.MAX_FAULTS} faults is reached")
+        while name is None or name in faults.active:
+            faults.added += 1
+            name = f"{kind}-{faults.added}"
+        once = kind not in LASTING if once is None else once
+        delay = None if seconds is None else float(seconds)
+        fault = faults.active[name] = Fault(name, kind, session, once, delay, code, entry, quantity)
+        self._hub.sessions.obey_lasting_faults()
+        return fault
+
+    def remove_fault(self, name: str | None = None) -> int:
+        """Remove one fault, or all. Withheld replies then go out. Returns how many."""
+        active = self._hub.faults.active
+        names = [each for each in active if name in (None, each)]
+        for each in names:
+            del active[each]
+        self._hub.sessions.obey_lasting_faults()
+        return len(names)
+
+    def reset(self, keep_sessions: bool = False) -> views.Status:
+        """Return to the start. With `keep_sessions`, clients stay logged on and keep their numbers."""
+        reset_venue(self._hub, keep_sessions)
+        return self.status()

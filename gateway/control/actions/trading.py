@@ -1,0 +1,118 @@
+"""Trading as the house, busting trades, and cancelling quotes."""
+
+from dataclasses import fields
+from itertools import islice
+from typing import Literal
+
+from quotepit.engine import commands, events
+from quotepit.engine.model.book import QuoteSide, Slot
+from quotepit.engine.model.traders import HOUSE, is_venue_trader
+from quotepit.engine.queries import house_hit
+from quotepit.gateway.control import views
+from quotepit.gateway.control.actions.base import Actions, Quantity, count_done
+from quotepit.gateway.control.market_views import order_view, trade_view
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.settings.values import Count, Number, price_of
+
+HouseTimeInForce = Literal["day", "gtc", "ioc", "fok"]
+
+
+class TradingActions(Actions):
+    def order(
+        self,
+        symbol: str,
+        side: views.Side,
+        quantity: Quantity,
+        price: Number | None = None,
+        time_in_force: HouseTimeInForce = "day",
+    ) -> views.PlacedOrder:
+        """Send a house order; without a price, at market. Returns it with its fills."""
+        order_type: commands.OrderType = "market" if price is None else "limit"
+        command = commands.NewOrder(
+            HOUSE,
+            "",
+            symbol,
+            side == "buy",
+            quantity,
+            price_of(price),
+            commands.Terms(),
+            order_type,
+            time_in_force,
+        )
+        reported = self._execute(command)
+        assert isinstance(reported[0], events.Execution)
+        view = order_view(self._hub.market.orders[reported[0].order_id])
+        known = {field.name: getattr(view, field.name) for field in fields(view)}
+        return views.PlacedOrder(**known, fills=_trades(reported))
+
+    def buy(self, symbol: str, quantity: Quantity, price: Number | None = None) -> views.PlacedOrder:
+        """Send a house order to buy."""
+        return self.order(symbol, "buy", quantity, price)
+
+    def sell(self, symbol: str, quantity: Quantity, price: Number | None = None) -> views.PlacedOrder:
+        """Send a house order to sell."""
+        return self.order(symbol, "sell", quantity, price)
+
+    def cancel_order(self, order_id: int) -> views.Order:
+        """Cancel a house order."""
+        self._execute(commands.CancelOrder(HOUSE, "", "", order_id))
+        return order_view(self._hub.market.orders[order_id])
+
+    def hit(
+        self,
+        symbol: str,
+        side: Literal["bid", "offer"] = "offer",
+        quantity: Quantity | None = None,
+        maker: str | None = None,
+    ) -> list[views.Trade]:
+        """Trade with one quote, wherever it stands in the queue: the maker's, or else the best."""
+        sides = _firm_sides(list(self.live_slots(maker, None, symbol)), side)
+        if not sides:
+            raise OperationError(
+                f"{maker or 'no maker'} has {'no' if maker else 'a'} tradeable {side} on {symbol}"
+            )
+        best = min(sides, key=lambda each: (-each.price if each.is_buy else each.price, each.stamp))
+        return _trades(self._execute(house_hit(best, quantity)))
+
+    def sweep(
+        self,
+        maker: str | None = None,
+        group: str | None = None,
+        side: Literal["bid", "offer", "both"] = "offer",
+        quantity: Quantity | None = None,
+        count: Count | None = None,
+    ) -> list[views.Trade]:
+        """Hit up to `count` quotes at one instant, for `quantity` each or in full. A trigger ends it."""
+        slots = [slot for slot in self.live_slots(maker, group, None) if slot.book.is_trading]
+        public = [s for s in slots if s.maker_group.trader.slots.get(s.book.instrument.symbol) is s]
+        sides = _firm_sides(
+            [s for s in public if maker or not is_venue_trader(s.maker_group.trader.id)], side
+        )
+        if not sides:
+            raise OperationError(
+                f"{maker or 'no maker'} has {'no' if maker else 'any'} tradeable quotes to sweep"
+            )
+        trades = []
+        for each in islice((each for each in sides if each.size), count):
+            trades += _trades(self._execute(house_hit(each, quantity)))
+        return trades
+
+    def bust(self, trade_id: int) -> views.Trade:
+        """Cancel a trade. Both sides are told."""
+        return _trades(self._execute(commands.BustTrade(trade_id)))[0]
+
+    def cancel_quotes(
+        self, maker: str | None = None, group: str | None = None, symbol: str | None = None
+    ) -> int:
+        """Cancel quotes as market operations would. Returns how many."""
+        cause: commands.Cause = "operator_all" if group is None and symbol is None else "operator"
+        return count_done(self._execute(commands.PullQuotes(cause, maker, group, symbol)))
+
+
+def _firm_sides(slots: list[Slot], which: str) -> list[QuoteSide]:
+    sides = (side for slot in slots for side in (slot.offer, slot.bid))
+    return [s for s in sides if s.size and s.firm and which in ("both", "bid" if s.is_buy else "offer")]
+
+
+def _trades(reported: list[events.Event]) -> list[views.Trade]:
+    return [trade_view(event) for event in reported if isinstance(event, events.Trade)]

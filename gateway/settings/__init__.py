@@ -1,0 +1,1 @@
+"""Settings that the venue file and the operations share, checked by pydantic."""

@@ -1,0 +1,80 @@
+"""Instruments as users describe them: one by one, or as a chain."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from quotepit.engine.capacity import MAX_ADDED_INSTRUMENTS
+from quotepit.engine.prices import format_price, to_price
+from quotepit.engine.specs import Instrument, Kind, apparent_kind
+from quotepit.gateway.settings.values import Expiry, Greek, Model, Name, Number, Positive, amount_of, price_of
+
+
+class InstrumentSettings(Model):
+    symbol: Name
+    kind: Kind | None = None
+    strike: Number | None = None
+    expiry: Expiry | None = None
+    security_id: Name | None = None
+    reference_price: Number | None = None
+    delta: Greek | None = None
+    vega: Greek | None = None
+
+    def instrument(self, group: str) -> Instrument:
+        return Instrument(
+            self.symbol,
+            group,
+            self.kind or apparent_kind(self.symbol),
+            price_of(self.strike),
+            self.expiry or "",
+            self.security_id or "",
+            price_of(self.reference_price),
+            amount_of(self.delta),
+            amount_of(self.vega),
+        )
+
+
+class StrikeRange(Model):
+    first: Number
+    last: Number
+    step: Positive
+
+
+class ChainSettings(Model):
+    """A call and a put for every expiry and strike."""
+
+    expiries: Annotated[list[Expiry], Field(min_length=1)]
+    strikes: StrikeRange
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        if self.strikes.last < self.strikes.first:
+            raise ValueError("the last strike is below the first")
+        if (series := 2 * len(self.expiries) * len(self._strikes())) > MAX_ADDED_INSTRUMENTS:
+            raise ValueError(f"that makes {series} series; the limit is {MAX_ADDED_INSTRUMENTS}")
+        return self
+
+    def _strikes(self) -> range:
+        first, step = to_price(self.strikes.first), to_price(self.strikes.step)
+        count = min((to_price(self.strikes.last) - first) // step + 1, 10**12)
+        return range(first, first + count * step, step)
+
+    def instruments(self, group: str, taken_ids: Sequence[str] = ()) -> Iterator[Instrument]:
+        """Their ids have four characters, so that SAIL can name them."""
+        taken = set(taken_ids)
+        ids = (text for number in range(1, 36**4) if (text := _four_characters(number)) not in taken)
+        kinds: tuple[Kind, Kind] = ("call", "put")
+        for expiry in self.expiries:
+            for strike in self._strikes():
+                for kind in kinds:
+                    symbol = f"{group} {expiry} {kind[0].upper()}{format_price(strike)}"
+                    yield Instrument(symbol, group, kind, strike, expiry, next(ids))
+
+
+def _four_characters(number: int) -> str:
+    if number < 10_000:
+        return f"{number:04}"
+    # From A000 on, in base 36.
+    number += 10 * 36**3 - 10_000
+    return "".join("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[number // 36**place % 36] for place in (3, 2, 1, 0))

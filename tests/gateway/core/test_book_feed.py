@@ -1,0 +1,47 @@
+"""The feed that every market data wire subscribes to."""
+
+from fake_network import FakeVenue
+from wire import A, B, venue
+
+from quotepit.engine.commands import NewOrder, Terms
+from quotepit.gateway.feed import book_feed
+from quotepit.gateway.feed.levels import Coverage
+
+UNIT = 10**9
+TOP, WHOLE = (Coverage(frozenset({"bid", "offer"}), depth) for depth in (1, None))
+
+
+class Listener(list):
+    __hash__ = object.__hash__
+
+    def on_updates(self, updates):
+        self.append([(each.book.instrument.symbol, each.changes, len(each.trades)) for each in updates])
+
+
+def in_one_batch(network, *orders):
+    for symbol, is_buy, quantity, price in orders:
+        order = NewOrder("T", "", symbol, is_buy, quantity, price * UNIT, Terms())
+        network.queue.append((None, [lambda order=order: network.hub.dispatcher.execute(order)], None))
+    network.settle()
+
+
+def test_each_coverage_is_worked_out_once_a_batch_for_all_who_share_it(monkeypatch):
+    network = FakeVenue(venue()["config"])
+    feed, book = network.hub.for_wires.for_sessions.feed, network.hub.market.listing.books[A]
+    one, other, deep = Listener(), Listener(), Listener()
+    for listener, coverage in ((one, TOP), (other, TOP), (deep, WHOLE)):
+        assert feed.subscribe(listener, [book], coverage) == [{}]
+    worked_out, levels_of = [], book_feed.levels_of
+    monkeypatch.setattr(book_feed, "levels_of", lambda *asked: worked_out.append(asked) or levels_of(*asked))
+
+    in_one_batch(network, (A, True, 5, 49), (A, True, 5, 50), (A, False, 2, 50), (B, True, 1, 30))
+
+    best, second = (("new", ("bid", False, price * UNIT), (size, 1)) for price, size in ((50, 3), (49, 5)))
+    assert list(one) == list(other) == [[(A, [best], 1)]]
+    assert list(deep) == [[(A, [best, second], 1)]]
+    assert worked_out == [(book, TOP), (book, WHOLE)]
+
+    feed.unsubscribe(one, [book])
+    in_one_batch(network, (A, False, 3, 50))
+    assert len(one) == 1
+    assert other[1] == [(A, [("delete", best[1], None), second], 1)]
