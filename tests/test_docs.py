@@ -26,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Docker needs an engine, and the scripts and an installation take minutes.
 # `test_locust` runs Locust's commands, and `test_python` runs pytest on the tutorial's file.
-NOT_RUN = ("docker ", "locust ", "python scripts/", "python tests/", "python3 -m venv ")
+NOT_RUN = ("docker ", "scripts/test.sh", "locust ", "python scripts/", "python tests/", "python3 -m venv ")
 NOT_RUN += (".venv/bin/pip ", ".venv/bin/pytest ")
 
 
