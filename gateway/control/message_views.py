@@ -32,4 +32,5 @@ class MessageViews:
             [views.Field(*each) for each in fields],
             self._log.rejections.get(number),
             cut=max_bytes is not None and len(data) > max_bytes,
+            unsent=self._log.unsent.get(number),
         )

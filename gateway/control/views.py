@@ -187,6 +187,8 @@ class Message:
     rejection: str | None
     # Whether `text` and `fields` hold only the message's beginning.
     cut: bool = False
+    # Why a message that the venue made never reached the socket.
+    unsent: str | None = None
 
     def get_all(self, key: int | str) -> list[str]:
         return [field.value for field in self.fields if key in (field.tag, field.name, str(field.tag))]
@@ -205,6 +207,7 @@ class Message:
 
     def __str__(self) -> str:
         note = f"  <- {self.rejection}" if self.rejection else ""
+        note += f"  <- not sent: {self.unsent}" if self.unsent else ""
         arrow = "-->" if self.direction == "in" else "<--"
         return f"{self.time:%H:%M:%S.%f} {self.session} {arrow} {self.text}{note}"
 

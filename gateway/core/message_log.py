@@ -29,6 +29,8 @@ class MessageLog:
         self.current = 0
         # By message number: why it was rejected.
         self.rejections: OrderedDict[int, str] = OrderedDict()
+        # By message number: why it never reached the socket.
+        self.unsent: OrderedDict[int, str] = OrderedDict()
         # Returned by a wait already, so that waiting twice for a message waits for two.
         self.claimed: set[int] = set()
 
@@ -59,6 +61,15 @@ class MessageLog:
         self.entries += [(time_ns, session, wire, direction, data) for data in messages]
         self.size += sum(map(len, messages))
 
+    def mark_unsent(self, count: int, reason: str) -> None:
+        """The latest `count` messages never reached the socket."""
+        last = self.last_number
+        for number in range(max(last - count, self.dropped) + 1, last + 1):
+            self.unsent[number] = reason
+        # Old marks go here, so that `trim`, which runs after every batch, does not pay for them.
+        while self.unsent and (oldest := next(iter(self.unsent))) <= self.dropped:
+            del self.unsent[oldest]
+
     def trim(self) -> None:
         entries, before = self.entries, len(self.entries)
         if before > LOG_MESSAGES_KEPT:
@@ -73,6 +84,7 @@ class MessageLog:
         self.dropped = self.last_number
         self.entries.clear()
         self.rejections.clear()
+        self.unsent.clear()
         self.size = self.rejection_count = 0
 
     def since(self, number: int) -> list[tuple[int, Entry]]:
