@@ -10,6 +10,8 @@ from quotepit.engine.specs import GroupState, Instrument
 from quotepit.protection.guard import Trigger
 
 OrderStatus = Literal["open", "filled", "cancelled", "expired"]
+# What an order met that had its own self-match id: an order or a quote, or either of them in an opening.
+SelfMatchWith = Literal["order", "quote", "opening"]
 ExecutionKind = Literal["new", "fill", "cancelled", "expired", "replaced", "status", "bust"]
 
 
@@ -121,6 +123,9 @@ class Execution(Event):
     original_client_id: str = ""
     cause: Cause = "requested"
     busted_exec_id: int = 0
+    # The trade's place among the day's trades in this instrument, from 1.
+    trade_number: int = 0
+    self_match_with: SelfMatchWith | None = None
 
 
 @dataclass(slots=True)

@@ -116,7 +116,7 @@ def _prevent_self_matches(market: Market, book: Book, opening: Opening) -> bool:
         opposite = waiting.get((later.terms.self_match_id, not later.is_buy), [])
         while opposite and later.size:
             cancelled = True
-            prevent_self_match(market, later, opposite[-1])
+            prevent_self_match(market, later, opposite[-1], at_opening=True)
             if not opposite[-1].size:
                 opposite.pop()
         if later.size:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from quotepit.engine import capacity
 from quotepit.engine.commands import BustTrade, Cause
-from quotepit.engine.events import Execution, ExecutionKind, Trade
+from quotepit.engine.events import Execution, ExecutionKind, SelfMatchWith, Trade
 from quotepit.engine.fills.protecting import count_fill
 from quotepit.engine.model.book import Book, Order, QuoteSide, Resting
 from quotepit.engine.model.market import Market
@@ -84,6 +84,11 @@ def cancel(market: Market, order: Order, cause: Cause) -> Execution:
     return execution
 
 
+def cancel_for_self_match(market: Market, order: Order, other: Resting, at_opening: bool) -> None:
+    met: SelfMatchWith = "opening" if at_opening else "order" if isinstance(other, Order) else "quote"
+    order.self_match_with = cancel(market, order, "self_match").self_match_with = met
+
+
 def trade(
     market: Market,
     book: Book,
@@ -98,6 +103,7 @@ def trade(
     market.last_trade_id += 1
     first = _fill(market, book, incoming, quantity, price, is_new_execution[0])
     second = _fill(market, book, resting, quantity, price, is_new_execution[1])
+    first.trade_number = second.trade_number = _next_trade_number(market, book.instrument.symbol)
     if not at_opening:
         first.is_aggressor, second.is_aggressor = True, False
     buy, sell = (first, second) if incoming.is_buy else (second, first)
@@ -109,6 +115,15 @@ def trade(
     market.events.append(record)
     book.last_trade = price, quantity
     market.touch_book(book)
+
+
+def _next_trade_number(market: Market, symbol: str) -> int:
+    day, latest = market.trade_numbers.get(symbol, (0, 0))
+    number = latest + 1 if day == market.day_number else 1
+    market.trade_numbers[symbol] = market.day_number, number
+    if market.changes is not None:
+        market.changes.traded_symbols.add(symbol)
+    return number
 
 
 def _fill(
@@ -214,6 +229,7 @@ def _undo(market: Market, fill: Execution) -> Execution:
         last_quantity=quantity,
         last_price=fill.last_price,
         trade_id=fill.trade_id,
+        trade_number=fill.trade_number,
         is_aggressor=fill.is_aggressor,
         busted_exec_id=fill.exec_id,
     )

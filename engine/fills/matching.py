@@ -106,17 +106,17 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
             execute(market, book, side, plan(book, side))
 
 
-def prevent_self_match(market: Market, incoming: Resting, resting: Resting) -> None:
+def prevent_self_match(market: Market, incoming: Resting, resting: Resting, at_opening: bool = False) -> None:
     action = incoming.terms.self_match
     if action != "incoming":
-        _cancel_for_self_match(market, resting)
+        _cancel_for_self_match(market, resting, incoming, at_opening)
     if action != "resting":
-        _cancel_for_self_match(market, incoming)
+        _cancel_for_self_match(market, incoming, resting, at_opening)
 
 
-def _cancel_for_self_match(market: Market, resting: Resting) -> None:
+def _cancel_for_self_match(market: Market, resting: Resting, other: Resting, at_opening: bool) -> None:
     if isinstance(resting, Order):
-        executions.cancel(market, resting, "self_match")
+        executions.cancel_for_self_match(market, resting, other, at_opening)
         return
     assert isinstance(resting, QuoteSide)
     slot, maker_group = resting.slot, resting.slot.maker_group

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from sortedcontainers import SortedDict
 
 from quotepit.engine.commands import InstrumentName, OrderType, Terms, TimeInForce
-from quotepit.engine.events import OrderStatus, QuoteState
+from quotepit.engine.events import OrderStatus, QuoteState, SelfMatchWith
 from quotepit.engine.prices import UNBOUNDED
 from quotepit.engine.specs import Instrument
 
@@ -51,6 +51,7 @@ class Order(Resting):
         "last_day",
         "order_type",
         "quantity",
+        "self_match_with",
         "status",
         "time_in_force",
         "trader",
@@ -80,6 +81,7 @@ class Order(Resting):
         self.status: OrderStatus = "open"
         self.expires_ns: int | None = None
         self.last_day: int | None = None
+        self.self_match_with: SelfMatchWith | None = None
 
     @property
     def limit(self) -> int | None:

@@ -50,6 +50,7 @@ class Changes:
     positions: set[tuple[Trader, str]] = field(default_factory=set)
     orders: set[int] = field(default_factory=set)
     trades: set[int] = field(default_factory=set)
+    traded_symbols: set[str] = field(default_factory=set)
 
 
 class Market:
@@ -67,6 +68,8 @@ class Market:
         self.orders: dict[int, Order] = {}
         self.finished_orders: deque[Order] = deque()
         self.trades: OrderedDict[int, Trade] = OrderedDict()
+        # By symbol: the day of its latest trade, and that trade's number within the day.
+        self.trade_numbers: dict[str, tuple[int, int]] = {}
         self.requests: OrderedDict[str, QuoteRequest] = OrderedDict()
         self.offers: dict[tuple[str, str], Offer] = {}
         # Each is None until someone wants it, so that nobody else pays for the bookkeeping.

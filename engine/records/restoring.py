@@ -70,6 +70,8 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
         )
     for trader_id, symbol, quantity in read("position"):
         market.trader(trader_id).positions[_book(market, symbol).instrument.symbol] = quantity
+    for symbol, day, number in read("trade_number"):
+        market.trade_numbers[symbol] = day, number
     restored = [_restore_order(market, OrderRow._make(record)) for record in read("order")]
     for order in sorted(
         (order for order in restored if order.status == "open"), key=lambda order: order.stamp
@@ -165,4 +167,5 @@ def _restore_fill(market: Market, row: FillRow) -> Execution:
         last_price=row.last_price,
         trade_id=row.trade_id,
         is_aggressor=row.is_aggressor,
+        trade_number=row.trade_number,
     )

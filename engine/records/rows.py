@@ -91,6 +91,7 @@ class FillRow(NamedTuple):
     last_price: int
     trade_id: int
     is_aggressor: bool | None
+    trade_number: int
 
 
 # The market's own counters, which are stored under these names.

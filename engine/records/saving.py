@@ -57,6 +57,8 @@ class ChangeCollector:
         for trader, symbol in changes.positions:
             quantity = trader.positions[symbol]
             yield "position", f"{trader.id}\t{symbol}", [trader.id, symbol, quantity] if quantity else None
+        for symbol in changes.traded_symbols:
+            yield "trade_number", symbol, [symbol, *market.trade_numbers[symbol]]
         for order_id in changes.orders:
             order = market.orders.get(order_id)
             yield "order", _key(order_id), None if order is None else _order_row(order)
@@ -147,4 +149,5 @@ def _fill_row(fill: Execution) -> FillRow:
         fill.last_price,
         fill.trade_id,
         fill.is_aggressor,
+        fill.trade_number,
     )

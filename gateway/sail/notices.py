@@ -102,7 +102,7 @@ def _report_execution(session: Notified, execution: events.Execution, step: Step
         return  # From the same trader id's time on FIX, on an instrument that SAIL cannot name.
     order = session.dispatcher.market.orders.get(execution.order_id)
     was_asked = step is not None and isinstance(step.command, commands.CancelOrder)
-    kind, fields = orders.order_notice(execution, order.status if order else execution.status, was_asked)
+    kind, fields = orders.order_notice(execution, order, was_asked)
     if kind in ("NT", "NX"):
         fields["trade_time"] = int(session.local_time())
     session.notify(kind, step if kind[0] == "K" else None, **fields)

@@ -13,7 +13,8 @@ from quotepit.engine.commands import (
     Terms,
     TimeInForce,
 )
-from quotepit.engine.events import Execution, OrderStatus
+from quotepit.engine.events import Execution, SelfMatchWith
+from quotepit.engine.model.book import Order
 from quotepit.engine.prices import SCALE
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.sail.bulk_quotes import instrument_name
@@ -26,6 +27,7 @@ _PRICE_TYPE_LETTERS: Final = {name: letter for letter, name in _PRICE_TYPES.item
 _DURATIONS: Final[dict[str, TimeInForce]] = {"J": "day", "E": "ioc", "F": "gtc", "D": "gtd", "W": "session"}
 _SIDES: Final = {"B": True, "S": False}
 _ANTI_WASH: Final[dict[str, SelfMatch]] = {"": "resting", "O": "resting", "I": "incoming", "B": "both"}
+_SELF_MATCH_STATUSES: Final[dict[SelfMatchWith, str]] = {"order": "F", "quote": "Q", "opening": "N"}
 _ACCOUNT_WIDTH: Final = 12
 _EIGHT_DIGITS: Final = 10**8
 # Ids past eight digits go on in hexadecimal from here, so that they start with a letter.
@@ -49,9 +51,9 @@ def terms_of(message: Fields, quote_id: str = "") -> Terms:
         else "resting"
     )
     echo = {"clearing": message["clearing"], "owner": message["owner"]}
-    return Terms(
-        quote_id, "", message["clearing"][:_ACCOUNT_WIDTH].rstrip(), message["anti_wash_id"], action, echo
-    )
+    # An id of all zeros means none, as blanks do.
+    anti_wash_id = message["anti_wash_id"] if message["anti_wash_id"].strip("0") else ""
+    return Terms(quote_id, "", message["clearing"][:_ACCOUNT_WIDTH].rstrip(), anti_wash_id, action, echo)
 
 
 def account_type(terms: Terms) -> str:
@@ -99,10 +101,8 @@ def cancel_order(message: Fields) -> CancelOrder:
     return CancelOrder(message["trader"], "", "", _order_number(message["order_id"]))
 
 
-def order_notice(
-    execution: Execution, final_status: OrderStatus, was_asked: bool
-) -> tuple[str, dict[str, Any]]:
-    """The message type and fields. An acknowledgement shows how its order stands after matching."""
+def order_notice(execution: Execution, order: Order | None, was_asked: bool) -> tuple[str, dict[str, Any]]:
+    """The message type and fields. An acknowledgement shows how `order` stands after matching."""
     terms, instrument = execution.terms, execution.instrument
     # A quote left by the same trader id on FIX can have a longer id.
     order_id = terms.quote_id[:8] if execution.is_quote else _order_text(execution.order_id)
@@ -122,20 +122,29 @@ def order_notice(
             "price": _fitted(execution.last_price),
             "price_type": _PRICE_TYPE_LETTERS.get(execution.order_type, "L"),
             "trade_type": "O" if execution.is_aggressor is None else "F",
-            "trade_number": execution.trade_id % _EIGHT_DIGITS,
+            "trade_number": execution.trade_number % _EIGHT_DIGITS,
         }
     fields["price"] = None if execution.price is None else _fitted(execution.price)
     if execution.kind in ("new", "replaced"):
-        status = {"open": "", "filled": "X"}.get(final_status, "E")
+        status = _status(order or execution)
         return "KE" if execution.kind == "new" else "KM", fields | {
             "status": status,
             "quantity": execution.leaves,
         }
-    status = {"requested": "A", "disconnect": "I"}.get(execution.cause, "E")
+    status = {"requested": "A", "disconnect": "I"}.get(execution.cause) or _status(execution)
     return "KZ" if was_asked else "NZ", fields | {
         "status": status,
         "quantity": execution.quantity - execution.filled,
     }
+
+
+def _status(order: Order | Execution) -> str:
+    if order.self_match_with is not None:
+        return _SELF_MATCH_STATUSES[order.self_match_with]
+    # A fill-and-kill order counts as executed once any of it has traded.
+    if order.status == "filled" or (order.time_in_force == "ioc" and order.filled):
+        return "X"
+    return "" if order.status == "open" else "E"
 
 
 def _check_plain(message: Fields) -> None:

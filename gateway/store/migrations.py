@@ -53,17 +53,31 @@ def rewrite_sessions(database: sqlite3.Connection, rewrite: Rewrite) -> None:
 
 
 def _from_format_1(database: sqlite3.Connection) -> None:
+    trade_numbers: dict[str, int] = {}
+
     def flat_trade(trade: list[Any]) -> list[Any]:
         time_ns, busted, *fills = trade
-        return [time_ns, busted, *([*who, *state, terms, *rest] for who, state, terms, rest in fills)]
+        rows = [[*who, *state, terms, *rest] for who, state, terms, rest in fills]
+        # Format 1 reported a trade's id as its number, so a bust must repeat that id.
+        symbol, number = rows[0][4], rows[0][18]
+        trade_numbers[symbol] = max(number, trade_numbers.get(symbol, 0))
+        return [time_ns, busted, *([*row, number] for row in rows)]
 
     def session_with_rows(session: dict[str, Any]) -> dict[str, Any]:
         names = ("quote_id", "set_id", "account", "self_match_id", "self_match", "echo")
         for quote_data in session.get("quote_data", ()):
+            if not quote_data[2]["self_match_id"].strip("0"):
+                quote_data[2]["self_match_id"] = ""
             quote_data[2] = [quote_data[2][name] for name in names]
         return session
 
     rewrite_state(database, "trade", flat_trade)
+    for (counters,) in database.execute("SELECT value FROM state WHERE kind = 'market'").fetchall():
+        day = json.loads(counters)["day_number"]
+        database.executemany(
+            "INSERT INTO state (kind, key, value) VALUES ('trade_number', ?, ?)",
+            ((symbol, json.dumps([symbol, day, number])) for symbol, number in trade_numbers.items()),
+        )
     rewrite_sessions(database, session_with_rows)
 
 

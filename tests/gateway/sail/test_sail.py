@@ -94,7 +94,7 @@ def test_orders(exchange, fix, sail):
     client = sail()
     fix().quote(entry(A, "", "5@51"))
     assert client.order("0001", "B", 2, 51) == ["KE X 2", "NT 0001 B 2@51"]
-    assert client.order("0001", "B", 4, 51, duration="E") == ["KE E 4", "NT 0001 B 3@51", "NZ E 1"]
+    assert client.order("0001", "B", 4, 51, duration="E") == ["KE X 4", "NT 0001 B 3@51", "NZ X 1"]
     assert client.order("0001", "B", 4, 50.1) == ["ER 1010"]
     client.send(client.business("OE", client.order_body("0001", "B", 9, 49)))
     order_id = client.bodies()[0][38:46]
