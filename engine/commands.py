@@ -51,6 +51,10 @@ class Terms:
     # Opaque to the engine: the wire gets it back with every report.
     echo: Mapping[str, str] = field(default_factory=dict)
     kind: QuoteKind = "tradeable"
+    # Which of the trader's sessions placed it. Empty on a wire where a trader has only one.
+    channel: str = ""
+    # Whether the quote's expiry was given as a duration, and not as a moment.
+    expires_by_duration: bool = False
 
 
 class Command:
@@ -455,6 +459,17 @@ class AdvanceTime(Command):
     """Moves market time on, never back. Causes the events of every timer that falls due on the way."""
 
     now_ns: int
+
+
+@dataclass(slots=True)
+class ShiftTime(Command):
+    """The clock was set forward or back, without any time passing. Causes no events.
+
+    Intervals keep the time that they have left: protection windows, timed resumes, and quotes' lifetimes.
+    Moments that a client or the schedule named stay where they are.
+    """
+
+    by_ns: int
 
 
 @dataclass(slots=True)

@@ -17,18 +17,8 @@ from quotepit.engine.records.restoring import restore_market
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import MarketSpec
 from quotepit.engine.trading import connections, instruments, orders, trading_day
+from quotepit.engine.trading.clock import advance_time, shift_time
 from quotepit.engine.trading.schedule import join_schedule
-
-
-def _advance_time(market: Market, command: commands.AdvanceTime) -> None:
-    timers, now_ns = market.timers, command.now_ns
-    if timers.next_ns is not None and timers.next_ns <= now_ns:
-        while (due := timers.pop_due(now_ns)) is not None:
-            due_ns, action = due
-            market.now_ns = max(market.now_ns, due_ns)
-            action()
-    if now_ns > market.now_ns:
-        market.now_ns = now_ns
 
 
 def _continue_ids(market: Market, command: commands.ContinueIds) -> None:
@@ -64,7 +54,8 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.ListInstruments: instruments.list_instruments,
     commands.MentionInstrument: instruments.mention_instrument,
     commands.BustTrade: executions.bust_trade,
-    commands.AdvanceTime: _advance_time,
+    commands.AdvanceTime: advance_time,
+    commands.ShiftTime: shift_time,
     commands.ContinueIds: _continue_ids,
     commands.RestoreMarket: restore_market,
 }
@@ -106,6 +97,7 @@ class Engine:
         join_schedule(new)
         if old.changes is not None:
             new.changes = Changes()
+        old.dismantle()
         if command.keep_ids:
             new.last_order_id, new.last_exec_id = old.last_order_id, old.last_exec_id
             new.last_trade_id, new.day_number = old.last_trade_id, old.day_number

@@ -30,6 +30,8 @@ HELD_MESSAGES: Final = 1000
 HELD_BYTES: Final = 8 * MEBIBYTE
 SENT_MESSAGES_KEPT: Final = 100_000
 SENT_BYTES_KEPT: Final = 32 * MEBIBYTE
+# Further Resend Requests of a connection are merged into the last that waits.
+WAITING_RESENDS: Final = 4
 WITHHELD_MESSAGES: Final = 10_000
 LOG_MESSAGES_KEPT: Final = 10_000
 LOG_BYTES_KEPT: Final = 16 * MEBIBYTE

@@ -86,6 +86,7 @@ class Server:
             raise
         self._running = loop.create_task(self._engine_task.run(), name="quotepit engine")
         self._running.add_done_callback(self._engine_ended)
+        self.hub.clock.note_turn()
         self._schedule_tick()
 
     async def stop(self, logout: bool = False) -> None:
@@ -234,5 +235,6 @@ class Server:
             load.engine_share = round((load.engine_ns - engine_ns_then) / (now_ns - since_ns), 3)
             load.queue_depth, load.loop_lag_ns = self._peak_depth, self._peak_lag_ns
             self._second_mark, self._peak_depth, self._peak_lag_ns = (now_ns, entries, load.engine_ns), 0, 0
+        self.hub.clock.note_turn()
         self._schedule_tick()
         self._submit((None, [self.hub.tick], None))

@@ -158,3 +158,22 @@ class Market:
     def touch_group(self, group: Group) -> None:
         if self.changes is not None:
             self.changes.groups.add(group)
+
+    def dismantle(self) -> None:
+        """For a market that is thrown away: cut its circles of references, so that it is freed at once.
+
+        The garbage collector would take its time, as `serve` makes full collections rare.
+        """
+        for trader in self.traders.values():
+            for slot in {*trader.slots.values(), *trader.live_slots()}:
+                del slot.bid, slot.offer
+            for maker_group in trader.maker_groups.values():
+                maker_group.live.clear()
+            vars(trader).clear()
+        for group in self.listing.groups.values():
+            for book in group.books:
+                book.slots, book.bid_levels, book.offer_levels = [], None, None
+            vars(group).clear()
+        self.timers = Timers()
+        for request in self.requests.values():
+            request.offers.clear()

@@ -44,6 +44,9 @@ def _forget_sessions(hub: Hub) -> None:
     for connection in list(hub.connections.by_name.values()):
         connection.drop("the venue was reset")
     hub.batches.finish_step()
+    for session in hub.sessions:
+        # Sessions are full of circles, which only a garbage collection frees. Their messages go now.
+        session.sent.reset()
     hub.sessions.by_key.clear()
     hub.dispatcher.recipients.clear()
     hub.dispatcher.observers.clear()

@@ -16,6 +16,7 @@ task: the venue must not go on saying what it cannot keep.
 The runner does no I/O of its own, so the server, the simulation and a replay all run this same code.
 """
 
+import logging
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import groupby
@@ -23,11 +24,13 @@ from typing import Protocol
 
 from quotepit.engine.commands import BookRun
 from quotepit.engine.events import RunBooked
+from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.core.connection import Connection, Item
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.session import Session, SessionContext
 from quotepit.gateway.core.session_registry import SessionRegistry
 from quotepit.gateway.core.steps import Action, Burst, Step
+from quotepit.gateway.logs import log
 
 
 class Committer(Protocol):
@@ -95,7 +98,8 @@ class BatchRunner:
         self, connection: Connection | None, steps: list[Step | Burst | Action], next_in: int | None
     ) -> None:
         clock = self._clock
-        clock.item_ns = clock.wall_ns()
+        if (step_ns := clock.begin_item()) and clock.manual_ns is None:
+            self._counters.attempt(partial(self._follow_wall, step_ns))
         self._dispatcher.advance_time(clock.item_ns if clock.manual_ns is None else clock.manual_ns)
         session = None if connection is None else connection.session
         if session is not None and session.is_subscriber:
@@ -114,6 +118,13 @@ class BatchRunner:
             if session is not None and next_in is not None and connection.state != "dropped":
                 session.committed_next_in = next_in
                 session.mark_unsaved()
+
+    def _follow_wall(self, step_ns: int) -> None:
+        """The system's clock was stepped. What was due until then happens first, on the old time."""
+        self._dispatcher.advance_time(self._clock.item_ns - step_ns)
+        self._recorder.add_json("clock_step", "", step_ns)
+        self._dispatcher.shift_time(step_ns)
+        log(logging.WARNING, "the system's clock was stepped", seconds=step_ns / SECOND_NS)
 
     def _run_steps(
         self, connection: Connection | None, session: Session | None, steps: Iterable[Step | Burst | Action]

@@ -72,6 +72,8 @@ class Connection(ABC):
         # The client's address.
         self.peer = peer
         self.session: Session | None = None
+        # The name that its logon gave, under which the log files a refusal.
+        self.claimed_name = ""
         self.state: ConnectionState = "reading"
         self.socket_state: SocketState = "open"
         # Those of `CONNECTION_FAULTS` that are in force.
@@ -79,12 +81,15 @@ class Connection(ABC):
         self.reading_paused = False
         self.steps: list[Step | Burst | Action] = []
         self.items_queued = 0
-        self.opened_ns = self.last_received_ns = self.last_sent_ns = self._clock.wall_ns()
+        # These two, and every `now_ns` of a connection, are on the clock of patience.
+        self.opened_ns = self.last_received_ns = self._clock.patience_ns()
+        # On the monotonic clock: the client's patience with us does not stand still.
+        self.last_sent_ns = self._clock.monotonic_ns()
         # During a handover: how to read the logon again, for how long, and the bytes that came after it.
         self.retry_logon: Callable[[int], None] | None = None
         self._handover_ends_ns: int | None = None
         self._early_data: list[bytes] = []
-        self._output = Output(transport, self.opened_ns)
+        self._output = Output(transport, self._clock.monotonic_ns, self.opened_ns)
         self._warnings = Throttle()
         context.connections.open[self] = None
 
@@ -106,7 +111,7 @@ class Connection(ABC):
 
     @property
     def name(self) -> str:
-        return self.peer if self.session is None else self.session.name
+        return self.claimed_name or self.peer if self.session is None else self.session.name
 
     @property
     def takes_input(self) -> bool:
@@ -117,7 +122,7 @@ class Connection(ABC):
             self._early_data.append(data)
             self.update_reading()
         elif self.state == "reading":
-            self.last_received_ns = now_ns = self._clock.wall_ns()
+            self.last_received_ns = now_ns = self._clock.patience_ns()
             self._guarded(self.read, data, now_ns)
 
     def tick(self, now_ns: int) -> None:
@@ -181,7 +186,7 @@ class Connection(ABC):
 
     def reject_unread(self, reason: str, sample: bytes, event: str) -> None:
         """Log a message that is rejected before it could become a step."""
-        self._warnings.warn(self.last_received_ns, event, session=self.name, reason=reason)
+        self._warnings.warn(self.last_received_ns, event, session=self.name, peer=self.peer, reason=reason)
         self.steps.append(partial(self._messages.rejected, self.name, self.wire, sample, reason))
 
     def finish(self, reason: str) -> None:
@@ -210,7 +215,7 @@ class Connection(ABC):
     def flush(self) -> None:
         """After the commit: hand the output to the socket."""
         try:
-            self._flush(self._clock.item_ns)
+            self._flush(self._clock.patience_ns())
         except Exception as error:
             self.context.counters.report_error(error, self.name)
             self.transport.abort()
@@ -241,6 +246,12 @@ class Connection(ABC):
             self.update_reading()
         if self.socket_state == "closed" and not self.items_queued:
             self.context.connections.open.pop(self, None)
+            self.release()
+
+    def release(self) -> None:
+        """The connection is over. Let go of its buffers now, and not at the next full garbage collection."""
+        self._output.discard()
+        self._early_data, self.retry_logon = [], None
 
     def update_reading(self) -> None:
         held_back = ("stop_reading" in self.faults or bool(self._early_data)) and self.takes_input

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, Final, Protocol
 
-from quotepit.engine.commands import AdvanceTime, Command, ResetMarket
+from quotepit.engine.commands import AdvanceTime, Command, ResetMarket, ShiftTime
 from quotepit.engine.core import Engine
 from quotepit.engine.events import (
     DayStarted,
@@ -91,6 +91,11 @@ class Dispatcher:
         except Exception as error:
             self.simulation = None
             self._counters.report_error(error, "timers")
+
+    def shift_time(self, by_ns: int) -> None:
+        self.execute(ShiftTime(by_ns))
+        if self.simulation is not None:
+            self.simulation.next_ns += by_ns
 
     def reset_market(self, now_ns: int, keep_ids: bool) -> None:
         self.execute(ResetMarket(now_ns, keep_ids))

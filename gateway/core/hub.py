@@ -54,8 +54,9 @@ class Hub:
 
     def tick(self) -> None:
         """Heartbeats and time-outs. Market timers run ahead of every item, this one included."""
+        now_ns = self.clock.patience_ns()
         for connection in list(self.connections.open):
-            connection.tick(self.clock.item_ns)
+            connection.tick(now_ns)
 
     def restore_session(self, state: Mapping[str, Any]) -> Session:
         """From what `Session.export` gave. The caller adds it to `sessions`."""

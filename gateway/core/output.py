@@ -1,7 +1,7 @@
 """A connection's unsent bytes. Nothing reaches the socket before `flush`, which follows the commit."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Final, Protocol
 
 from quotepit.gateway import capacity
@@ -20,8 +20,9 @@ class Transport(Protocol):
 
 
 class Output:
-    def __init__(self, transport: Transport, now_ns: int) -> None:
-        self._transport = transport
+    def __init__(self, transport: Transport, monotonic_ns: Callable[[], int], now_ns: int) -> None:
+        """Delays go by `monotonic_ns`. Every `now_ns` is on the clock of patience."""
+        self._transport, self._monotonic_ns = transport, monotonic_ns
         self.ready: list[bytes] = []
         # What must wait, ahead of `ready`: when it may go, what it is, and about how large.
         self.backlog: deque[tuple[int, Iterator[bytes], int]] = deque()
@@ -50,10 +51,13 @@ class Output:
 
     def flush(self, now_ns: int) -> bool:
         """True if more of the backlog could go at once."""
-        has_more = bool(self.backlog) and self._take_from_backlog(now_ns)
+        has_more = bool(self.backlog) and self._take_from_backlog(self._monotonic_ns())
         if self.ready:
             data = b"".join(self.ready)
             self.ready.clear()
+            if self._written == self._drained:
+                # The client has had nothing to read until now.
+                self._last_drain_ns = now_ns
             self._written += len(data)
             self._transport.write(data)
         drained = self._written - self._transport.get_write_buffer_size()
@@ -75,10 +79,10 @@ class Output:
             self.backlog.append((0, iter([data]), len(data)))
             self._backlog_bytes += len(data)
 
-    def _take_from_backlog(self, now_ns: int) -> bool:
+    def _take_from_backlog(self, monotonic_ns: int) -> bool:
         self._shelve_ready()
         room = _PIECE_BYTES - self._transport.get_write_buffer_size()
-        while room > 0 and self.backlog and self.backlog[0][0] <= now_ns:
+        while room > 0 and self.backlog and self.backlog[0][0] <= monotonic_ns:
             for piece in self.backlog[0][1]:
                 self.ready.append(piece)
                 room -= len(piece)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Final, Protocol
 
 from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
@@ -25,6 +25,8 @@ from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.feed.book_feed import BookFeed
 from quotepit.gateway.logs import Throttle
 from quotepit.gateway.spec import VenueSpec
+
+_NOT_CONNECTED: Final = "the client was not connected; the message is kept for a resend"
 
 
 @dataclass(frozen=True, slots=True)
@@ -229,8 +231,10 @@ class Session(ABC):
         connection, messages = self.connection, self.number_all(replies)
         self._sessions_to_save[self.key] = None
         self._messages.add_all(self.name, self.wire, "out", messages)
-        if connection is not None and connection.state != "dropped":
-            connection.last_sent_ns = self._clock.item_ns
+        if connection is None or connection.state == "dropped":
+            self._messages.mark_unsent(len(messages), _NOT_CONNECTED)
+        else:
+            connection.last_sent_ns = self._clock.item_monotonic_ns
             connection.write(b"".join(messages))
 
     def transmit(self, data: bytes) -> None:
@@ -238,17 +242,20 @@ class Session(ABC):
         self._sessions_to_save[self.key] = None
         self._messages.sent(self.name, self.wire, data)
         if connection is None or connection.state == "dropped":
+            self._messages.mark_unsent(1, _NOT_CONNECTED)
             return
-        connection.last_sent_ns = self._clock.item_ns
+        connection.last_sent_ns = self._clock.item_monotonic_ns
         if "silence" in connection.faults:
-            return
-        if self._faults.active and (delay_ns := self._faults.take_delay_ns(self.name)):
-            connection.write_later(iter([data]), len(data), self._clock.item_ns + delay_ns)
+            self._messages.mark_unsent(1, "the fault 'silence' was in force")
+        elif self._faults.active and (delay_ns := self._faults.take_delay_ns(self.name)):
+            connection.write_later(
+                self._sent_later(data), len(data), self._clock.item_monotonic_ns + delay_ns
+            )
         else:
             connection.write(data)
 
-    def transmit_slowly(self, connection: Outlet, messages: Iterator[bytes], size: int) -> None:
-        """Old messages, which take their turn with the socket's room."""
+    def transmit_slowly(self, connection: Outlet, messages: Iterator[bytes]) -> None:
+        """Old messages. Each is fetched only when the socket has room, so they count towards no limit."""
 
         def logged() -> Iterator[bytes]:
             for data in messages:
@@ -257,7 +264,7 @@ class Session(ABC):
 
         if "silence" not in connection.faults:
             delay_ns = self._faults.take_delay_ns(self.name)
-            connection.write_later(logged(), size, self._clock.item_ns + delay_ns if delay_ns else 0)
+            connection.write_later(logged(), 0, self._clock.item_monotonic_ns + delay_ns if delay_ns else 0)
 
     def note_rejection(self, text: str) -> None:
         self._messages.reject_current(text)
@@ -275,6 +282,17 @@ class Session(ABC):
             withheld, self._withheld = self._withheld, []
             for message in withheld:
                 self.send(*message)
+
+    def _sent_later(self, data: bytes) -> Iterator[bytes]:
+        """The latest logged message stays marked as unsent until the socket takes it, which may be never."""
+        self._messages.mark_unsent(1, "the fault 'delay' held it back")
+        number = self._messages.last_number
+
+        def when_due() -> Iterator[bytes]:
+            self._messages.unsent.pop(number, None)
+            yield data
+
+        return when_due()
 
     def _fill_before_cancel(self, cancel: CancelQuotes | MassQuote) -> None:
         fault = self._faults.find("fill_before_cancel", self.name)

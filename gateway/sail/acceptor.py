@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, Final
 
+from quotepit.engine.model.traders import is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.core.connection import Connection, ConnectionContext
 from quotepit.gateway.core.output import Transport
@@ -35,6 +36,7 @@ class SailConnection(Connection):
         self._framer = Framer()
         self._misses_allowed = self._unanswered = 0
         self._heartbeat_due_ns: int | None = None
+        self._last_heartbeat_ns = self.opened_ns
 
     def read(self, data: bytes, now_ns: int) -> None:
         self._unanswered = 0
@@ -65,10 +67,16 @@ class SailConnection(Connection):
 
     def on_time(self, now_ns: int) -> None:
         session = self.session
-        if session is None or self._heartbeat_due_ns is None or now_ns < self._heartbeat_due_ns:
+        if (
+            session is None
+            or self._heartbeat_due_ns is None
+            or self._clock.monotonic_ns() < self._heartbeat_due_ns
+        ):
             return
-        self._heartbeat_due_ns = now_ns + session.spec.heartbeat_seconds * SECOND_NS
-        if "stop_reading" in self.faults:
+        self._heartbeat_due_ns = self._clock.monotonic_ns() + session.spec.heartbeat_seconds * SECOND_NS
+        # A heartbeat counts as missed only if the venue was listening for its answer.
+        listened_ns, self._last_heartbeat_ns = now_ns - self._last_heartbeat_ns, now_ns
+        if self.reading_paused or 2 * listened_ns < session.spec.heartbeat_seconds * SECOND_NS:
             self._unanswered = 0
         if 0 < self._misses_allowed < self._unanswered:
             text = f"{self._unanswered} heartbeats went unanswered; TC allowed {self._misses_allowed}"
@@ -124,6 +132,7 @@ class SailConnection(Connection):
 
     def _connect(self, message: Mapping[str, Any], body: str, now_ns: int) -> None:
         user, sessions = message["user"], self.context.sessions
+        self.claimed_name = user if user.isprintable() and not is_venue_trader(user) else ""
         if (fault := self._connection_fault(message)) is not None:
             self._fail(*fault, body, fatal=True)
             return
@@ -135,7 +144,7 @@ class SailConnection(Connection):
         assert isinstance(session, SailSession)
         self.claim(session)
         self._misses_allowed = message["missed_heartbeats"] or 0
-        self._heartbeat_due_ns = now_ns + session.spec.heartbeat_seconds * SECOND_NS
+        self._heartbeat_due_ns = self._clock.monotonic_ns() + session.spec.heartbeat_seconds * SECOND_NS
         self._heard(body)
         self.steps.append(partial(self._begin, session, message))
 

@@ -225,9 +225,8 @@ class SailSession(Session):
         latest = self.sent.next_number - 1
         # Ids wrap, so the id means its latest use.
         first = max(1, message_id + max(0, latest + 1 - message_id) // MAX_MESSAGE_ID * MAX_MESSAGE_ID)
-        kept = self.sent.between(first if message_id else 1, latest).values()
-        messages = [data for data in kept if data[4:6].decode() in self.wanted]
-        self.transmit_slowly(connection, iter(messages), sum(map(len, messages)))
+        kept, wanted = self.sent.read(self.sent.span(first if message_id else 1, latest)), self.wanted
+        self.transmit_slowly(connection, (data for _, data in kept if data[4:6].decode() in wanted))
 
     def end_of_transmission(self, session_id: str) -> None:
         last = self.committed_next_in - 1

@@ -4,6 +4,7 @@
 |---|---|---|
 | start | | the last order and trade ids before it, which a reset may carry over |
 | restart | | the market time that the earlier process had reached |
+| clock_step | | by how many nanoseconds the system's clock was stepped |
 | logon | the session | its exported state |
 | logout | the session | |
 | message | the session | an application message |

@@ -42,6 +42,8 @@ from quotepit.gateway.store.stored_venue import encode_venue
 
 RECORDING_BYTES_KEPT: Final = 256 * capacity.MEBIBYTE
 _PRUNE_EVERY_MESSAGES: Final = 1024
+# A resend holds one row in memory.
+_MESSAGES_IN_ROW: Final = 512
 _encode: Final = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -142,9 +144,13 @@ class Store:
         if not messages:
             return
         last = first + len(messages) - 1
-        self._database.execute("INSERT INTO sent VALUES (?, ?, ?, ?)", [key, first, last, pack(messages)])
+        for start in range(0, len(messages), _MESSAGES_IN_ROW):
+            row = messages[start : start + _MESSAGES_IN_ROW]
+            numbers = first + start, first + start + len(row) - 1
+            self._database.execute("INSERT INTO sent VALUES (?, ?, ?, ?)", [key, *numbers, pack(row)])
+        sent.load_saved = sent.load_saved or partial(self._load_sent, key)
         if (first - 1) // _PRUNE_EVERY_MESSAGES != last // _PRUNE_EVERY_MESSAGES:
-            oldest_kept = sent.next_number - capacity.SENT_MESSAGES_KEPT
+            oldest_kept = min(sent.next_number - capacity.SENT_MESSAGES_KEPT, sent.oldest_needed)
             self._database.execute("DELETE FROM sent WHERE session = ? AND last < ?", [key, oldest_kept])
 
     def _save_recording(self, hub: Hub, recording: list[Input]) -> None:
@@ -172,14 +178,11 @@ class Store:
         if latest != (settings,):
             self._database.execute("INSERT OR REPLACE INTO venue VALUES (?, ?)", [self._position, settings])
 
-    def _load_sent(self, key: str, first: int, last: int) -> dict[int, bytes]:
-        query = (
-            "SELECT first, messages FROM sent WHERE session = ? AND last >= ? AND first <= ? ORDER BY last"
-        )
+    def _load_sent(self, key: str, number: int) -> tuple[int, list[bytes]] | None:
+        query = "SELECT first, messages FROM sent WHERE session = ? AND last >= ? ORDER BY last LIMIT 1"
         with failures(self._folder):
-            rows = self._database.execute(query, [key, first, last]).fetchall()
-        numbered = (pair for start, blob in rows for pair in enumerate(unpack(blob), start))
-        return {number: message for number, message in numbered if first <= number <= last}
+            row = self._database.execute(query, [key, number]).fetchone()
+        return None if row is None else (row[0], list(unpack(row[1])))
 
     def _misfit(self, cause: str) -> StoreError:
         return StoreError(

@@ -87,7 +87,7 @@ class AsyncFixClient(Connection[FixMessage]):
 
     async def logout(self, timeout: float = DEFAULT_TIMEOUT) -> None:
         if self._layer is not None and self.connected:
-            self._layer.log_out("", time.time_ns())
+            self._layer.log_out("", time.monotonic_ns())
             await self.wait_closed(timeout)
         await self.drop()
 
@@ -194,12 +194,12 @@ class AsyncFixClient(Connection[FixMessage]):
         return self._sent.next_number - 1
 
     def _transmit(self, msg_type: str, body: str, header: str) -> None:
-        self._last_sent_ns = time.time_ns()
+        self._last_sent_ns = time.monotonic_ns()
         self._write(self._outbound.send(self._sent, msg_type, body, header, self._last_sent_ns))
         self._sent.trim()
 
     def _read(self, data: bytes) -> None:
-        self._last_received_ns = now_ns = time.time_ns()
+        self._last_received_ns = now_ns = time.monotonic_ns()
         for frame in self._framer.feed(data):
             if isinstance(frame, Garbled):
                 continue
@@ -226,7 +226,7 @@ class AsyncFixClient(Connection[FixMessage]):
 
     def _tick(self, layer: SessionLayer) -> None:
         if layer is self._layer and self.connected:
-            layer.tick(time.time_ns(), self._last_received_ns, self._last_sent_ns)
+            layer.tick(time.monotonic_ns(), self._last_received_ns, self._last_sent_ns)
             asyncio.get_running_loop().call_later(_TICK_SECONDS, self._tick, layer)
 
 
@@ -256,7 +256,9 @@ class _Peer:
     def resend(self, first: int, last: int) -> None:
         client = self._client
         last = min(last or client._sent.next_number, client._sent.next_number - 1)
-        for data in client._outbound.resend(client._sent.between(first, last), first, last, time.time_ns):
+        for data in client._outbound.resend(
+            client._sent.read(client._sent.span(first, last)), first, last, time.time_ns
+        ):
             client._write(data)
 
     def logon_again(self, message: Message) -> None:

@@ -30,8 +30,9 @@ class Player:
         earlier_state: Callable[[str], Iterable[Any]] | None = None,
     ) -> None:
         self.report = report
-        self._wall_ns = time_ns
-        self.hub = Hub(spec, all_wires(), Clock(wall_ns=lambda: self._wall_ns), lambda item: None)
+        self._wall_ns, self._steps_ns = time_ns, 0
+        clock = Clock(wall_ns=lambda: self._wall_ns, monotonic_ns=lambda: self._wall_ns - self._steps_ns)
+        self.hub = Hub(spec, all_wires(), clock, lambda item: None)
         if earlier_state is not None:
             restore_hub(self.hub, earlier_state)
         self.hub.clock.manual_ns = time_ns
@@ -49,6 +50,14 @@ class Player:
             self.run()
         self.hub.clock.manual_ns = max(self.now_ns, time_ns)
         self._wall_ns = self.now_ns if wall_ns is None else wall_ns
+
+    def step_clock(self, by_ns: int) -> None:
+        """The system's clock was stepped here, in the recorded run."""
+        self.run()
+        self.hub.dispatcher.shift_time(by_ns)
+        self.hub.clock.manual_ns = self.now_ns + by_ns
+        self._wall_ns += by_ns
+        self._steps_ns += by_ns
 
     def run(self, *actions: Callable[[], Any]) -> None:
         self.hub.batches.run([(None, list(actions), None)])

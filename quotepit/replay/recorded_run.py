@@ -80,6 +80,8 @@ class _Run:
                 player.log_out(session)
         elif record.kind == "operation":
             player.run(partial(self._operate, record.key, json.loads(record.data)))
+        elif record.kind == "clock_step":
+            player.step_clock(json.loads(record.data))
         elif record.kind != "start":
             player.run(partial(self._logged_on(record.key).replay_input, record.kind, record.data))
 

@@ -48,11 +48,14 @@ class FakeSocket:
 class FakeVenue:
     def __init__(self, config=None, now_ns=START_NS, spec=None, wires=None):
         self.now_ns = now_ns
+        # How far the wall clock has been stepped away from real time.
+        self.wall_step_ns = 0
+        clock = Clock(wall_ns=lambda: self.now_ns + self.wall_step_ns, monotonic_ns=lambda: self.now_ns)
         self.queue, self.sockets = [], []
         self.hub = Hub(
             spec or load_venue(config),
             wires or all_wires(),
-            Clock(wall_ns=lambda: self.now_ns),
+            clock,
             self.queue.append,
         )
 

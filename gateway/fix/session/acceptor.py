@@ -83,17 +83,22 @@ class FixConnection(Connection):
 
     def on_time(self, now_ns: int) -> None:
         if self._layer is not None:
-            self._layer.tick(now_ns, self.last_received_ns, self.last_sent_ns)
+            quiet_ns = self._clock.monotonic_ns() - self.last_sent_ns
+            self._layer.tick(now_ns, self.last_received_ns, now_ns - quiet_ns)
 
     def begin_logout(self, reason: str) -> None:
         if self._layer is None:
             self.finish(reason)
         else:
-            self._layer.log_out(reason, self._clock.wall_ns())
+            self._layer.log_out(reason, self._clock.patience_ns())
 
     def send_final_logout(self, reason: str) -> None:
         if self.session is not None and self.session.connection is self:
             self.session.send("5", f"58={reason}{SOH}", self._logon_routing)
+
+    def release(self) -> None:
+        super().release()
+        self._framer, self._layer, self._templates = Framer(), None, None
 
     # The session layer's `Peer`.
 
@@ -118,7 +123,7 @@ class FixConnection(Connection):
 
     def send(self, msg_type: str, body: str, routing: str = "") -> None:
         assert self.session is not None
-        self.last_sent_ns = self._clock.wall_ns()
+        self.last_sent_ns = self._clock.monotonic_ns()
         self.steps.append(partial(self.session.send, msg_type, body, routing or self._logon_routing))
 
     def resend(self, first: int, last: int) -> None:
@@ -127,7 +132,7 @@ class FixConnection(Connection):
 
     def logon_again(self, message: Message) -> None:
         assert self.session is not None and self._layer is not None
-        self.steps.append(self.session.sent.reset)
+        self.steps.append(self.session.reset_numbers)
         self.send("A", self._logon_body(message, self._layer.heartbeat_ns // capacity.SECOND_NS, 2))
 
     def _read_generally(self, data: bytes, now_ns: int) -> None:
@@ -154,7 +159,8 @@ class FixConnection(Connection):
         fields = logon.values
         version = BY_BEGIN_STRING.get(fields[tags.BeginString])
         name, venue_id = fields.get(tags.SenderCompID, ""), fields.get(tags.TargetCompID, "")
-        reason = self._reason_to_ignore(logon, version, name, venue_id, now_ns)
+        self.claimed_name = name if _is_comp_id(name) else ""
+        reason = self._reason_to_ignore(logon, version, name, venue_id)
         if reason is not None or version is None:
             self.refuse(reason or "", data)
             return
@@ -177,7 +183,7 @@ class FixConnection(Connection):
             self.finish(error.text)
 
     def _reason_to_ignore(
-        self, logon: Message, version: Version | None, name: str, venue_id: str, now_ns: int
+        self, logon: Message, version: Version | None, name: str, venue_id: str
     ) -> str | None:
         """FIX gives a stranger no answer."""
         spec = self.context.for_sessions.spec
@@ -186,16 +192,18 @@ class FixConnection(Connection):
         if version is None:
             return f"BeginString(8) is {logon.values[8]}; the venue speaks {', '.join(BY_BEGIN_STRING)}"
         for tag, comp_id in ((tags.SenderCompID, name), (tags.TargetCompID, venue_id)):
-            if not (0 < len(comp_id) <= capacity.MAX_ID_LENGTH and comp_id.isprintable()) or is_venue_trader(
-                comp_id
-            ):
+            if not _is_comp_id(comp_id):
                 limit = capacity.MAX_ID_LENGTH
                 return f"{tags.label(tag)} must be 1 to {limit} printable characters, the first not a bracket"
         if not spec.admits(name):
             return f"SenderCompID(49) {name!a} is not among the venue file's sessions"
         if spec.comp_id not in (None, venue_id):
             return f"TargetCompID(56) is {venue_id!a}; this venue is {spec.comp_id!a}"
-        return clock_complaint(logon, now_ns) if spec.session(name).dictionary is not None else None
+        return (
+            clock_complaint(logon, self._clock.wall_ns())
+            if spec.session(name).dictionary is not None
+            else None
+        )
 
     def _accept(self, session: FixSession, logon: Message, data: bytes, now_ns: int) -> None:
         fields, spec = logon.values, session.spec
@@ -220,7 +228,14 @@ class FixConnection(Connection):
         session.next_in = expected
         check = None if session.dictionary is None else partial(validate, session.dictionary)
         layer = SessionLayer(
-            self, session, session.fix_version, session.name, session.venue_id, heartbeat, check
+            self,
+            session,
+            session.fix_version,
+            session.name,
+            session.venue_id,
+            heartbeat,
+            check,
+            self._clock.wall_ns,
         )
         self._layer = layer
         self._templates = Templates(session.reader, session.dialect.decoders) if check is None else None
@@ -229,7 +244,7 @@ class FixConnection(Connection):
         self.steps.append(partial(self._begin, session, body, resets, they_expect))
         # A client that gave 789 sees the gap in our answer, and fills it unasked.
         layer.count_logon(number, now_ns, ask_for_gap=they_expect is None)
-        if check is None and (complaint := clock_complaint(logon, now_ns)):
+        if check is None and (complaint := clock_complaint(logon, self._clock.wall_ns())):
             session.hint("clock", f"{complaint} at a real exchange")
 
     def _check_logon(self, session: FixSession, logon: Message) -> None:
@@ -262,7 +277,7 @@ class FixConnection(Connection):
 
     def _begin(self, session: FixSession, body: str, resets: bool, they_expect: int | None) -> None:
         if resets:
-            session.sent.reset()
+            session.reset_numbers()
         session.routing = self._logon_routing
         logon_number = session.sent.next_number
         session.begin(self)
@@ -276,8 +291,13 @@ class FixConnection(Connection):
     def _send_refusal(self, session: FixSession, text: str) -> None:
         """It takes a number: the client's engine counts it, and would find the next one too low."""
         data = session.number("5", f"58={text}{SOH}", self._logon_routing)
-        session.transmit(data)
+        session.mark_unsaved()
+        self._messages.sent(session.name, self.wire, data)
         self.write(data)
+
+
+def _is_comp_id(text: str) -> bool:
+    return 0 < len(text) <= capacity.MAX_ID_LENGTH and text.isprintable() and not is_venue_trader(text)
 
 
 def _refusal(text: str) -> InvalidMessage:

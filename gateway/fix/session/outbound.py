@@ -1,6 +1,6 @@
 """The sending half of a FIX session: headers, numbers, and sending again."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Final
 
 from quotepit.gateway.core.sent import Reply, SentMessages
@@ -65,11 +65,11 @@ class Outbound:
         return frame(self._begin_string, f"{start}\x0143=Y\x0152={self.timestamp(now_ns)}\x01122={rest}")
 
     def resend(
-        self, kept: Mapping[int, bytes], first: int, last: int, now: Callable[[], int]
+        self, kept: Iterable[tuple[int, bytes]], first: int, last: int, now: Callable[[], int]
     ) -> Iterator[bytes]:
         """Each kept message again, with a gap fill over every run of the others."""
         unfilled = first
-        for number, data in kept.items():
+        for number, data in kept:
             if data:
                 if unfilled < number:
                     yield self._gap_fill(unfilled, number, now())

@@ -26,6 +26,7 @@ from quotepit.gateway.fix.codec.timestamps import format_timestamp
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, Version
 from quotepit.gateway.fix.session.message_rate import MessageRate
 from quotepit.gateway.fix.session.outbound import Outbound, reject_body
+from quotepit.gateway.fix.session.resends import Resends
 from quotepit.gateway.fix.tuned.mass_quotes import FixBurst
 from quotepit.gateway.fix.tuned.templates import FLAT_TYPES
 
@@ -53,6 +54,7 @@ class FixSession(Session):
         self.dialect = dialect
         self.dictionary = cast("Dictionary | None", spec.dictionary)
         self.outbound = Outbound(version, venue_id, name, spec.timestamp_decimals)
+        self._resends = Resends(self.outbound, self._clock.wall_ns)
         self.writer = dialect.writer(version, spec.status_quote_id, self.send)
         self.reader = dialect.reader(
             name, version, _GroupCodes(self.dispatcher), context.spec.market.auto_list
@@ -160,17 +162,27 @@ class FixSession(Session):
         last = latest if last == 0 else min(last, latest)
         if first > latest:
             self.note_rejection(f"a resend from {first} was asked for, but the last message sent is {latest}")
-        elif connection is not None:
-            kept = self.sent.between(first, last)
-            if len(kept) <= last - first:
+        elif connection is not None and "silence" not in connection.faults:
+            if first < self.sent.oldest_kept:
                 self.hint("pruned", "a resend reached back past the stored messages; the rest is a gap fill")
-            pieces = self.outbound.resend(kept, first, last, self._clock.wall_ns)
-            self.transmit_slowly(connection, pieces, sum(map(len, kept.values())))
+            if (messages := self._resends.answer(self.sent, first, last)) is not None:
+                self.transmit_slowly(connection, messages)
+            else:
+                self.hint(
+                    "resends",
+                    "Resend Requests come faster than their answers are read; some share one answer",
+                )
+
+    def reset_numbers(self) -> None:
+        self.sent.reset()
+        self._resends.forget()
 
     def begin(self, connection: Outlet | None) -> None:
         super().begin(connection)
+        # The old connection may still be sending its own.
+        self._resends = Resends(self.outbound, self._clock.wall_ns)
         if self._rate is not None:
-            self._rate.times.clear()
+            self._rate.clear()
 
     def connect_traders(self) -> None:
         self.claim_traders()
@@ -252,7 +264,7 @@ class FixSession(Session):
 
     def _exceeds(self, rate: MessageRate, step: Step) -> bool:
         msg_type = _RATE_LIMITED.get(type(step.command))
-        if msg_type is None or (excess := rate.count(self._clock.item_ns)) is None:
+        if msg_type is None or (excess := rate.count(self._clock)) is None:
             return False
         self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, excess.text))
         self.dispatcher.execute(commands.PullQuotes("rate", self.name))

@@ -2,7 +2,7 @@
 
 Theory of operation
 
-It does no I/O and reads no clock: messages and the time come in, and calls on a `Peer` go out.
+It does no I/O: messages and the time come in, and calls on a `Peer` go out.
 
     steady <-> recovering       a MsgSeqNum(34) above the expected one opens a gap, and a resend fills it
        |          |
@@ -15,6 +15,7 @@ is no gap fill, and a Resend Request all act whatever their number, or two sides
 for ever. A message that gets a Reject still uses up its number.
 """
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Final, Literal, Protocol
@@ -62,7 +63,10 @@ class SessionLayer:
         our_id: str,
         heartbeat_seconds: int,
         validate: Callable[[list[Field]], None] | None = None,
+        wall_ns: Callable[[], int] = time.time_ns,
     ) -> None:
+        """Every `now_ns` is on a clock that is never stepped. `wall_ns` is for SendingTime(52)."""
+        self._wall_ns = wall_ns
         self.state: State = "steady"
         self.heartbeat_ns = heartbeat_seconds * SECOND_NS
         self._peer = peer
@@ -144,7 +148,7 @@ class SessionLayer:
                 self._peer.send("5", "", _safe_routing(message))
             self._close(self._logout_reason or "the client logged out")
             return
-        self._check_identity(message, now_ns)
+        self._check_identity(message)
         if msg_type == "A" and fields.get(tags.ResetSeqNumFlag) == "Y":
             self._check_dictionary(message)
             self._peer.heard(data)
@@ -193,7 +197,7 @@ class SessionLayer:
         else:
             self._peer.heard(data)
 
-    def _check_identity(self, message: Message, now_ns: int) -> None:
+    def _check_identity(self, message: Message) -> None:
         for tag, expected in self._comp_ids.items():
             if tag not in message.values:
                 is_empty = (tag, "") in message.fields
@@ -201,7 +205,7 @@ class SessionLayer:
                 raise InvalidMessage(reason, tag, f"{tags.label(tag)} is missing; it must be {expected!a}")
             if message.values[tag] != expected:
                 raise InvalidMessage(RejectReason.COMP_ID, None, f"{tags.label(tag)} must stay {expected!a}")
-        if self._validate is not None and (complaint := clock_complaint(message, now_ns)):
+        if self._validate is not None and (complaint := clock_complaint(message, self._wall_ns())):
             raise InvalidMessage(RejectReason.SENDING_TIME, None, complaint)
 
     def _check_dictionary(self, message: Message) -> None:

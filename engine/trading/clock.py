@@ -1,0 +1,30 @@
+"""The passing of market time, and a clock that is set."""
+
+from functools import partial
+
+from quotepit.engine.commands import AdvanceTime, ShiftTime
+from quotepit.engine.fills import protecting
+from quotepit.engine.model.market import Market
+from quotepit.engine.quotes.quoting import remove_quotes_at_expiry
+
+
+def advance_time(market: Market, command: AdvanceTime) -> None:
+    timers, now_ns = market.timers, command.now_ns
+    if timers.next_ns is not None and timers.next_ns <= now_ns:
+        while (due := timers.pop_due(now_ns)) is not None:
+            due_ns, action = due
+            market.now_ns = max(market.now_ns, due_ns)
+            action()
+    if now_ns > market.now_ns:
+        market.now_ns = now_ns
+
+
+def shift_time(market: Market, command: ShiftTime) -> None:
+    market.now_ns += command.by_ns
+    protecting.wind_back(market, -command.by_ns)
+    for trader in market.traders.values():
+        market.touch_trader(trader)
+        for slot in trader.live_slots():
+            if slot.expires_ns is not None and slot.terms.expires_by_duration:
+                slot.expires_ns += command.by_ns
+                market.timers.set(slot, slot.expires_ns, partial(remove_quotes_at_expiry, market, slot))
