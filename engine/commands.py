@@ -34,6 +34,7 @@ Cause = Literal[
     "rate",
     "halt",
     "close",
+    "pre_open",
     "operator",
     "operator_all",
 ]
@@ -51,6 +52,8 @@ class Terms:
     # Opaque to the engine: the wire gets it back with every report.
     echo: Mapping[str, str] = field(default_factory=dict)
     kind: QuoteKind = "tradeable"
+    # An indicative side that gave only a price. It has a size of 1 so that it is live, and that is not shown.
+    sizeless: bool = False
     # Which of the trader's sessions placed it. Empty on a wire where a trader has only one.
     channel: str = ""
     # Whether the quote's expiry was given as a duration, and not as a moment.
@@ -171,7 +174,7 @@ class BookRun(Command):
 
 @dataclass(slots=True)
 class Quote(TraderCommand):
-    """Replaces the maker's whole quote on one instrument.
+    """Replaces the maker's whole quote on one instrument, or modifies it.
 
     Causes `QuoteAnswered` if the response level asks for it or the quote is rejected, `QuoteOffered` if it
     answers a quote request, and trade events.
@@ -193,6 +196,12 @@ class Quote(TraderCommand):
     request_id: str = ""
     private: bool = False
     refusal: Refusal | None = None
+    # The quote must exist. A side that is left out stays, and a size includes what the side has traded.
+    modifies: bool = False
+    # The requester's response that this answers. It places the quote in that negotiation.
+    response_id: str = ""
+    # After this long the quote stays as an indicative one.
+    firm_for_ns: int | None = None
 
 
 @dataclass(slots=True)
@@ -209,6 +218,8 @@ class CancelQuotes(TraderCommand):
     # For each set named: the group to look in, or "" for all.
     within: Sequence[str] = ()
     refusal: Refusal | None = None
+    # For each target: True to cancel only bids, False only offers. Otherwise both sides go.
+    sides: Sequence[bool | None] = ()
 
 
 @dataclass(slots=True)
@@ -230,6 +241,8 @@ class NewOrder(TraderCommand):
     refusal: Refusal | None = None
     # For the operator: an order of type "quoted" that meets this maker's quote, wherever it stands.
     against: str | None = None
+    # The order must not trade before this. The venue holds no orders back, so a later time is refused.
+    effective_ns: int | None = None
 
 
 @dataclass(slots=True)
@@ -264,6 +277,7 @@ class ReplaceOrder(TraderCommand):
     expires_ns: int | None = None
     last_day: int | None = None
     refusal: Refusal | None = None
+    effective_ns: int | None = None
 
 
 # The commands that can be marked for refusal before they reach the engine.
@@ -293,7 +307,10 @@ class Interest:
 
 @dataclass(slots=True)
 class RequestQuotes(TraderCommand):
-    """Asks the makers for quotes. Causes `QuotesRequested` for each who is connected and may quote."""
+    """Asks the makers for quotes. Causes `QuotesRequested` for each who is connected and may quote.
+
+    `RequestAccepted` comes first, where the requester's rules ask for it.
+    """
 
     request_id: str
     interests: Sequence[Interest]
@@ -324,6 +341,9 @@ class AnswerQuote(TraderCommand):
     price: int | None = None
     bid: int | None = None
     offer: int | None = None
+    # The maker's next `Quote` may name this in place of the request.
+    response_id: str = ""
+    refusal: Refusal | None = None
 
 
 @dataclass(slots=True)
@@ -406,7 +426,8 @@ class SetGroupState(Command):
     """Opens, halts or closes a group, or puts it into pre-opening.
 
     Causes `GroupStateChanged`. An opening also causes trade events, and `InstrumentStateChanged` for what
-    it reserves. A halt or close causes `QuotesRemoved`, and a close an `Execution` for each day order.
+    it reserves. A halt or close causes `QuotesRemoved`, and so does pre-opening where the rules say so.
+    A close also causes an `Execution` for each day order.
     """
 
     group: str

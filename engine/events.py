@@ -39,6 +39,17 @@ class QuoteState(NamedTuple):
     bid_minimum: int
     offer_minimum: int
     expires_ns: int | None
+    # Such a side is indicative, and its size is not to be shown.
+    bid_is_sizeless: bool = False
+    offer_is_sizeless: bool = False
+
+
+class CancelFailure(NamedTuple):
+    """A target of a cancel that is unknown, or an instrument on which the maker has no quote."""
+
+    target_index: int
+    refusal: Refusal
+    instrument: Instrument | None = None
 
 
 @dataclass(slots=True)
@@ -79,7 +90,9 @@ class QuoteAnswered(Event):
 class CancelAnswered(Event):
     wanted: bool
     cancelled_by_group: Mapping[str, int]
+    # The first mistake. Naming an instrument without a quote is none, as the quote may just have traded.
     refusal: Refusal | None = None
+    failures: Sequence[CancelFailure] = ()
 
 
 @dataclass(slots=True)
@@ -92,6 +105,8 @@ class QuotesRemoved(Event):
     # As they stand afterwards. Empty when the maker's rules give only counts.
     quotes: Sequence[QuoteState]
     trigger: Trigger | None = None
+    # For a self-match: the id that both sides carried.
+    self_match_id: str = ""
 
 
 @dataclass(slots=True)
@@ -123,6 +138,9 @@ class Execution(Event):
     original_client_id: str = ""
     cause: Cause = "requested"
     busted_exec_id: int = 0
+    # The end of an order that is good till a date, as in `NewOrder`.
+    expires_ns: int | None = None
+    last_day: int | None = None
     # The trade's place among the day's trades in this instrument, from 1.
     trade_number: int = 0
     self_match_with: SelfMatchWith | None = None
@@ -151,6 +169,13 @@ class RequestRefused(Event):
 @dataclass(slots=True)
 class RequestDone(Event):
     count: int = 0
+
+
+@dataclass(slots=True)
+class RequestAccepted(Event):
+    request_id: str
+    # The venue's own id for the quote request.
+    number: int
 
 
 @dataclass(slots=True)

@@ -33,6 +33,8 @@ class Refusal:
     text: str
     # A tester's choice of wire code, in place of the reason's own.
     code: int | None = None
+    # Where one of a request's entries is the cause of refusing it whole: that entry's index.
+    entry: int | None = None
 
 
 class Refused(Exception):
@@ -42,4 +44,6 @@ class Refused(Exception):
 
     @classmethod
     def of(cls, refusal: Refusal) -> "Refused":
-        return cls(refusal.reason, refusal.text, refusal.code)
+        refused = cls(refusal.reason, refusal.text)
+        refused.refusal = refusal
+        return refused

@@ -21,6 +21,19 @@ class QuotingRules:
     # A removal lists each quote. Otherwise it gives a count for each group.
     reports_each_quote: bool = True
     reports_disconnect_at_logon: bool = False
+    # A return to pre-opening removes the quotes, as a halt or the close always does.
+    pre_open_cancels_quotes: bool = False
+    # The end of continuous trading, and the operator's cancel of everything, are reported for each group
+    # that the maker may trade, even where it has no quotes.
+    reports_groups_without_quotes: bool = False
+    # A quote request is accepted even when no maker is there to hear it, and the requester is told so.
+    acknowledges_requests: bool = False
+    # A cancel may take only the bids, or only the offers.
+    cancels_by_side: bool = False
+    # `max_entries` holds for a cancel too.
+    limits_cancel_entries: bool = False
+    # If not, an incoming quote's instruction does not count, and a self-match cancels the resting side.
+    quotes_choose_self_match: bool = True
 
 
 BULK_QUOTING_RULES: Final = QuotingRules(

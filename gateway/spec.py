@@ -26,6 +26,10 @@ class SessionSpec:
     # Whose executions a drop copy gets. None means everyone's.
     copies_of: frozenset[str] | None = None
     heartbeat_seconds: int = 30
+    # Refuse what the profile's real exchange refuses, where we would otherwise only give a hint.
+    strict: bool = False
+    # False only in a format-1 recording, whose venue ignored the instructions that limit what may trade.
+    reads_instructions: bool = True
 
 
 @dataclass(frozen=True, slots=True)

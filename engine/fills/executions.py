@@ -12,7 +12,7 @@ from quotepit.engine.refusals import Refused
 
 
 def order_state(order: Order, kind: ExecutionKind = "status", exec_id: int = 0) -> Execution:
-    return Execution(
+    state = Execution(
         order.trader.id,
         kind,
         exec_id,
@@ -31,6 +31,9 @@ def order_state(order: Order, kind: ExecutionKind = "status", exec_id: int = 0) 
         order.time_in_force,
         False,
     )
+    if order.time_in_force == "gtd":
+        state.expires_ns, state.last_day = order.expires_ns, order.last_day
+    return state
 
 
 def report(market: Market, order: Order, kind: ExecutionKind) -> Execution:

@@ -5,9 +5,10 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Final
 
+from quotepit.engine.commands import SelfMatch
 from quotepit.engine.events import QuotesRemoved
 from quotepit.engine.fills import executions, protecting
-from quotepit.engine.fills.removal import remove_quotes, report_if_emptied
+from quotepit.engine.fills.removal import clear_side, remove_quotes, report_if_emptied
 from quotepit.engine.model.book import Book, Order, QuoteSide, Resting
 from quotepit.engine.model.market import Market
 
@@ -32,7 +33,7 @@ def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None) 
         for resting in queue:
             if own_id and resting.terms.self_match_id == own_id:
                 steps.append((resting, SELF_MATCH))
-                if incoming.terms.self_match != "resting":
+                if _self_match_action(incoming) != "resting":
                     break
                 continue
             quantity = min(wanted, resting.size)
@@ -47,7 +48,7 @@ def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None) 
         level = list(members)
         for resting in [each for each in level if own_id and each.terms.self_match_id == own_id]:
             steps.append((resting, SELF_MATCH))
-            if incoming.terms.self_match != "resting":
+            if _self_match_action(incoming) != "resting":
                 return steps
             level.remove(resting)
         shares = share_pro_rata(level, wanted, min(least, wanted))
@@ -106,8 +107,17 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
             execute(market, book, side, plan(book, side))
 
 
+def _self_match_action(incoming: Resting) -> SelfMatch:
+    if (
+        isinstance(incoming, QuoteSide)
+        and not incoming.slot.maker_group.trader.rules.quotes_choose_self_match
+    ):
+        return "resting"
+    return incoming.terms.self_match
+
+
 def prevent_self_match(market: Market, incoming: Resting, resting: Resting, at_opening: bool = False) -> None:
-    action = incoming.terms.self_match
+    action = _self_match_action(incoming)
     if action != "incoming":
         _cancel_for_self_match(market, resting, incoming, at_opening)
     if action != "resting":
@@ -119,11 +129,10 @@ def _cancel_for_self_match(market: Market, resting: Resting, other: Resting, at_
         executions.cancel_for_self_match(market, resting, other, at_opening)
         return
     assert isinstance(resting, QuoteSide)
-    slot, maker_group = resting.slot, resting.slot.maker_group
+    slot, maker_group, shared_id = resting.slot, resting.slot.maker_group, resting.terms.self_match_id
     if (slot.offer if resting.is_buy else slot.bid).size:
-        resting.size = 0
-        market.touch_book(slot.book)
-        event = QuotesRemoved(maker_group.trader.id, maker_group.group.code, "self_match", 1, [slot.state()])
-        market.events.append(event)
+        clear_side(market, resting)
+        maker, code = maker_group.trader.id, maker_group.group.code
+        market.events.append(QuotesRemoved(maker, code, "self_match", 1, [slot.state()], None, shared_id))
     else:
-        remove_quotes(market, maker_group, [slot], "self_match", itemized=True)
+        remove_quotes(market, maker_group, [slot], "self_match", itemized=True, self_match_id=shared_id)

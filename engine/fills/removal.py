@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 from quotepit.engine.commands import Cause
 from quotepit.engine.events import QuotesRemoved
-from quotepit.engine.model.book import Slot
+from quotepit.engine.model.book import QuoteSide, Slot
+from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import MakerGroupState
+from quotepit.engine.model.traders import MakerGroupState, Trader
 from quotepit.protection.guard import Trigger
 
 
@@ -19,6 +20,14 @@ def clear(market: Market, slot: Slot) -> None:
     market.touch_book(slot.book)
 
 
+def clear_side(market: Market, side: QuoteSide) -> None:
+    side.size = 0
+    if side.slot.is_live:
+        market.touch_book(side.slot.book)
+    else:
+        clear(market, side.slot)
+
+
 def remove_quotes(
     market: Market,
     maker_group: MakerGroupState,
@@ -27,6 +36,7 @@ def remove_quotes(
     trigger: Trigger | None = None,
     *,
     itemized: bool = False,
+    self_match_id: str = "",
 ) -> int:
     """Remove quotes that the maker did not cancel, and tell it. Returns how many were live."""
     removed = list(slots)
@@ -38,8 +48,19 @@ def remove_quotes(
     if removed or trigger is not None:
         is_listed = trader.rules.reports_each_quote or itemized
         states = [slot.state() for slot in removed] if is_listed else []
-        market.events.append(QuotesRemoved(trader.id, maker_group.group.code, cause, count, states, trigger))
+        code = maker_group.group.code
+        market.events.append(QuotesRemoved(trader.id, code, cause, count, states, trigger, self_match_id))
     return count
+
+
+def remove_or_report_none(market: Market, trader: Trader, group: Group, cause: Cause) -> int:
+    """Remove a maker's quotes in a group. If it has none, its rules may still want it told."""
+    maker_group = trader.maker_groups.get(group.code)
+    if maker_group is not None and maker_group.live:
+        return remove_quotes(market, maker_group, maker_group.live, cause)
+    if trader.rules.reports_groups_without_quotes and trader.connected and trader.may_trade(group):
+        market.events.append(QuotesRemoved(trader.id, group.code, cause, 0, ()))
+    return 0
 
 
 def report_if_emptied(market: Market, slot: Slot) -> None:

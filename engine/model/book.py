@@ -42,6 +42,10 @@ class QuoteSide(Resting):
         self.slot = slot
         self.firm = True
 
+    @property
+    def shown_size(self) -> int:
+        return 0 if self.terms.sizeless else self.size
+
 
 class Order(Resting):
     __slots__ = (
@@ -139,6 +143,8 @@ class Slot:
             bid.minimum,
             offer.minimum,
             self.expires_ns,
+            bid.terms.sizeless,
+            offer.terms.sizeless,
         )
 
 

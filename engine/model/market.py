@@ -38,6 +38,8 @@ class QuoteRequest:
     private: bool
     expires_ns: int | None
     offers: dict[tuple[str, str], Offer] = field(default_factory=dict)
+    # By maker and symbol, as the offers are: the id of the requester's latest response, and what it answered.
+    responses: dict[tuple[str, str], tuple[str, Offer]] = field(default_factory=dict)
 
 
 @dataclass(slots=True)

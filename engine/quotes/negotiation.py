@@ -1,14 +1,16 @@
 """Quote requests, the quotes that answer them, and the requester's reply."""
 
 from collections.abc import Container
+from dataclasses import replace
 from itertools import count
 
 from quotepit.engine import capacity
-from quotepit.engine.commands import AnswerQuote, DeclineRequest, MassQuote, NewOrder, RequestQuotes
+from quotepit.engine.commands import AnswerQuote, DeclineRequest, MassQuote, NewOrder, Quote, RequestQuotes
 from quotepit.engine.events import (
     QuoteAnsweredByRequester,
     QuoteOffered,
     QuotesRequested,
+    RequestAccepted,
     RequestDeclined,
 )
 from quotepit.engine.fills.removal import clear, remove_quotes
@@ -24,11 +26,7 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
     requester = market.trader(command.trader)
     if not command.interests:
         raise Refused("unknown_instrument", "the request names no instrument")
-    books = [market.listing.book(interest.name) for interest in command.interests]
-    for book in books:
-        requester.check_permitted(book.group)
-        if not book.is_trading:
-            raise Refused("not_open", f"{book.instrument.symbol} is not in continuous trading")
+    books = _requested_books(market, requester, command)
     check_expiry(market, command.expires_ns)
     makers = [
         trader
@@ -38,7 +36,11 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
         and trader is not requester
         and any(trader.may_trade(book.group) for book in books)
     ]
-    if not makers:
+    if requester.rules.acknowledges_requests:
+        # The ids of reports are never repeated, not even after a restart, so one of them serves here.
+        market.last_exec_id += 1
+        market.events.append(RequestAccepted(requester.id, command.request_id, market.last_exec_id))
+    elif not makers:
         raise Refused("no_makers", f"no other session that may quote {books[0].group.code} is logged on")
     earlier = market.requests.get(command.request_id)
     if earlier is not None and earlier.requester is requester:
@@ -60,6 +62,20 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
         )
 
 
+def _requested_books(market: Market, requester: Trader, command: RequestQuotes) -> list[Book]:
+    books = []
+    for index, interest in enumerate(command.interests):
+        try:
+            book = market.listing.book(interest.name)
+            requester.check_permitted(book.group)
+            if not book.is_trading:
+                raise Refused("not_open", f"{book.instrument.symbol} is not in continuous trading")
+        except Refused as refused:
+            raise Refused.of(replace(refused.refusal, entry=index)) from None
+        books.append(book)
+    return books
+
+
 def _has_expired(market: Market, request: QuoteRequest) -> bool:
     return request.expires_ns is not None and request.expires_ns <= market.now_ns
 
@@ -77,6 +93,36 @@ def open_request(market: Market, request_id: str, book: Book | None = None) -> Q
             "unknown_instrument", f"quote request {request_id!a} is not for {book.instrument.symbol}"
         )
     return request
+
+
+def negotiation_of(market: Market, command: Quote, book: Book) -> tuple[QuoteRequest | None, bool]:
+    """The request that a quote answers, if any, and whether the quote is private."""
+    key = command.trader, book.instrument.symbol
+    if command.request_id:
+        request = open_request(market, command.request_id, book)
+    elif command.response_id:
+        request = open_request(market, _countered(market, command, key).request.public_id, book)
+    elif command.private:
+        raise Refused("unknown_quote", "a private quote must answer a quote request, and give its id")
+    else:
+        return None, False
+    # A maker may have answered a public request in private. What follows from that answer is private too.
+    response = request.responses.get(key) if command.response_id else None
+    earlier = request.offers.get(key) if command.modifies else response[1] if response else None
+    return request, command.private or request.private or (earlier is not None and earlier.private)
+
+
+def _countered(market: Market, command: Quote, key: tuple[str, str]) -> Offer:
+    """The maker's offer that got the response which `command` names."""
+    responses = filter(None, (request.responses.get(key) for request in market.requests.values()))
+    offers = [record for response_id, record in responses if response_id == command.response_id]
+    # Two requesters may choose the same id, and then the quote's own id can tell them apart.
+    offers = [record for record in offers if record.terms.quote_id == command.terms.quote_id] or offers
+    if len(offers) != 1:
+        found = "several negotiations have" if offers else "no open negotiation has"
+        text = f"{found} the latest response {command.response_id!a} on {key[1]}; give the request's id"
+        raise Refused("unknown_quote", text)
+    return offers[0]
 
 
 def close_request(market: Market, request: QuoteRequest) -> None:
@@ -121,7 +167,8 @@ def offer(
     """Pass a maker's quote on to the requester, in place of that maker's earlier answer."""
     requester = request.requester.id
     if earlier := request.offers.get(_maker_and_symbol(slot)):
-        _withdraw(market, earlier)
+        # A modification keeps its slot, which must then stay as it is.
+        (_forget if earlier.slot is slot else _withdraw)(market, earlier)
     quote_id = slot.terms.quote_id
     for number in count(2):
         taken = market.offers.get((requester, quote_id))
@@ -164,12 +211,15 @@ def side_to_hit(market: Market, trader: Trader, order: NewOrder) -> QuoteSide:
 
 def answer_quote(market: Market, command: AnswerQuote) -> None:
     requester = market.trader(command.trader)
+    if command.refusal is not None:
+        raise Refused.of(command.refusal)
     record = _current_offer(market, requester, command.quote_id)
     request, instrument = record.request, record.slot.book.instrument
     for price in (command.price, command.bid, command.offer):
         if command.is_counter and price is not None:
             record.slot.book.group.check_price(price)
     maker = record.slot.maker_group.trader.id
+    request.responses[_maker_and_symbol(record.slot)] = command.response_id, record
     market.events += [
         QuoteAnsweredByRequester(requester.id, request.own_id, record.quote_id, instrument, command, True),
         QuoteAnsweredByRequester(maker, request.public_id, record.terms.quote_id, instrument, command, False),
@@ -193,11 +243,17 @@ def _is_current(record: Offer) -> bool:
     return record.slot.terms is record.terms and record.slot.is_live
 
 
-def _withdraw(market: Market, record: Offer) -> None:
+def _forget(market: Market, record: Offer) -> None:
     del market.offers[record.request.requester.id, record.quote_id]
     del record.request.offers[_maker_and_symbol(record.slot)]
+
+
+def _withdraw(market: Market, record: Offer) -> None:
+    _forget(market, record)
     if record.private:
         clear(market, record.slot)
+        market.timers.cancel(record.slot.bid)
+        market.timers.cancel(record.slot.offer)
         market.touch_maker_group(record.slot.maker_group)
 
 

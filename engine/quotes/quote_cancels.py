@@ -1,13 +1,14 @@
 """Cancelling quotes: by the maker, and by the operator."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
+from typing import Final, NamedTuple
 
 from quotepit.engine.commands import CancelQuotes, InstrumentName, MassQuote, PullQuotes
-from quotepit.engine.events import CancelAnswered, RequestDone
-from quotepit.engine.fills.removal import clear, remove_quotes
+from quotepit.engine.events import CancelAnswered, CancelFailure, RequestDone
+from quotepit.engine.fills.removal import clear, clear_side, remove_or_report_none, remove_quotes
 from quotepit.engine.model.book import QuoteSide, Slot
 from quotepit.engine.model.listing import Group, name_text
 from quotepit.engine.model.market import Market
@@ -18,31 +19,50 @@ from quotepit.engine.refusals import Refusal, Refused
 from quotepit.engine.specs import security_type
 
 
+class _Target(NamedTuple):
+    name: InstrumentName
+    within: str
+    # True for the bids alone, and False for the offers.
+    side: bool | None
+
+    def sides_of(self, slot: Slot) -> list[QuoteSide]:
+        return [side for side in (slot.offer, slot.bid) if self.side in (None, side.is_buy)]
+
+
+_UNNAMED: Final = Refusal("unknown_instrument", "the cancel does not say which quotes it means")
+_NO_QUOTE: Final = Refusal("unknown_quote", "no quote is resting on the instrument")
+
+
 def cancel_quotes(market: Market, command: CancelQuotes) -> None:
     """A target that is unknown is reported, and does not save the others."""
     trader = market.trader(command.trader)
     level = 2 if command.response_level is None else command.response_level
-    counts: dict[str, int] = {}
-    if command.refusal is not None:
-        market.events.append(
-            CancelAnswered(trader.id, is_answer_wanted(level, True), counts, command.refusal)
-        )
+    if (refusal := _refusal_of_whole(trader, command)) is not None:
+        wanted = is_answer_wanted(level, True) or refusal.reason == "too_many_entries"
+        market.events.append(CancelAnswered(trader.id, wanted, {}, refusal))
         return
-    refusal = None
+    counts: dict[str, int] = {}
+    failures: list[CancelFailure] = []
     if command.scope == "all":
         counts = {code: 0 for code, group in market.listing.groups.items() if trader.may_trade(group)}
-    elif not command.targets:
-        refusal = Refusal("unknown_instrument", "the cancel does not say which quotes it means")
-    for target, within in _targets(command):
+    for target, index in _targets(trader, command).items():
         try:
-            group, slots = _select(market, trader, command.scope, target, within)
+            group, slots = _select(market, trader, command.scope, target.name, target.within)
         except Refused as refused:
             refusal = refusal or refused.refusal
+            failures.append(CancelFailure(index, refused.refusal))
             continue
         if group is not None:
             counts.setdefault(group.code, 0)
+        if not slots and command.scope == "instruments":
+            failures.append(CancelFailure(index, _NO_QUOTE, market.listing.existing(target.name).instrument))
         for slot in slots:
-            clear(market, slot)
+            if target.side is None:
+                clear(market, slot)
+            elif (side := slot.bid if target.side else slot.offer).size:
+                clear_side(market, side)
+            else:
+                continue
             market.touch_maker_group(slot.maker_group)
             code = slot.maker_group.group.code
             counts[code] = counts.get(code, 0) + 1
@@ -50,17 +70,24 @@ def cancel_quotes(market: Market, command: CancelQuotes) -> None:
         refusal = replace(refusal, text=f"{refusal.text}; the other quotes named were cancelled")
     wanted = is_answer_wanted(level, refusal is not None)
     if wanted or refusal is not None:
-        market.events.append(CancelAnswered(trader.id, wanted, counts, refusal))
+        market.events.append(CancelAnswered(trader.id, wanted, counts, refusal, failures))
+
+
+def _refusal_of_whole(trader: Trader, command: CancelQuotes) -> Refusal | None:
+    count, limit = len(command.targets), trader.rules.max_entries
+    if trader.rules.limits_cancel_entries and count > limit:
+        return Refusal("too_many_entries", f"the cancel has {count} entries; the limit is {limit}")
+    return command.refusal or (None if command.scope == "all" or any(command.targets) else _UNNAMED)
 
 
 def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Iterator[QuoteSide]:
     """The sides that the command would cancel, live or not."""
     trader = market.trader_or_blank(command.trader)
     if isinstance(command, CancelQuotes):
-        for target, within in _targets(command):
+        for target in _targets(trader, command):
             with suppress(Refused):
-                for slot in _select(market, trader, command.scope, target, within)[1]:
-                    yield from (slot.offer, slot.bid)
+                for slot in _select(market, trader, command.scope, target.name, target.within)[1]:
+                    yield from target.sides_of(slot)
         return
     for entries in command.sets:
         for name, *sizes in zip(entries.names, entries.offer_sizes, entries.bid_sizes, strict=True):
@@ -70,10 +97,15 @@ def sides_cancelled_by(market: Market, command: CancelQuotes | MassQuote) -> Ite
                 )
 
 
-def _targets(command: CancelQuotes) -> Iterable[tuple[InstrumentName, str]]:
+def _targets(trader: Trader, command: CancelQuotes) -> dict[_Target, int]:
+    """Each target once, with the index at which the command first names it."""
     if command.scope == "all":
-        return [("", "")]
-    return dict.fromkeys(zip_longest(command.targets, command.within, fillvalue=""))
+        return {_Target("", "", None): 0}
+    sides = command.sides if trader.rules.cancels_by_side else ()
+    targets: dict[_Target, int] = {}
+    for index, (name, within, side) in enumerate(zip_longest(command.targets, command.within, sides)):
+        targets.setdefault(_Target(name or "", within or "", side), index)
+    return targets
 
 
 def _group_named(market: Market, name: InstrumentName) -> Group:
@@ -86,6 +118,8 @@ def _group_named(market: Market, name: InstrumentName) -> Group:
 def _select(
     market: Market, trader: Trader, scope: str, target: InstrumentName, within: str
 ) -> tuple[Group | None, list[Slot]]:
+    if not target and scope != "all":
+        raise Refused.of(_UNNAMED)
     if scope == "instruments":
         book = market.listing.existing(target)
         slot = trader.slots.get(book.instrument.symbol)
@@ -115,6 +149,10 @@ def pull_quotes(market: Market, command: PullQuotes) -> None:
     count = 0
     for trader in market.traders.values():
         if command.maker not in (None, trader.id):
+            continue
+        if command.cause == "operator_all" and group is None and trader.rules.reports_groups_without_quotes:
+            for each in market.listing.groups.values():
+                count += remove_or_report_none(market, trader, each, command.cause)
             continue
         for maker_group in trader.maker_groups.values():
             if group in (None, maker_group.group):

@@ -50,7 +50,7 @@ def side_change(
     if price is None and size is None:
         return None
     if size is None:
-        size = default_size if default_size is not None else side.size or None
+        size = default_size if default_size is not None else side.shown_size or None
     if size == 0:
         return side.price, 0
     which = "bid" if side.is_buy else "offer"
@@ -105,7 +105,7 @@ def write(
     tradeable = terms.kind == "tradeable" or (terms.kind == "restricted" and _within_limits(slot))
     for side, change, _ in changes:
         if change is not None or terms.kind == "restricted":
-            firm = tradeable and trading_side in (None, side.is_buy)
+            firm = tradeable and trading_side in (None, side.is_buy) and not side.terms.sizeless
             if firm and not side.firm:
                 side.stamp = market.stamp
             side.firm = firm

@@ -138,6 +138,7 @@ def _restore_order(market: Market, row: OrderRow) -> Order:
         if client_id:
             trader.orders_by_client_id[client_id] = order
     if order.status != "open":
+        order.expires_ns, order.last_day = row.expires_ns, row.last_day
         market.finished_orders.append(order)
     elif order.time_in_force == "gtd":
         orders.set_end(market, order, row.expires_ns, row.last_day)

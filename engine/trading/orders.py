@@ -19,6 +19,8 @@ def new_order(market: Market, command: NewOrder) -> None:
     trader = market.traders.get(command.trader) or market.trader(command.trader)
     if command.refusal is not None:
         raise Refused.of(command.refusal)
+    if command.effective_ns is not None:
+        _check_start(market, command.effective_ns)
     order_type, time_in_force, price = command.order_type, command.time_in_force, command.price
     quoted = None
     if order_type == "quoted":
@@ -44,8 +46,6 @@ def new_order(market: Market, command: NewOrder) -> None:
         price = None
     if command.minimum and not (is_immediate and 0 < command.minimum <= quantity):
         raise Refused("unsupported", "a minimum quantity needs an immediate order, and at most its quantity")
-    if time_in_force == "gtd":
-        _check_end(market, command.expires_ns, command.last_day)
     order = Order(
         trader,
         book,
@@ -57,6 +57,9 @@ def new_order(market: Market, command: NewOrder) -> None:
         order_type,
         time_in_force,
     )
+    if time_in_force == "gtd":
+        _check_end(market, command.expires_ns, command.last_day)
+        order.expires_ns, order.last_day = command.expires_ns, command.last_day
     steps: matching.Plan = []
     if quoted is not None:
         steps = matching.plan(book, order, [quoted])
@@ -164,6 +167,12 @@ def _check_replacement(
     if command.price is not None:
         order.book.group.check_price(command.price)
     has_new_end = command.expires_ns is not None or command.last_day is not None
+    if command.effective_ns is not None:
+        _check_start(market, command.effective_ns)
+    if command.time_in_force is None and time_in_force != "gtd":
+        is_cut_short = command.expires_ns is not None or (has_new_end and time_in_force == "gtc")
+        if is_cut_short:
+            raise Refused("unsupported", "only an order that is good till a date can have an expiry")
     if time_in_force == "gtd" and (has_new_end or order.time_in_force != "gtd"):
         _check_end(market, command.expires_ns, command.last_day)
     if command.quantity is not None:
@@ -257,6 +266,11 @@ def _check_state(book: Book, needs_trading: bool, needs_opening: bool) -> None:
         raise Refused("not_open", f"{group.code} takes no orders while it is {state}")
     if needs_trading:
         raise Refused("not_open", f"{book.instrument.symbol} is {state}: it takes only orders that can rest")
+
+
+def _check_start(market: Market, effective_ns: int) -> None:
+    if effective_ns > market.now_ns:
+        raise Refused("unsupported", "an effective time in the future is not supported; send the order then")
 
 
 def _check_end(market: Market, expires_ns: int | None, last_day: int | None) -> None:

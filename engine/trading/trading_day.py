@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import Final
 
-from quotepit.engine.commands import ReopenInstrument, SetGroupState, StartDay
+from quotepit.engine.commands import Cause, ReopenInstrument, SetGroupState, StartDay
 from quotepit.engine.events import DayStarted, GroupStateChanged, InstrumentStateChanged
 from quotepit.engine.fills import executions, protecting
 from quotepit.engine.fills.auction import Opening, clear_self_matches, theoretical_opening, uncross
-from quotepit.engine.fills.removal import remove_quotes
+from quotepit.engine.fills.removal import remove_or_report_none, remove_quotes
 from quotepit.engine.model.book import Book, Order, QuoteSide
 from quotepit.engine.model.listing import Group, OpeningHold
 from quotepit.engine.model.market import Market
@@ -16,6 +17,12 @@ from quotepit.engine.prices import format_price
 from quotepit.engine.quotes import negotiation, quoting
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import GroupState
+
+_REMOVAL_CAUSES: Final[dict[GroupState, Cause]] = {
+    "halted": "halt",
+    "closed": "close",
+    "pre_open": "pre_open",
+}
 
 
 def set_group_state(market: Market, command: SetGroupState) -> None:
@@ -29,13 +36,16 @@ def change_state(market: Market, group: Group, state: GroupState, force: bool = 
     if state == "open":
         _open(market, group, force)
         return
+    was_open = group.state == "open"
     _announce(market, group, state)
     group.holds = [hold for hold in group.holds if hold.symbol is not None]
-    if state == "pre_open":
-        return
     for trader in market.traders.values():
-        if maker_group := trader.maker_groups.get(group.code):
-            remove_quotes(market, maker_group, maker_group.live, "halt" if state == "halted" else "close")
+        if state == "pre_open" and not trader.rules.pre_open_cancels_quotes:
+            continue
+        if was_open:
+            remove_or_report_none(market, trader, group, _REMOVAL_CAUSES[state])
+        elif maker_group := trader.maker_groups.get(group.code):
+            remove_quotes(market, maker_group, maker_group.live, _REMOVAL_CAUSES[state])
     if state == "closed":
         today = max(market.trading_day, market.local_time().date().toordinal())
         for book in group.books:

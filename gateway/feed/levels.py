@@ -38,7 +38,7 @@ def levels_of(book: Book, coverage: Coverage) -> Levels:
         indicative: dict[int, LevelSize] = {}
         for side in book.indicative(is_buy):
             size, count = indicative.get(side.price, (0, 0))
-            indicative[side.price] = size + side.size, count + 1
+            indicative[side.price] = size + side.shown_size, count + 1
         for price, level in islice(indicative.items(), coverage.depth):
             levels[kind, True, price] = level
     if "opening" in coverage.kinds and not book.is_trading and (opening := theoretical_opening(book)):

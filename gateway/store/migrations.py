@@ -71,6 +71,22 @@ def _from_format_1(database: sqlite3.Connection) -> None:
             quote_data[2] = [quote_data[2][name] for name in names]
         return session
 
+    def with_the_rules_it_ran_under(settings: dict[str, Any]) -> dict[str, Any]:
+        market = settings["market"]
+        for trader in (market["default_trader"], *market["sessions"].values()):
+            trader["rules"].update(
+                pre_open_cancels_quotes=False,
+                reports_groups_without_quotes=False,
+                acknowledges_requests=False,
+                cancels_by_side=False,
+                limits_cancel_entries=False,
+                quotes_choose_self_match=True,
+            )
+        for session in (settings["default_session"], *settings["sessions"].values()):
+            session.update(strict=False, reads_instructions=False)
+        return settings
+
+    rewrite_settings(database, with_the_rules_it_ran_under)
     rewrite_state(database, "trade", flat_trade)
     for (counters,) in database.execute("SELECT value FROM state WHERE kind = 'market'").fetchall():
         day = json.loads(counters)["day_number"]

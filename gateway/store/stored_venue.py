@@ -30,7 +30,7 @@ from quotepit.protection.limits import exact
 _STORED_FIELDS: Final[Mapping[type, str]] = {
     VenueSpec: "market profile comp_id default_session sessions",
     SessionSpec: "profile reset_on_logon timestamp_decimals status_quote_id reject_rate logout_rate "
-    "is_drop_copy copies_of heartbeat_seconds",
+    "is_drop_copy copies_of heartbeat_seconds strict reads_instructions",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
     "product_line opening restricted instruments",
@@ -40,7 +40,8 @@ _STORED_FIELDS: Final[Mapping[type, str]] = {
     TraderSpec: "rules groups on_disconnect protection group_protection",
     QuotingRules: "default_response_level max_entries one_group_per_message one_entry_per_instrument "
     "fixed_entry_ids zero_price_cancels_resting unique_quote_ids quotes_in_pre_open reports_each_quote "
-    "reports_disconnect_at_logon",
+    "reports_disconnect_at_logon pre_open_cancels_quotes reports_groups_without_quotes acknowledges_requests "
+    "cancels_by_side limits_cancel_entries quotes_choose_self_match",
     Schedule: "pre_open open close weekdays",
 }
 

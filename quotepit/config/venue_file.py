@@ -204,6 +204,7 @@ class _Builder:
             reject_rate=options.rate_limit.reject if options.rate_limit else None,
             logout_rate=options.rate_limit.logout if options.rate_limit else None,
             heartbeat_seconds=options.sail_heartbeat,
+            strict=options.strict,
         )
         if not isinstance(options, SessionSettings):
             return spec

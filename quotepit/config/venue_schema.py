@@ -86,6 +86,7 @@ class SessionOptions(Model):
     profile: ProfileName | None = None
     reset_on_logon: bool = False
     dictionary: Paths | None = None
+    strict: bool = False
     cancel_on_disconnect: OnDisconnect = "quotes"
     max_entries: Annotated[int, Field(ge=1, le=MAX_ENTRIES)] | None = None
     status_quote_id: StatusQuoteId = "message"

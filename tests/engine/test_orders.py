@@ -241,8 +241,3 @@ def test_a_drop_copy_gets_no_value_that_its_version_lacks(fix, version, parties)
     copy = fix("COPY", version)
     fix(version="5.0SP2").order(A, "buy", "1@50", "1=A|453=1|448=desk|447=D|452=76")
     assert copy.replies() == [f"150=0|1=A|{parties}"]
-
-
-def test_an_instruction_that_is_not_obeyed_gets_a_hint(fix, caplog):
-    assert fix().order(A, "buy", "1@50", "18=6") == ["150=0"]
-    assert "ExecInst(18) is ignored" in caplog.text

@@ -39,6 +39,7 @@ class Reader:
     version: Version
     group_codes: Container[str]
     auto_list: bool = False
+    reads_instructions: bool = True
 
     # A dialect's subclass lists here the tags that its `amend_terms` reads.
     own_tags: ClassVar[frozenset[int]] = frozenset()

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, Final
 
 from quotepit.engine import events
+from quotepit.engine.refusals import Refusal
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app import (
     decode_orders,
@@ -55,6 +56,9 @@ class FixDialect:
     execution_report: Callable[[Writer, events.Execution], None]
     # By MsgType(35): names of the dialect's own messages, for the message log.
     message_names: Mapping[str, str] = field(default_factory=dict)
+    # Why the real exchange would refuse a message that we can read. A strict session's message is then
+    # refused, and any other session gets one hint.
+    objection: Callable[[Message], Refusal | None] | None = None
 
 
 def check_password(logon: Message, spec: SessionSpec, version: Version) -> str | None:

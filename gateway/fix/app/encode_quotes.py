@@ -44,6 +44,7 @@ _CAUSES: Final = {
     "operator": "cancelled by the operator",
     "halt": "trading is halted",
     "close": "the market has closed",
+    "pre_open": "the group is back in pre-opening",
     "expired": "the quote has expired",
     "traded": "the quote's last contract has traded",
     "self_match": "a side was cancelled to prevent a self-match",

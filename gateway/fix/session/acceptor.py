@@ -29,7 +29,6 @@ from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.logs import log
 
 DEFAULT_HEARTBEAT_SECONDS: Final = 30
-_NOT_OBEYED: Final = frozenset({tags.ExecInst, tags.MaxFloor})
 
 
 # Takes the SenderCompID, the version and the TargetCompID.
@@ -114,8 +113,6 @@ class FixConnection(Connection):
         assert self.session is not None
         step = self.session.decode(message, data, number)
         self.steps.append(step)
-        for tag in _NOT_OBEYED.intersection(message.values):
-            self.session.hint(str(tag), f"{tags.label(tag)} is ignored; the order acts as if it had none")
         if empty := [tag for tag, value in message.fields if not value]:
             self.session.hint("empty", f"{tags.label(empty[0])} has no value; empty fields are ignored")
         elif self._templates is not None and step.command is not None:
@@ -238,7 +235,8 @@ class FixConnection(Connection):
             self._clock.wall_ns,
         )
         self._layer = layer
-        self._templates = Templates(session.reader, session.dialect.decoders) if check is None else None
+        is_checked = check is not None or (spec.strict and session.dialect.objection is not None)
+        self._templates = None if is_checked else Templates(session.reader, session.dialect.decoders)
         self.heard(data)
         body = self._logon_body(logon, heartbeat, expected + (number == expected))
         self.steps.append(partial(self._begin, session, body, resets, they_expect))

@@ -57,7 +57,11 @@ class FixSession(Session):
         self._resends = Resends(self.outbound, self._clock.wall_ns)
         self.writer = dialect.writer(version, spec.status_quote_id, self.send)
         self.reader = dialect.reader(
-            name, version, _GroupCodes(self.dispatcher), context.spec.market.auto_list
+            name,
+            version,
+            _GroupCodes(self.dispatcher),
+            context.spec.market.auto_list,
+            spec.reads_instructions,
         )
         # Where messages go that answer nothing: the way that the latest request came.
         self.routing = ""
@@ -90,7 +94,15 @@ class FixSession(Session):
             if msg_type in FLAT_TYPES:
                 check_no_repeats(message.fields)
             command = self.dialect.decoders[msg_type](message, self.reader, routing)
+            if self.dialect.objection is not None and (objection := self.dialect.objection(message)):
+                self._object(command, objection)
         return Step(data, number, command, message, routing)
+
+    def _object(self, command: commands.Command, objection: Refusal) -> None:
+        if self.spec.strict and isinstance(command, commands.Refusable):
+            command.refusal = objection
+        else:
+            self.hint("strict", f"{objection.text}; a session with strict = true has such a message refused")
 
     def step_for(self, data: bytes) -> Step | None:
         message = parse_message(data)
