@@ -406,6 +406,19 @@ class SetProtection(Command):
 
 
 @dataclass(slots=True)
+class RemoveOverrides(Command):
+    """The operator lets settings follow the layers below again. Causes `RequestDone`, with how many.
+
+    For a maker, these are what the operator set for it and what it chose itself. With no maker, they are
+    what the operator set for the group. With no names, they are all.
+    """
+
+    group: str
+    maker: str | None
+    names: frozenset[str] | None
+
+
+@dataclass(slots=True)
 class TripProtection(Command):
     """The operator triggers protection. Causes `QuotesRemoved` for each maker, then `RequestDone`."""
 

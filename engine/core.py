@@ -44,6 +44,7 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.ChooseLimits: protecting.choose_limits,
     commands.ChooseAdvanced: protecting.choose_advanced,
     commands.SetProtection: protecting.set_protection,
+    commands.RemoveOverrides: protecting.remove_overrides,
     commands.TripProtection: protecting.trip_protection,
     commands.ResetProtection: protecting.reset_protection,
     commands.OverrideLimits: protecting.override_limits,

@@ -4,6 +4,7 @@ from quotepit.engine.commands import (
     ChooseAdvanced,
     ChooseLimits,
     OverrideLimits,
+    RemoveOverrides,
     ResetProtection,
     ResumeAll,
     SetProtection,
@@ -121,6 +122,31 @@ def set_protection(market: Market, command: SetProtection) -> None:
         affected = [trader]
     for trader in affected:
         refresh_limits(market, trader)
+
+
+def remove_overrides(market: Market, command: RemoveOverrides) -> None:
+    group = market.listing.group(command.group)
+    line = group.line
+    removed: set[str] = set()
+
+    def rest_of(layer: Settings) -> dict[str, str | int | None]:
+        removed.update(layer.keys() if command.names is None else layer.keys() & command.names)
+        return {name: value for name, value in layer.items() if name not in removed}
+
+    if command.maker is None:
+        line.set_by_operator = rest_of(line.set_by_operator)
+        for linked in line.groups:
+            market.touch_group(linked)
+        affected = [trader for trader in market.traders.values() if line.name in trader.guards]
+    else:
+        trader = market.trader(command.maker)
+        trader.limits_from_operator[line.name] = rest_of(trader.limits_from_operator.get(line.name, {}))
+        chosen = trader.limits_chosen.get(line.name, {})
+        chosen.update({code: rest_of(layer) for code, layer in chosen.items()})
+        affected = [trader]
+    for trader in affected:
+        refresh_limits(market, trader)
+    market.events.append(RequestDone(None, len(removed)))
 
 
 def trip_protection(market: Market, command: TripProtection) -> None:

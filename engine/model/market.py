@@ -3,6 +3,7 @@
 from collections import OrderedDict, deque
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 from quotepit.engine import capacity
 from quotepit.engine.commands import InstrumentName, Terms
@@ -14,7 +15,12 @@ from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trad
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import MarketSpec, TraderSpec
 from quotepit.protection.guard import Guard
-from quotepit.protection.limits import SECOND_NS, Limits
+from quotepit.protection.limits import SECOND_NS, Limits, Settings
+
+# Who set a layer of protection settings. "maker" is what the maker chose over its own connection.
+LimitSource = Literal[
+    "venue", "group", "operator_for_group", "session", "operator_for_maker", "maker", "protection_mode"
+]
 
 
 @dataclass(eq=False, slots=True)
@@ -125,24 +131,33 @@ class Market:
         return slot
 
     def limits(self, trader: Trader | None, line: ProductLine) -> Limits:
-        layers = [self.spec.protection, line.protection, line.set_by_operator]
+        return Limits.from_layers(*(layer for _, layer in self.limit_layers(trader, line)))
+
+    def limit_layers(self, trader: Trader | None, line: ProductLine) -> list[tuple[LimitSource, Settings]]:
+        """Later layers win, key by key."""
+        layers: list[tuple[LimitSource, Settings]] = [
+            ("venue", self.spec.protection),
+            ("group", line.protection),
+            ("operator_for_group", line.set_by_operator),
+        ]
         if trader is None:
-            return Limits.from_layers(*layers)
+            return layers
         if is_venue_trader(trader.id):
-            return Limits.from_layers()
-        layers.append(trader.spec.protection)
-        layers += [trader.spec.group_protection.get(group.code, {}) for group in line.groups]
-        layers.append(trader.limits_from_operator.get(line.name, {}))
+            return []
+        layers.append(("session", trader.spec.protection))
+        layers += [("session", trader.spec.group_protection.get(group.code, {})) for group in line.groups]
+        layers.append(("operator_for_maker", trader.limits_from_operator.get(line.name, {})))
         if trader.basic_protection_only:
-            basic = [
-                {key: layer[key] for key in ("trades", "min_trade_volume") if key in layer}
-                for layer in layers
+            basic: list[tuple[LimitSource, Settings]] = [
+                (source, {key: layer[key] for key in ("trades", "min_trade_volume") if key in layer})
+                for source, layer in layers
             ]
-            return Limits.from_layers(*basic, {"resume": "next_quote"})
-        layers += trader.limits_chosen.get(line.name, {}).values()
+            return [*basic, ("protection_mode", {"resume": "next_quote"})]
+        layers += [("maker", chosen) for chosen in trader.limits_chosen.get(line.name, {}).values()]
         if line.name in trader.advanced:
-            layers.append({"resume": "reset" if trader.advanced[line.name] else "next_quote"})
-        return Limits.from_layers(*layers)
+            resume = "reset" if trader.advanced[line.name] else "next_quote"
+            layers.append(("protection_mode", {"resume": resume}))
+        return layers
 
     def touch_book(self, book: Book) -> None:
         if self.changed_books is not None:

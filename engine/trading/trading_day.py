@@ -129,6 +129,18 @@ def _crossing_hold(book: Book, opening: Opening) -> OpeningHold | None:
     return OpeningHold("quote_cross", *numbers, book.instrument.symbol, format_price(opening.price))
 
 
+def holds_now(market: Market, group: Group) -> list[OpeningHold]:
+    """The guards that would hold what is held, were it opened at this moment. It changes nothing."""
+    holds = []
+    if any(hold.symbol is None for hold in group.holds):
+        openings = (theoretical_opening(book) for book in group.books if not book.reserved)
+        holds = _class_holds(group, filter(None, openings))
+    for book in (market.listing.books[hold.symbol] for hold in group.holds if hold.symbol is not None):
+        if (opening := theoretical_opening(book)) and (hold := _crossing_hold(book, opening)):
+            holds.append(hold)
+    return holds
+
+
 def reopen_instrument(market: Market, command: ReopenInstrument) -> None:
     book = market.listing.existing(command.symbol)
     group = book.group
