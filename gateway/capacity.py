@@ -35,6 +35,10 @@ WAITING_RESENDS: Final = 4
 WITHHELD_MESSAGES: Final = 10_000
 LOG_MESSAGES_KEPT: Final = 10_000
 LOG_BYTES_KEPT: Final = 16 * MEBIBYTE
+OPERATOR_WARNINGS_KEPT: Final = 100
+# How long a client has to log on, before the log says that an operation named nobody.
+WARNING_GRACE_NS: Final = 10 * SECOND_NS
+PAST_NAMES_KEPT: Final = 10_000
 CACHED_VALUES: Final = 200_000
 WARNINGS_PER_SECOND: Final = 20
 

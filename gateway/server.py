@@ -101,6 +101,7 @@ class Server:
         if self._running is not None:
             self._running.cancel()
             await asyncio.wait([self._running])
+        self.hub.warnings.log_all()
         if self.http is not None:
             await self.http.stop()
         if self._store is not None:

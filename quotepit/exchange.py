@@ -10,9 +10,10 @@ from typing import Any, Final, Self, TypeVar, overload
 
 from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
-from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.transcript import transcript
 from quotepit.gateway.control.waits import Wait, Waits
+from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.registry import all_wires, wire_ports
@@ -70,7 +71,20 @@ class _Setup:
     @property
     def errors(self) -> list[str]:
         """The tracebacks of errors inside the venue. Each is a fault of quotepit's."""
-        return list(self._server.hub.counters.errors)
+        counters = self._server.hub.counters
+        errors = list(counters.errors)
+        if (left_out := counters.error_count - len(errors)) > 0 and len(errors) == counters.errors.maxlen:
+            errors[0] = f"({left_out} earlier errors left out)\n{errors[0]}"
+        return errors
+
+    @property
+    def warnings(self) -> list[str]:
+        """Names in earlier operations that still match nothing, and answers that lacked dropped rows."""
+        return self._look(lambda hub: hub.warnings.texts())
+
+    def transcript(self, last: int = TRANSCRIPT_MESSAGES) -> str:
+        """The latest messages, one on each line. It also works once the venue has stopped."""
+        return self._look(lambda hub: transcript(hub, last))
 
     @property
     def _server(self) -> Server:
@@ -85,13 +99,9 @@ class _Setup:
         await server.start()
         self._started = server
 
-    def _transcript(self, last: int) -> str:
-        log = self._server.hub.messages
-        views = MessageViews(log, self._server.hub.wires)
-        entries = log.since(log.last_number - last)
-        lines = [str(views.view(number, entry)) for number, entry in entries]
-        left_out = len(log.entries) - len(entries)
-        return "\n".join([f"({left_out} earlier messages left out)", *lines] if left_out else lines)
+    def _look(self, look: Callable[[Hub], Result]) -> Result:
+        """Between batches, or once the venue has stopped."""
+        return look(self._server.hub)
 
 
 def _named_arguments(
@@ -153,10 +163,6 @@ class AsyncExchange(_Setup):
     async def __aexit__(self, *exception: object) -> None:
         await self.stop()
 
-    def transcript(self, last: int = TRANSCRIPT_MESSAGES) -> str:
-        """The latest messages, one on each line. It also works once the venue has stopped."""
-        return self._transcript(last)
-
     order = _awaitable(Operations.order)
     buy = _awaitable(Operations.buy)
     sell = _awaitable(Operations.sell)
@@ -166,6 +172,7 @@ class AsyncExchange(_Setup):
     bust = _awaitable(Operations.bust)
     cancel_quotes = _awaitable(Operations.cancel_quotes)
     set_protection = _awaitable(Operations.set_protection)
+    remove_overrides = _awaitable(Operations.remove_overrides)
     trip_protection = _awaitable(Operations.trip_protection)
     reset_protection = _awaitable(Operations.reset_protection)
     set_state = _awaitable(Operations.set_state)
@@ -226,13 +233,11 @@ class Exchange(_Setup):
     def __exit__(self, *exception: object) -> None:
         self.stop()
 
-    def transcript(self, last: int = TRANSCRIPT_MESSAGES) -> str:
-        """The latest messages, one on each line. It also works once the venue has stopped."""
+    def _look(self, look: Callable[[Hub], Result]) -> Result:
+        async def between_batches() -> Result:
+            return look(self._server.hub)
 
-        async def between_batches() -> str:
-            return self._transcript(last)
-
-        return self._transcript(last) if self._thread is None else self._run(between_batches())
+        return look(self._server.hub) if self._thread is None else self._run(between_batches())
 
     def _run(self, coroutine: Coroutine[Any, Any, Result]) -> Result:
         if self._thread is None:
@@ -249,6 +254,7 @@ class Exchange(_Setup):
     bust = _blocking(Operations.bust)
     cancel_quotes = _blocking(Operations.cancel_quotes)
     set_protection = _blocking(Operations.set_protection)
+    remove_overrides = _blocking(Operations.remove_overrides)
     trip_protection = _blocking(Operations.trip_protection)
     reset_protection = _blocking(Operations.reset_protection)
     set_state = _blocking(Operations.set_state)

@@ -140,5 +140,22 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
     if report.failed:
         for venue in venues:
             report.sections.append(("quotepit transcript", venue.transcript() or "No client sent anything."))
+            if warnings := venue.warnings:
+                report.sections.append(("quotepit warnings", "\n".join(warnings)))
     if report.when == "teardown":
+        # Only now is it certain that a name never appeared. On the report, they reach xdist's controller.
+        if warnings := [text for venue in venues for text in venue.warnings]:
+            vars(report)["quotepit_warnings"] = warnings
         venues.clear()
+
+
+def pytest_terminal_summary(terminalreporter: Any) -> None:
+    """These are not Python warnings, which would fail a passing suite under `-W error`."""
+    reports = [report for reports in terminalreporter.stats.values() for report in reports]
+    warned = [report for report in reports if hasattr(report, "quotepit_warnings")]
+    if warned:
+        terminalreporter.section("quotepit warnings", yellow=True)
+    for report in warned:
+        terminalreporter.line(report.nodeid)
+        for text in report.quotepit_warnings:
+            terminalreporter.line(f"  {text}")

@@ -141,3 +141,25 @@ def test_old_releases_of_pytest_and_pytest_asyncio_cost_only_the_async_exchange(
     result = pytester.runpytest_subprocess("-p", "like_pytest_6", "-p", "quotepit.pytest_plugin", timeout=60)
     result.assert_outcomes(passed=2, errors=1)
     result.stdout.fnmatch_lines([f"async_exchange *needs pytest-asyncio {release_needed} or later: pip *"])
+
+
+@pytest.mark.parametrize("arguments", [(), ("-n", "1")])
+def test_a_mistyped_name_is_in_the_report_and_fails_nothing(run, arguments):
+    source = """
+        from quotepit import FixClient
+
+        def test_mistyped(exchange):
+            exchange.set_protection("ES", "MN1", volume=5)
+            with FixClient(exchange.host, exchange.fix_port, "MM1"):
+                pass
+
+        def test_early(exchange):
+            exchange.set_protection("ES", "LATE", volume=5)
+            with FixClient(exchange.host, exchange.fix_port, "LATE"):
+                pass
+    """
+    result = run(source, *arguments)
+    result.assert_outcomes(passed=2)
+    warning = "  set_protection(maker='MN1'): no trader of that name has logged on; the nearest is 'MM1'"
+    result.stdout.fnmatch_lines(["*quotepit warnings*", "*::test_mistyped", warning], consecutive=True)
+    result.stdout.no_fnmatch_line("*LATE*")

@@ -2,12 +2,14 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any, Final, get_type_hints
 
 from pydantic import BaseModel, ValidationError, create_model
 
 from quotepit.engine.refusals import Refused
+from quotepit.gateway.control.names import warn_of_unknown_names
 from quotepit.gateway.control.operations import ACTIONS, Operations
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
@@ -51,6 +53,7 @@ def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
         result = getattr(Operations(hub), name)(**given(arguments))
     except Refused as refused:
         raise OperationError(refused.refusal.text, not_found=refused.refusal.reason in _NOT_FOUND) from None
+    warn_of_unknown_names(hub, name, given(arguments))
     # A reset starts the recording afresh.
     if hub.recorder.is_on and name in ACTIONS and name != "reset":
         hub.recorder.add("operation", name, arguments.model_dump_json(exclude_unset=True).encode(), time_ns)
@@ -68,4 +71,10 @@ def operation_named(name: str) -> Callable[..., Any]:
 
 def begin_wait(hub: Hub, name: str, arguments: BaseModel) -> Wait[Any]:
     wait: Wait[Any] = getattr(Waits(hub), name)(**given(arguments))
-    return wait
+
+    def nearest_misses() -> list[str]:
+        # A test may expect the timeout, so an unknown name is also a warning.
+        unknown = warn_of_unknown_names(hub, name, given(arguments))
+        return [*filter(None, (each.wording() for each in unknown)), *wait.nearest_misses()]
+
+    return replace(wait, nearest_misses=nearest_misses)

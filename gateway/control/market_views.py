@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from quotepit.engine.events import Trade
 from quotepit.engine.model.book import Book, Order, Slot
-from quotepit.engine.model.listing import Group
+from quotepit.engine.model.listing import Group, OpeningHold
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState
 from quotepit.engine.prices import to_decimal
@@ -94,22 +94,19 @@ def session_view(session: Session) -> views.Session:
     )
 
 
-def group_view(group: Group) -> views.Group:
+def _hold_view(hold: OpeningHold) -> views.Hold:
+    price = None if hold.opening_price is None else Decimal(hold.opening_price)
+    return views.Hold(hold.guard, Decimal(hold.value), Decimal(hold.limit), hold.symbol, price)
+
+
+def group_view(group: Group, holds_now: list[OpeningHold] | None = None) -> views.Group:
     spec = group.spec
-    holds = [
-        views.Hold(
-            hold.guard,
-            Decimal(hold.value),
-            Decimal(hold.limit),
-            hold.symbol,
-            None if hold.opening_price is None else Decimal(hold.opening_price),
-        )
-        for hold in group.holds
-    ]
+    holds = [_hold_view(hold) for hold in group.holds]
+    now = None if holds_now is None else [_hold_view(hold) for hold in holds_now]
     matching = "pro_rata" if spec.pro_rata else "fifo"
     tick = to_decimal(spec.ticks.sizes[0])
     return views.Group(
-        group.code, group.state, tick, _amount(spec.multiplier), matching, len(group.books), holds
+        group.code, group.state, tick, _amount(spec.multiplier), matching, len(group.books), holds, now
     )
 
 
@@ -154,6 +151,7 @@ def protection_view(market: Market, row: MakerGroupState | Group) -> views.Prote
         maker, group, guard, live = None, row, Guard(market.limits(None, row.line)), 0
     guard.age_unless_triggered(market.now_ns)
     limits = guard.limits
+    layers = market.limit_layers(row.trader if isinstance(row, MakerGroupState) else None, group.line)
     counters = {
         name: views.Counter(_amount(magnitude(guard.counts.get(name, 0))), _amount(threshold))
         for name, threshold in limits.thresholds.items()
@@ -170,4 +168,5 @@ def protection_view(market: Market, row: MakerGroupState | Group) -> views.Prote
         cause is not None,
         cause,
         live,
+        {name: source for source, layer in layers for name in layer},
     )

@@ -6,6 +6,8 @@ from typing import Annotated, Literal, TypeVar
 
 from pydantic import Field
 
+from quotepit.engine import capacity
+from quotepit.engine import queries as engine_queries
 from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
@@ -23,17 +25,24 @@ from quotepit.gateway.control.market_views import (
     session_view,
     trade_view,
 )
+from quotepit.gateway.control.message_search import text_matcher, types_matching
 from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.core.faults import Fault
 from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.core.message_log import Entry
 from quotepit.gateway.formatting import to_datetime
 
 Row = TypeVar("Row")
 Index = Annotated[int, Field(ge=0, lt=2**31)]
+SearchText = Annotated[str, Field(max_length=1000)]
 
 
 def _page(rows: Iterable[Row], offset: int, limit: int | None) -> Iterator[Row]:
     return islice(rows, offset, None if limit is None else offset + limit)
+
+
+def _mentions(search: str, *names: str) -> bool:
+    return not search or any(search.casefold() in name.casefold() for name in names)
 
 
 def _is_quoted(book: Book) -> bool:
@@ -49,9 +58,18 @@ class Queries:
         """Price levels, best first. Before the opening, also the theoretical opening price."""
         return book_view(self._hub.market.listing.existing(symbol), depth)
 
-    def groups(self, offset: Index = 0, limit: Index | None = None) -> list[views.Group]:
-        """Each group's state, and the opening guards that are holding it."""
-        return [group_view(group) for group in _page(self._hub.market.listing.groups.values(), offset, limit)]
+    def groups(
+        self, offset: Index = 0, limit: Index | None = None, holds_now: bool = False
+    ) -> list[views.Group]:
+        """Each group's state, and the opening guards that are holding it.
+
+        With `holds_now`, the guards are measured again, which goes through all of a held group's books.
+        """
+        market = self._hub.market
+        return [
+            group_view(group, engine_queries.holds_now(market, group) if holds_now else None)
+            for group in _page(market.listing.groups.values(), offset, limit)
+        ]
 
     def instruments(
         self,
@@ -105,13 +123,17 @@ class Queries:
         symbol: str | None = None,
         offset: Index = 0,
         limit: Index | None = None,
+        search: SearchText = "",
     ) -> list[views.Order]:
-        """Open orders."""
+        """Open orders. `search` is a part of the trader's name or of the symbol."""
         book = None if symbol is None else self._hub.market.listing.existing(symbol)
         orders = (
             o for each in self._traders(trader) for o in each.open_orders.values() if book in (None, o.book)
         )
-        return [order_view(order) for order in _page(orders, offset, limit)]
+        found = (
+            order for order in orders if _mentions(search, order.trader.id, order.book.instrument.symbol)
+        )
+        return [order_view(order) for order in _page(found, offset, limit)]
 
     def trades(
         self,
@@ -120,16 +142,24 @@ class Queries:
         newest_first: bool = False,
         offset: Index = 0,
         limit: Index | None = None,
+        search: SearchText = "",
+        up_to: Annotated[int, Field(ge=0)] | None = None,
+        warn_dropped: bool = True,
     ) -> list[views.Trade]:
-        """The trades that are still kept."""
+        """The trades that are still kept, `up_to` an id. `search` is a part of a name or of the symbol."""
         kept = self._hub.market.trades.values()
         trades = (
             trade
             for trade in (reversed(kept) if newest_first else kept)
             if trader in (None, trade.buy.owner, trade.sell.owner)
             and symbol in (None, trade.buy.instrument.symbol)
+            and (up_to is None or trade.trade_id <= up_to)
+            and _mentions(search, trade.buy.owner, trade.sell.owner, trade.buy.instrument.symbol)
         )
-        return [trade_view(trade) for trade in _page(trades, offset, limit)]
+        page = [trade_view(trade) for trade in _page(trades, offset, limit)]
+        if warn_dropped and (lost := self._trades_dropped()) and not (newest_first and len(page) == limit):
+            self._warn_of_dropped("trades", "trades", lost)
+        return page
 
     def positions(
         self,
@@ -137,13 +167,14 @@ class Queries:
         symbol: str | None = None,
         offset: Index = 0,
         limit: Index | None = None,
+        search: SearchText = "",
     ) -> list[views.Position]:
-        """Contracts bought less contracts sold, where that is not zero."""
+        """Contracts bought less contracts sold, where that is not zero. `search` is as in `orders`."""
         positions = (
             views.Position(each.id, held, quantity)
             for each in self._traders(trader)
             for held, quantity in each.positions.items()
-            if quantity and symbol in (None, held)
+            if quantity and symbol in (None, held) and _mentions(search, each.id, held)
         )
         return list(_page(positions, offset, limit))
 
@@ -153,6 +184,7 @@ class Queries:
         group: str | None = None,
         offset: Index = 0,
         limit: Index | None = None,
+        triggered_first: bool = False,
     ) -> list[views.Protection]:
         """Each maker's counters against its limits. A group that nobody has quoted shows its defaults."""
         market = self._hub.market
@@ -163,6 +195,8 @@ class Queries:
             for maker_group in trader.maker_groups.values()
             if group in (None, maker_group.group.code) and not is_venue_trader(trader.id)
         ]
+        if triggered_first:
+            maker_groups.sort(key=lambda maker_group: maker_group.guard.trigger is None)
         quoted = {maker_group.group for maker_group in maker_groups}
         rows: list[MakerGroupState | Group] = [
             *maker_groups,
@@ -186,30 +220,53 @@ class Queries:
         offset: Index = 0,
         limit: Index | None = None,
         max_bytes: Annotated[int, Field(ge=100)] | None = None,
+        search: SearchText = "",
+        session_search: SearchText = "",
+        type_search: SearchText = "",
+        up_to: Annotated[int, Field(ge=0)] | None = None,
+        warn_dropped: bool = True,
     ) -> list[views.Message]:
-        """The message log. `in` is towards the venue, and `after` is a message's number.
+        """The message log. `in` is towards the venue, and `after` and `up_to` are messages' numbers.
 
         With `max_bytes`, only so much of each message is decoded, which keeps a look at huge ones cheap.
+        The searches take a part of the text, of the session's name or of the type's name, in any case.
         """
-        log = self._hub.messages
+        log, wires = self._hub.messages, self._hub.wires
+        kept: Iterable[tuple[int, Entry]]
+        if rejected:
+            kept = reversed(log.rejected_entries.items()) if newest_first else log.rejected_entries.items()
+            lost = log.rejections_lost if log.last_lost_rejection > after else 0
+        else:
+            kept, lost = log.newest_first() if newest_first else log.since(after), log.lost_after(after)
+        types = types_matching(wires, type_search) if type_search else None
+        has_text = text_matcher(log, wires, search)
         entries = (
             (number, entry)
-            for number, entry in (log.newest_first() if newest_first else log.since(after))
+            for number, entry in kept
             if number > after
+            and (up_to is None or number <= up_to)
             and session in (None, entry[1])
             and direction in (None, entry[3])
-            and (not rejected or number in log.rejections)
             and (type is None or type == self._views.type_of(entry))
+            and _mentions(session_search, entry[1])
+            and (types is None or self._views.type_of(entry) in types)
+            and (not search or has_text(number, entry))
         )
-        page = _page(entries, offset, limit)
-        return [self._views.view(n, entry, max_bytes) for n, entry in page]
+        page = [self._views.view(n, entry, max_bytes) for n, entry in _page(entries, offset, limit)]
+        if warn_dropped and lost and not (newest_first and len(page) == limit):
+            self._warn_of_dropped("messages", "rejected messages" if rejected else "messages", lost)
+        return page
+
+    def warnings(self) -> list[str]:
+        """Names in earlier operations that still match nothing, and answers that lacked dropped rows."""
+        return self._hub.warnings.texts()
 
     def faults(self) -> list[Fault]:
         """The faults that are waiting or in force."""
         return list(self._hub.faults.active.values())
 
     def status(self) -> views.Status:
-        """The clock, totals since the start, and how busy the venue is."""
+        """The clock, totals since the start or the last reset, and how busy the venue is."""
         hub, market, load = self._hub, self._hub.market, self._hub.counters.load
         return views.Status(
             profile=hub.spec.profile,
@@ -221,7 +278,7 @@ class Queries:
             instruments=len(market.listing.books),
             resting_orders=market.resting_orders,
             quote_entries=market.entries_seen,
-            trades=market.last_trade_id,
+            trades=len(market.trades) + self._trades_dropped(),
             triggers=hub.counters.triggers,
             rejections=hub.messages.rejection_count,
             messages=hub.messages.last_number,
@@ -231,7 +288,22 @@ class Queries:
             engine_seconds=load.engine_ns / SECOND_NS,
             engine_share=load.engine_share,
             entries_per_second=load.entries_per_second,
+            messages_dropped=hub.messages.lost_after(0),
+            rejections_dropped=hub.messages.rejections_lost,
+            trades_dropped=self._trades_dropped(),
+            last_trade_id=market.last_trade_id,
+            resets=hub.counters.resets,
         )
+
+    def _trades_dropped(self) -> int:
+        market = self._hub.market
+        if len(market.trades) < capacity.TRADES_KEPT:
+            return 0
+        return market.last_trade_id - self._hub.counters.trade_id_at_reset - len(market.trades)
+
+    def _warn_of_dropped(self, operation: str, rows: str, count: int) -> None:
+        text = f"{operation}() may have missed some: the venue had dropped the oldest {count:,} {rows}"
+        self._hub.warnings.add(("dropped", rows), lambda: text, log_at_once=True)
 
     def _traders(self, name: str | None) -> list[Trader]:
         traders = self._hub.market.traders

@@ -1,9 +1,11 @@
 """What the operations return. Prices are exact decimals, which JSON carries as strings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal
+
+from quotepit.engine.model.market import LimitSource
 
 Side = Literal["buy", "sell"]
 
@@ -74,6 +76,8 @@ class Group:
     matching: str
     instruments: int
     holds: list[Hold]
+    # If asked for: the guards that would hold what is held, were it opened at this moment.
+    holds_now: list[Hold] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +153,8 @@ class Protection:
     triggered: bool
     triggered_by: str | None
     live_quotes: int
+    # For each setting that some layer names, even to turn it off: the layer that wins.
+    sources: dict[str, LimitSource] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -191,7 +197,7 @@ class Message:
     unsent: str | None = None
 
     def get_all(self, key: int | str) -> list[str]:
-        return [field.value for field in self.fields if key in (field.tag, field.name, str(field.tag))]
+        return [each.value for each in self.fields if key in (each.tag, each.name, str(each.tag))]
 
     def get(self, key: int | str) -> str | None:
         return next(iter(self.get_all(key)), None)
@@ -233,3 +239,9 @@ class Status:
     engine_seconds: float
     engine_share: float
     entries_per_second: int
+    # What has gone for want of room, since the start or the last reset.
+    messages_dropped: int = 0
+    rejections_dropped: int = 0
+    trades_dropped: int = 0
+    last_trade_id: int = 0
+    resets: int = 0

@@ -111,9 +111,11 @@ class Waits:
     ) -> Wait[views.Message]:
         """Wait for the earliest logged message that matches, and that no earlier wait has returned."""
         log, wanted, seen = self._hub.messages, fields or {}, after
+        missed = 0
 
         def look() -> views.Message | None:
-            nonlocal seen
+            nonlocal seen, missed
+            missed += log.lost_after(seen)
             entries, seen = log.since(seen), max(seen, log.last_number)
             for number, entry in entries:
                 is_candidate = session in (None, entry[1]) and direction in (None, entry[3])
@@ -125,7 +127,9 @@ class Waits:
             return None
 
         def misses() -> list[str]:
-            recent = Queries(self._hub).messages(type=type, newest_first=True, limit=_MISSES_SEARCHED)
+            recent = Queries(self._hub).messages(
+                type=type, newest_first=True, limit=_MISSES_SEARCHED, warn_dropped=False
+            )
             ranked = []
             for message in recent:
                 reasons = _differences(message, wanted)
@@ -143,20 +147,24 @@ class Waits:
                 f"nearest miss ({'; '.join(reasons)}): {message}"
                 for reasons, message in ranked[:_MISSES_SHOWN]
             ]
-            return lines or self._context()
+            if not missed:
+                return lines or self._context()
+            loss = f"wait_for_message() could not look at {missed:,} messages that the log had dropped"
+            self._hub.warnings.add(("dropped", "wait"), lambda: loss, log_at_once=True)
+            return [loss, *(lines or self._context())]
 
         what = f"message{f' of type {type}' if type else ''}{f' with {dict(wanted)}' if wanted else ''}"
         return Wait(what, timeout, look, misses)
 
     def _context(self) -> list[str]:
         queries = Queries(self._hub)
-        rejected = queries.messages(rejected=True, newest_first=True, limit=_MISSES_SHOWN)
+        rejected = queries.messages(rejected=True, newest_first=True, limit=_MISSES_SHOWN, warn_dropped=False)
         if rejected:
             return [
                 f"rejected ({message.rejection}): {message.session} {message.text}"
                 for message in rejected[::-1]
             ]
-        latest = queries.messages(newest_first=True, limit=_MISSES_SHOWN)
+        latest = queries.messages(newest_first=True, limit=_MISSES_SHOWN, warn_dropped=False)
         return [f"latest: {message}" for message in latest[::-1]] or ["no client has sent anything"]
 
 

@@ -26,6 +26,9 @@ class Load:
 class Counters:
     def __init__(self) -> None:
         self.triggers = 0
+        self.resets = 0
+        # A reset that keeps the sessions lets the trade ids run on.
+        self.trade_id_at_reset = 0
         self.load = Load()
         self.error_count = 0
         # The latest tracebacks. Each is a fault of quotepit's, never of a client's.

@@ -16,6 +16,7 @@ from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.dispatcher import Dispatcher
 from quotepit.gateway.core.faults import Faults
 from quotepit.gateway.core.message_log import MessageLog
+from quotepit.gateway.core.operator_warnings import OperatorWarnings
 from quotepit.gateway.core.pending import Pending
 from quotepit.gateway.core.recorder import Recorder
 from quotepit.gateway.core.session import Session, SessionContext
@@ -36,6 +37,7 @@ class Hub:
         self.messages = MessageLog(clock)
         self.counters = Counters()
         self.faults = Faults()
+        self.warnings = OperatorWarnings(clock)
         engine = Engine(spec.market, clock.market_ns())
         feed = BookFeed(engine, self.counters.attempt)
         self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters)
@@ -55,6 +57,7 @@ class Hub:
     def tick(self) -> None:
         """Heartbeats and time-outs. Market timers run ahead of every item, this one included."""
         now_ns = self.clock.patience_ns()
+        self.warnings.log_overdue()
         for connection in list(self.connections.open):
             connection.tick(now_ns)
 

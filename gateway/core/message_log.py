@@ -23,12 +23,19 @@ class MessageLog:
         self._clock = clock
         self.entries: deque[Entry] = deque()
         self.size = 0
+        # The messages up to this number are gone, by overflow or by a reset.
         self.dropped = 0
+        self._last_before_reset = 0
         self.rejection_count = 0
         # The number of the client's message that is being handled.
         self.current = 0
         # By message number: why it was rejected.
         self.rejections: OrderedDict[int, str] = OrderedDict()
+        # The rejected messages themselves, kept apart so that good ones cannot push them out. They have
+        # the log's own limits, so a message that is still in the log never loses its reason.
+        self.rejected_entries: dict[int, Entry] = {}
+        self._rejected_size = 0
+        self.rejections_lost = self.last_lost_rejection = 0
         # By message number: why it never reached the socket.
         self.unsent: OrderedDict[int, str] = OrderedDict()
         # Returned by a wait already, so that waiting twice for a message waits for two.
@@ -50,7 +57,23 @@ class MessageLog:
     def reject_current(self, reason: str) -> None:
         """A message with several faults keeps the first reason."""
         self.rejection_count += 1
-        self.rejections.setdefault(self.current, reason)
+        number = self.current
+        if number in self.rejections or number == self.last_lost_rejection:
+            return
+        if number <= self.dropped:
+            self._lose_rejection(number)
+            return
+        self.rejections[number] = reason
+        entry = self.rejected_entries[number] = self.entries[number - self.dropped - 1]
+        self._rejected_size += len(entry[4])
+        while len(self.rejections) > LOG_MESSAGES_KEPT or self._rejected_size > LOG_BYTES_KEPT:
+            oldest, _ = self.rejections.popitem(last=False)
+            self._rejected_size -= len(self.rejected_entries.pop(oldest)[4])
+            self._lose_rejection(oldest)
+
+    def _lose_rejection(self, number: int) -> None:
+        self.rejections_lost += 1
+        self.last_lost_rejection = max(self.last_lost_rejection, number)
 
     def rejected(self, session: str, wire: str, data: bytes, reason: str) -> None:
         self.received(session, wire, data)
@@ -77,15 +100,19 @@ class MessageLog:
         while self.size > LOG_BYTES_KEPT:
             self.size -= len(entries.popleft()[4])
         self.dropped += before - len(entries)
-        while self.rejections and (oldest := next(iter(self.rejections))) <= self.dropped:
-            del self.rejections[oldest]
 
     def clear(self) -> None:
-        self.dropped = self.last_number
+        self.dropped = self._last_before_reset = self.last_number
         self.entries.clear()
         self.rejections.clear()
         self.unsent.clear()
+        self.rejected_entries.clear()
         self.size = self.rejection_count = 0
+        self._rejected_size = self.rejections_lost = self.last_lost_rejection = 0
+
+    def lost_after(self, number: int) -> int:
+        """How many of the messages after `number` the log has dropped for want of room."""
+        return max(0, self.dropped - max(number, self._last_before_reset))
 
     def since(self, number: int) -> list[tuple[int, Entry]]:
         """The messages after `number`, oldest first."""

@@ -50,6 +50,10 @@ class Wire(ABC):
     def message_type(self, data: bytes, direction: Direction) -> str:
         """A logged message's type, without decoding the rest."""
 
+    def type_names(self) -> Mapping[str, str]:
+        """The message types that the venue knows, each with its name."""
+        return {}
+
     @abstractmethod
     def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
         """Of a message that is longer than `max_bytes`, only the beginning."""

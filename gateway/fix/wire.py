@@ -41,6 +41,9 @@ class FixWire(Wire):
     def message_type(self, data: bytes, direction: Direction) -> str:
         return describe.message_type(data)
 
+    def type_names(self) -> Mapping[str, str]:
+        return self._message_names
+
     def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
         name = self._message_names.get(describe.message_type(data))
         return Description(name, *describe.text_and_fields(data, max_bytes))

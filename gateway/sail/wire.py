@@ -67,6 +67,9 @@ class SailWire(Wire):
     def message_type(self, data: bytes, direction: Direction) -> str:
         return (data[4:6] if direction == "out" else data[:2]).decode("latin-1")
 
+    def type_names(self) -> Mapping[str, str]:
+        return _MESSAGE_NAMES
+
     def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
         data = data[:max_bytes]
         body = data[4 : 4 + int.from_bytes(data[:4], "little")] if direction == "out" else data

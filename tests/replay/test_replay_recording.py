@@ -66,6 +66,8 @@ def busy_hour(exchange, manual):
         maker.mass_quote(QUOTES[:1])
         maker.mass_quote(QUOTES[1:], reset_protection=True)
         maker.sync()
+        exchange.set_protection("ES", "MM1", executions=1)
+        exchange.remove_overrides("ES", "MM1")
         exchange.start_market(seed=7, rate=1000)
         let_the_market_trade(exchange, manual)
         exchange.disconnect("TAKER")

@@ -1,12 +1,14 @@
 """Setting, triggering and resetting protection."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from quotepit.engine import commands
 from quotepit.gateway.control import views
 from quotepit.gateway.control.actions.base import Actions, SessionName, count_done
+from quotepit.gateway.control.names import nearest_name_hint
 from quotepit.gateway.errors import OperationError
-from quotepit.gateway.settings.protection import protection_layer
+from quotepit.gateway.settings.protection import ProtectionSettings, protection_layer
 
 
 class ProtectionActions(Actions):
@@ -15,6 +17,24 @@ class ProtectionActions(Actions):
     ) -> list[views.Protection]:
         """Change the named settings for a group, or for one maker in it. None turns a limit off."""
         self._execute(commands.SetProtection(group, maker, protection_layer(settings)))
+        return self.protection(maker, group)
+
+    def remove_overrides(
+        self, group: str, maker: str | None = None, names: Sequence[str] | None = None
+    ) -> list[views.Protection]:
+        """Let the named settings, or all, follow the layers below again.
+
+        For a maker, it removes what `set_protection` set for it, and what it chose over its own connection.
+        With no maker, it removes what `set_protection` set for the group.
+        """
+        self._check_maker(maker)
+        for name in names or ():
+            if name not in ProtectionSettings.model_fields:
+                allowed = ", ".join(ProtectionSettings.model_fields)
+                raise OperationError(f"{name[:60]!a} is no protection setting; they are {allowed}")
+        wanted = None if names is None else frozenset(names)
+        if not count_done(self._execute(commands.RemoveOverrides(group, maker, wanted))):
+            raise OperationError(f"{maker or 'the group'} has no such override in {group}")
         return self.protection(maker, group)
 
     def trip_protection(self, group: str, maker: str | None = None) -> list[views.Protection]:
@@ -32,4 +52,5 @@ class ProtectionActions(Actions):
 
     def _check_maker(self, maker: str | None) -> None:
         if maker is not None and maker not in self._hub.market.traders:
-            raise OperationError(f"no maker named {maker!a} has logged on", not_found=True)
+            hint = nearest_name_hint(self._hub, "trader", maker)
+            raise OperationError(f"no maker named {maker!a} has logged on{hint}", not_found=True)

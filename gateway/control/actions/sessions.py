@@ -7,6 +7,7 @@ from pydantic import Field
 from quotepit.gateway import capacity
 from quotepit.gateway.control import views
 from quotepit.gateway.control.actions.base import Actions, Quantity, SessionName
+from quotepit.gateway.control.names import nearest_name_hint, remember_names
 from quotepit.gateway.control.reset import reset_venue
 from quotepit.gateway.core.faults import LASTING, Fault, FaultKind
 from quotepit.gateway.errors import OperationError
@@ -22,7 +23,8 @@ class SessionActions(Actions):
             if session in (None, name)
         ]
         if session is not None and not connections:
-            raise OperationError(f"{session!a} is not logged on", not_found=True)
+            hint = nearest_name_hint(self._hub, "session", session)
+            raise OperationError(f"{session!a} is not logged on{hint}", not_found=True)
         for connection in connections:
             if logout:
                 connection.log_out("logged out by the operator")
@@ -59,6 +61,7 @@ class SessionActions(Actions):
         once = kind not in LASTING if once is None else once
         delay = None if seconds is None else float(seconds)
         fault = faults.active[name] = Fault(name, kind, session, once, delay, code, entry, quantity)
+        self._hub.warnings.remember("fault", [name])
         self._hub.sessions.obey_lasting_faults()
         return fault
 
@@ -73,5 +76,10 @@ class SessionActions(Actions):
 
     def reset(self, keep_sessions: bool = False) -> views.Status:
         """Return to the start. With `keep_sessions`, clients stay logged on and keep their numbers."""
-        reset_venue(self._hub, keep_sessions)
+        hub = self._hub
+        hub.warnings.clear()
+        remember_names(hub)
+        reset_venue(hub, keep_sessions)
+        hub.counters.resets += 1
+        hub.counters.trade_id_at_reset = hub.market.last_trade_id
         return self.status()
