@@ -7,6 +7,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Final, get_args, get_type_hints
@@ -18,16 +19,18 @@ from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
 from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
+from quotepit.gateway.http.bad_arguments import Mistake, word_mistake
 from quotepit.gateway.http.metrics import render_metrics
 from quotepit.gateway.http.served import Served
 
 DEFAULT_PAGE: Final = 1000
+_VENUE_KEY: Final = "quotepit.venue"
 _CONSOLE: Final = Path(__file__).parent / "console"
 
 
@@ -42,6 +45,7 @@ class Route:
 
 _QUERIES: Final = (
     "status book groups instruments chain quotes orders trades positions protection sessions messages faults"
+    " warnings"
 )
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
@@ -55,6 +59,7 @@ ROUTES: Final = (
     Route("POST", "/api/groups/{code}/protection", "set_protection", {"group": "code"}),
     Route("POST", "/api/groups/{code}/protection/trip", "trip_protection", {"group": "code"}),
     Route("POST", "/api/groups/{code}/protection/reset", "reset_protection", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/protection/remove-overrides", "remove_overrides", {"group": "code"}),
     Route("POST", "/api/instruments", "add_instruments"),
     Route("POST", "/api/instruments/reopen", "reopen"),
     Route("POST", "/api/day", "next_day"),
@@ -78,6 +83,8 @@ class Arguments(BaseModel):
 
 class Problem(BaseModel):
     detail: str
+    # For bad arguments, the same one by one.
+    mistakes: list[Mistake] = []
 
 
 class Done(BaseModel):
@@ -113,7 +120,7 @@ _PROBLEMS: Final[dict[int | str, dict[str, Any]]] = {
 }
 
 
-def _add_route(app: FastAPI, venue: Served, route: Route) -> None:
+def _add_route(app: FastAPI, route: Route) -> None:
     function = operation_named(route.operation)
     returned = get_type_hints(function)["return"]
     returned = get_args(returned)[0] if is_wait(route.operation) else Done if returned is int else returned
@@ -146,7 +153,7 @@ def _add_route(app: FastAPI, venue: Served, route: Route) -> None:
             **(given(rest) if rest else {}),
             **in_path,
         }
-        result = await venue.call(
+        result = await _venue(request).call(
             route.operation, {own_names.get(n, n): value for n, value in arguments.items()}
         )
         result = Done(count=result) if returned is Done else result
@@ -212,40 +219,53 @@ async def _venue_refused(request: Request, error: Exception) -> Response:
 
 async def _bad_arguments(request: Request, error: Exception) -> Response:
     assert isinstance(error, RequestValidationError)
-    lines = []
-    for mistake in list(error.errors())[:10]:
-        where = ".".join(str(part) for part in mistake["loc"][1:]) or "the body"
-        if mistake["type"] == "json_invalid":
-            return _ExactJson({"detail": f"the body is not JSON: {mistake['ctx']['error']}"}, 400)
-        text = (
-            "unknown key; /openapi.json lists them"
-            if mistake["type"] == "extra_forbidden"
-            else mistake["msg"]
-        )
-        lines.append(f"{where}: {text.removeprefix('Value error, ')}")
-    return _ExactJson({"detail": "; ".join(lines)}, 422)
+    errors = list(error.errors())[:10]
+    for each in errors:
+        if each["type"] == "json_invalid":
+            return _ExactJson({"detail": f"the body is not JSON: {each['ctx']['error']}"}, 400)
+    mistakes = [word_mistake(each) for each in errors]
+    detail = "; ".join(f"{mistake.where}: {mistake.text}" for mistake in mistakes)
+    return _ExactJson(Problem(detail=detail, mistakes=mistakes).model_dump(), 422)
 
 
 def create_app(venue: Served, token: str | None) -> ASGIApp:
+    shared = _shared_app()
+
+    async def for_venue(scope: Scope, receive: Receive, send: Send) -> None:
+        await shared({**scope, _VENUE_KEY: venue}, receive, send)
+
+    return AccessControl(for_venue, token)
+
+
+def _venue(request: Request) -> Served:
+    venue: Served = request.scope[_VENUE_KEY]
+    return venue
+
+
+@cache
+def _shared_app() -> FastAPI:
+    """One for the whole process. FastAPI's caches keep every endpoint alive, so none may hold a venue."""
     # The interactive documentation pages would load their scripts from the internet.
     app = FastAPI(title="quotepit control API", version=version("quotepit"), docs_url=None, redoc_url=None)
     app.add_exception_handler(QuotepitError, _venue_refused)
     app.add_exception_handler(RequestValidationError, _bad_arguments)
 
     @app.get("/healthz", responses={503: {"model": Problem}})
-    async def healthz() -> dict[str, str]:
+    async def healthz(request: Request) -> dict[str, str]:
         """Answers once the engine task has run a command."""
-        await venue.call("status", {})
+        await _venue(request).call("status", {})
         return {"status": "ok"}
 
     @app.get("/metrics", response_class=fastapi.responses.PlainTextResponse)
-    async def metrics() -> Response:
+    async def metrics(request: Request) -> Response:
         """Prometheus metrics."""
-        return Response(render_metrics(await venue.call("status", {})), media_type=CONTENT_TYPE_LATEST)
+        status = await _venue(request).call("status", {})
+        return Response(render_metrics(status), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/api/access")
-    async def access() -> Access:
+    async def access(request: Request) -> Access:
         """What a client needs to connect. Without a `comp_id`, the venue answers to any TargetCompID."""
+        venue = _venue(request)
         spec = venue.hub.spec
         return Access(
             fix_port=venue.ports["fix_port"],
@@ -265,6 +285,6 @@ def create_app(venue: Served, token: str | None) -> ASGIApp:
         return FileResponse(_CONSOLE / "index.html")
 
     for route in ROUTES:
-        _add_route(app, venue, route)
+        _add_route(app, route)
     app.mount("/console", _ConsoleFiles(directory=_CONSOLE))
-    return AccessControl(app, token)
+    return app

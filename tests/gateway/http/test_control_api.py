@@ -1,11 +1,14 @@
 """The control API over HTTP."""
 
+import gc
+import weakref
 from functools import partial
 
 import pytest
 from web import request
 from wire import A, entry, venue
 
+from quotepit import Exchange
 from quotepit.gateway.control.operations import ACTIONS
 from quotepit.gateway.http.app import ROUTES
 
@@ -103,3 +106,15 @@ def test_the_token_guards_all_data_but_not_the_health_check(http):
     assert [http("GET", path)[0] for path in (BOOK, "/metrics", "/healthz", "/")] == [401, 401, 200, 200]
     assert http("POST", "/api/reset", authorization="Bearer wrong")[0] == 401
     assert http("GET", BOOK, authorization="Bearer s3cret", host="stub.example")[0] == 200
+
+
+def test_a_stopped_venue_is_let_go_and_two_venues_stay_apart(exchange, http):
+    with Exchange("cme") as other:
+        assert request(other.http_port, "GET", "/api/status")[1]["profile"] == "cme"
+        assert http("GET", "/api/status")[1]["profile"] == "standard"
+        for path in ("/healthz", "/metrics", "/api/access", "/", "/console/main.js", "/openapi.json"):
+            assert request(other.http_port, "GET", path)[0] == 200
+        hub = weakref.ref(other._server.hub)
+    del other
+    gc.collect()
+    assert hub() is None
