@@ -52,12 +52,12 @@ class Terms:
     # Opaque to the engine: the wire gets it back with every report.
     echo: Mapping[str, str] = field(default_factory=dict)
     kind: QuoteKind = "tradeable"
-    # An indicative side that gave only a price. It has a size of 1 so that it is live, and that is not shown.
-    sizeless: bool = False
     # Which of the trader's sessions placed it. Empty on a wire where a trader has only one.
     channel: str = ""
     # Whether the quote's expiry was given as a duration, and not as a moment.
     expires_by_duration: bool = False
+    # An indicative side that gave only a price. It has a size of 1 so that it is live, and that is not shown.
+    sizeless: bool = False
 
 
 class Command:
@@ -316,6 +316,7 @@ class RequestQuotes(TraderCommand):
     interests: Sequence[Interest]
     private: bool = False
     expires_ns: int | None = None
+    channel: str = ""
 
 
 @dataclass(slots=True)
@@ -358,6 +359,8 @@ class Connect(TraderCommand):
     bulk_quoting: bool = False
     basic_protection_only: bool = False
     answers_requests: bool = True
+    # See `Terms.channel`.
+    channel: str = ""
 
 
 @dataclass(slots=True)
@@ -368,6 +371,8 @@ class Disconnect(TraderCommand):
     """
 
     cancel: OnDisconnect | None = None
+    # Only what this session placed is cancelled. Empty for all of the trader's sessions.
+    channel: str = ""
 
 
 @dataclass(slots=True)

@@ -1,7 +1,7 @@
 """What the engine tells the world. An event is a value: later commands never change it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from quotepit.engine.commands import AnswerQuote, Cause, OrderType, Terms, TimeInForce
@@ -19,6 +19,14 @@ ExecutionKind = Literal["new", "fill", "cancelled", "expired", "replaced", "stat
 class Event:
     # The trader who is told, or None when everyone is.
     owner: str | None
+
+
+@dataclass(slots=True)
+class Notice(Event):
+    """An event that answers no message of its owner's, and so must say which of its sessions it is for."""
+
+    # As in `Terms`. Empty for any of them.
+    channel: str = field(default="", kw_only=True)
 
 
 class EntryRejection(NamedTuple):
@@ -96,7 +104,7 @@ class CancelAnswered(Event):
 
 
 @dataclass(slots=True)
-class QuotesRemoved(Event):
+class QuotesRemoved(Notice):
     """Quotes, or one side of a quote, left the book without the maker asking."""
 
     group: str
@@ -187,14 +195,14 @@ class QuotesRequested(Event):
 
 
 @dataclass(slots=True)
-class RequestDeclined(Event):
+class RequestDeclined(Notice):
     request_id: str
     instruments: Sequence[Instrument]
     refusal: Refusal
 
 
 @dataclass(slots=True)
-class QuoteOffered(Event):
+class QuoteOffered(Notice):
     request_id: str
     quote_id: str
     state: QuoteState
@@ -203,7 +211,7 @@ class QuoteOffered(Event):
 
 
 @dataclass(slots=True)
-class QuoteAnsweredByRequester(Event):
+class QuoteAnsweredByRequester(Notice):
     """Goes to the maker, and back to the requester as its receipt."""
 
     request_id: str

@@ -130,6 +130,8 @@ class Server:
             return await self.until(wait.look, wait.timeout)
         except TimeoutError:
             raise WaitTimeout(wait.complaint()) from None
+        finally:
+            wait.close()
 
     async def in_engine_task(self, work: Callable[[], Result]) -> Result:
         async with self._operator_share:

@@ -26,6 +26,8 @@ class SessionSpec:
     # Whose executions a drop copy gets. None means everyone's.
     copies_of: frozenset[str] | None = None
     heartbeat_seconds: int = 30
+    # Whether SenderSubID(50) and TargetSubID(57) tell one client's FIX sessions apart.
+    sub_id_sessions: bool = False
     # Refuse what the profile's real exchange refuses, where we would otherwise only give a hint.
     strict: bool = False
     # False only in a format-1 recording, whose venue ignored the instructions that limit what may trade.

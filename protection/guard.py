@@ -1,10 +1,10 @@
 """One maker's protection in one group, or in several linked groups."""
 
-from collections import deque
 from dataclasses import dataclass, replace
 from typing import Final
 
 from quotepit.protection.counters import AMOUNTS, QuoteFill
+from quotepit.protection.history import History
 from quotepit.protection.limits import Amount, Limits, magnitude
 
 MAX_CAUSES: Final = 1000
@@ -29,9 +29,11 @@ class Guard:
         self.counts: dict[str, Amount] = {}
         # The fill that opened a fixed window, or the latest fill of a gap window.
         self.window_mark_ns: int | None = None
-        self.rolling: deque[tuple[int, int, dict[str, Amount]]] = deque()
-        self.window_causes: deque[int] = deque(maxlen=MAX_CAUSES)
-        self.trades_causes: deque[int] = deque(maxlen=MAX_CAUSES)
+        # For each fill in a rolling window: its time, its trade id, and what it added to each counter.
+        self.rolling: History[tuple[int, int, dict[str, Amount]]] = History()
+        # The ids of the trades behind the counts: in a fixed or gap window, and for the `trades` counter.
+        self.window_causes: History[int] = History(maxlen=MAX_CAUSES)
+        self.trades_causes: History[int] = History(maxlen=MAX_CAUSES)
 
     def set_limits(self, limits: Limits, now_ns: int) -> None:
         # A longer interval must not bring back what the old one has dropped.
@@ -47,11 +49,11 @@ class Guard:
         for name, amount in amounts.items():
             self.counts[name] = self.counts.get(name, 0) + amount
         if amounts.pop("trades", 0):
-            self.trades_causes.append(fill.trade_id)
+            self.trades_causes.add(fill.trade_id)
         if limits.window == "rolling" and limits.interval_ns is not None:
-            self.rolling.append((now_ns, fill.trade_id, amounts))
+            self.rolling.add((now_ns, fill.trade_id, amounts))
             return
-        self.window_causes.append(fill.trade_id)
+        self.window_causes.add(fill.trade_id)
         if limits.window == "gap" or self.window_mark_ns is None:
             self.window_mark_ns = now_ns
 
@@ -101,7 +103,10 @@ class Guard:
             self.trigger = replace(self.trigger, time_ns=self.trigger.time_ns - by_ns)
         if self.window_mark_ns is not None:
             self.window_mark_ns -= by_ns
-        self.rolling = deque((time_ns - by_ns, trade, amounts) for time_ns, trade, amounts in self.rolling)
+        fills = list(self.rolling)
+        self.rolling.clear()
+        for time_ns, trade_id, amounts in fills:
+            self.rolling.add((time_ns - by_ns, trade_id, amounts))
 
     def resume(self) -> None:
         self.trigger = None

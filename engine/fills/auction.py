@@ -1,7 +1,7 @@
 """The single-price opening of one book."""
 
 from bisect import bisect_left, bisect_right
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, takewhile
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -28,12 +28,16 @@ def theoretical_opening(book: Book) -> Opening | None:
     """The price that trades most; then least imbalance; then nearest the reference; then higher."""
     if book.bid_ceiling < book.offer_floor:
         return None
-    bids, offers = _taking_part(book, True)[::-1], _taking_part(book, False)
-    if not bids or not offers or bids[-1].price < offers[0].price:
+    best_bid, best_offer = (next(book.levels(is_buy, in_auction=True), None) for is_buy in (True, False))
+    if best_bid is None or best_offer is None or best_bid[0] < best_offer[0]:
         return None
-    bid_prices, offer_prices = [bid.price for bid in bids], [offer.price for offer in offers]
-    bids_below = [0, *accumulate(bid.size for bid in bids)]
-    offers_up_to = [0, *accumulate(offer.size for offer in offers)]
+    # Only the levels that cross can trade. Both lists run from the lowest price up.
+    bids = list(takewhile(lambda level: level[0] >= best_offer[0], book.levels(True, in_auction=True)))[::-1]
+    offers = list(takewhile(lambda level: level[0] <= best_bid[0], book.levels(False, in_auction=True)))
+    bid_prices, offer_prices = [price for price, _, _ in bids], [price for price, _, _ in offers]
+    bids_below = [0, *accumulate(size for _, size, _ in bids)]
+    offers_up_to = [0, *accumulate(size for _, size, _ in offers)]
+
     reference = book.instrument.reference_price
     if reference is None and book.last_trade is not None:
         reference = book.last_trade[0]

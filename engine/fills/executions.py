@@ -48,6 +48,8 @@ def report(market: Market, order: Order, kind: ExecutionKind) -> Execution:
 def rest(market: Market, order: Order) -> None:
     order.book.add(order)
     order.trader.open_orders[order.order_id] = order
+    if order.trader.order_index is not None:
+        order.trader.order_index.add(order)
     market.resting_orders += 1
     market.touch_book(order.book)
 
@@ -56,6 +58,8 @@ def lift(market: Market, order: Order) -> None:
     """Take the order out of the book, if it is there."""
     if order.trader.open_orders.pop(order.order_id, None) is not None:
         order.book.remove(order)
+        if order.trader.order_index is not None:
+            order.trader.order_index.remove(order)
         market.resting_orders -= 1
         market.touch_book(order.book)
 
@@ -140,6 +144,8 @@ def _fill(
         if not resting.size:
             resting.status = "filled"
             retire(market, resting)
+        elif resting.level is not None:
+            resting.resize(resting.size)
         execution = report(market, resting, "fill")
     else:
         assert isinstance(resting, QuoteSide)
@@ -202,8 +208,8 @@ def bust_trade(market: Market, command: BustTrade) -> None:
         _move_position(market, fill, -fill.last_quantity)
     market.events.append(busted)
     book = market.listing.books[record.buy.instrument.symbol]
-    kept = (each.buy for each in reversed(market.trades.values()) if not each.busted)
-    latest = next((fill for fill in kept if fill.instrument.symbol == book.instrument.symbol), None)
+    kept = market.trades_in(book.instrument.symbol, newest_first=True)
+    latest = next((each.buy for each in kept if not each.busted), None)
     book.last_trade = None if latest is None else (latest.last_price, latest.last_quantity)
     if market.changes is not None:
         market.changes.trades.add(record.trade_id)
@@ -247,7 +253,8 @@ def _quote_side_without(market: Market, fill: Execution) -> Execution:
         side.notional -= fill.last_quantity * fill.last_price
         filled, notional, leaves = side.filled, side.notional, side.size
     else:
-        fills = (each.buy if fill.is_buy else each.sell for each in market.trades.values() if not each.busted)
+        kept = market.trades_in(fill.instrument.symbol)
+        fills = (each.buy if fill.is_buy else each.sell for each in kept if not each.busted)
         others = [other for other in fills if other.order_id == fill.order_id]
         filled, leaves = sum(other.last_quantity for other in others), 0
         notional = sum(other.last_quantity * other.last_price for other in others)

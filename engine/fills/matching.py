@@ -46,11 +46,13 @@ def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None) 
         return steps
     for _, members in groupby(queue, attrgetter("price")):
         level = list(members)
-        for resting in [each for each in level if own_id and each.terms.self_match_id == own_id]:
+        own = [each for each in level if each.terms.self_match_id == own_id] if own_id else []
+        for resting in own:
             steps.append((resting, SELF_MATCH))
             if _self_match_action(incoming) != "resting":
                 return steps
-            level.remove(resting)
+        if own:
+            level = [each for each in level if each.terms.self_match_id != own_id]
         shares = share_pro_rata(level, wanted, min(least, wanted))
         steps += shares
         wanted -= sum(quantity for _, quantity in shares)
@@ -133,6 +135,10 @@ def _cancel_for_self_match(market: Market, resting: Resting, other: Resting, at_
     if (slot.offer if resting.is_buy else slot.bid).size:
         clear_side(market, resting)
         maker, code = maker_group.trader.id, maker_group.group.code
-        market.events.append(QuotesRemoved(maker, code, "self_match", 1, [slot.state()], None, shared_id))
+        market.events.append(
+            QuotesRemoved(
+                maker, code, "self_match", 1, [slot.state()], None, shared_id, channel=resting.terms.channel
+            )
+        )
     else:
         remove_quotes(market, maker_group, [slot], "self_match", itemized=True, self_match_id=shared_id)

@@ -13,7 +13,7 @@ from quotepit.engine.commands import (
 from quotepit.engine.events import RequestDone
 from quotepit.engine.fills.removal import remove_quotes
 from quotepit.engine.model.book import QuoteSide
-from quotepit.engine.model.listing import Group
+from quotepit.engine.model.listing import Group, ProductLine
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
 from quotepit.engine.prices import SCALE
@@ -99,12 +99,18 @@ def blocked(guard: Guard, group: Group) -> Refusal:
     )
 
 
-def refresh_limits(market: Market, trader: Trader) -> None:
-    for name, guard in trader.guards.items():
-        guard.set_limits(market.limits(trader, market.listing.lines[name]), market.now_ns)
-    for maker_group in trader.maker_groups.values():
-        arm_resume(market, maker_group)
-    market.touch_trader(trader)
+def refresh_limits(market: Market, trader: Trader, only_line: ProductLine | None = None) -> None:
+    """After a change to the trader's settings in one product line, or in any."""
+    lines = [only_line] if only_line else [market.listing.lines[name] for name in trader.guards]
+    for line in lines:
+        if line.name in trader.guards:
+            trader.guards[line.name].set_limits(market.limits(trader, line), market.now_ns)
+        for group in line.groups:
+            for maker_group in trader.maker_groups_in(group):
+                arm_resume(market, maker_group)
+                market.touch_maker_group(maker_group)
+        if market.changes is not None:
+            market.changes.limits.add((trader, line.name))
 
 
 def set_protection(market: Market, command: SetProtection) -> None:
@@ -121,7 +127,7 @@ def set_protection(market: Market, command: SetProtection) -> None:
         market.maker_group(trader, group)
         affected = [trader]
     for trader in affected:
-        refresh_limits(market, trader)
+        refresh_limits(market, trader, line)
 
 
 def remove_overrides(market: Market, command: RemoveOverrides) -> None:
@@ -145,7 +151,7 @@ def remove_overrides(market: Market, command: RemoveOverrides) -> None:
         chosen.update({code: rest_of(layer) for code, layer in chosen.items()})
         affected = [trader]
     for trader in affected:
-        refresh_limits(market, trader)
+        refresh_limits(market, trader, line)
     market.events.append(RequestDone(None, len(removed)))
 
 
@@ -190,7 +196,7 @@ def choose_limits(market: Market, command: ChooseLimits) -> None:
     chosen.pop(group.code, None)
     chosen[group.code] = settings
     market.maker_group(trader, group)
-    refresh_limits(market, trader)
+    refresh_limits(market, trader, group.line)
     market.events.append(RequestDone(trader.id))
 
 
@@ -212,7 +218,7 @@ def choose_advanced(market: Market, command: ChooseAdvanced) -> None:
     maker_group = market.maker_group(trader, group)
     if maker_group.guard.trigger is not None:
         _resume(market, maker_group)
-    refresh_limits(market, trader)
+    refresh_limits(market, trader, group.line)
     market.events.append(RequestDone(trader.id))
 
 

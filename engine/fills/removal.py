@@ -38,19 +38,27 @@ def remove_quotes(
     itemized: bool = False,
     self_match_id: str = "",
 ) -> int:
-    """Remove quotes that the maker did not cancel, and tell it. Returns how many were live."""
-    removed = list(slots)
-    count = sum(slot.is_live for slot in removed)
-    for slot in removed:
-        clear(market, slot)
+    """Remove quotes that the maker did not cancel, and tell the sessions that placed them.
+
+    Returns how many were live.
+    """
+    by_channel: dict[str, list[Slot]] = {}
+    for slot in slots:
+        by_channel.setdefault(slot.terms.channel, []).append(slot)
+    if not by_channel and trigger is not None:
+        by_channel[""] = []
     market.touch_maker_group(maker_group)
-    trader = maker_group.trader
-    if removed or trigger is not None:
-        is_listed = trader.rules.reports_each_quote or itemized
-        states = [slot.state() for slot in removed] if is_listed else []
-        code = maker_group.group.code
-        market.events.append(QuotesRemoved(trader.id, code, cause, count, states, trigger, self_match_id))
-    return count
+    trader, code, total = maker_group.trader, maker_group.group.code, 0
+    for channel, removed in by_channel.items():
+        count = sum(slot.is_live for slot in removed)
+        for slot in removed:
+            clear(market, slot)
+        states = [slot.state() for slot in removed] if trader.rules.reports_each_quote or itemized else []
+        market.events.append(
+            QuotesRemoved(trader.id, code, cause, count, states, trigger, self_match_id, channel=channel)
+        )
+        total += count
+    return total
 
 
 def remove_or_report_none(market: Market, trader: Trader, group: Group, cause: Cause) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from heapq import merge
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from sortedcontainers import SortedDict
@@ -53,9 +54,11 @@ class Order(Resting):
         "client_ids",
         "expires_ns",
         "last_day",
+        "level",
         "order_type",
         "quantity",
         "self_match_with",
+        "size_in_level",
         "status",
         "time_in_force",
         "trader",
@@ -86,6 +89,16 @@ class Order(Resting):
         self.expires_ns: int | None = None
         self.last_day: int | None = None
         self.self_match_with: SelfMatchWith | None = None
+        # While it rests: its level, and how much of the level's size is its own.
+        self.level: Level | None = None
+        self.size_in_level = 0
+
+    def resize(self, size: int) -> None:
+        """Change the open quantity, and keep the place in the queue."""
+        if self.level is not None:
+            self.level.size += size - self.size_in_level
+            self.size_in_level = size
+        self.size = size
 
     @property
     def limit(self) -> int | None:
@@ -125,10 +138,13 @@ class Slot:
     def is_live(self) -> bool:
         return bool(self.bid.size or self.offer.size)
 
-    def answers_to(self, quote_id: str) -> bool:
-        """By any of the three forms that a status report can give."""
+    def quote_ids(self) -> set[str]:
+        """The three forms of its id that a status report can give."""
         terms = self.terms
-        return quote_id in (terms.quote_id, self.entry_id, f"{terms.quote_id}.{terms.set_id}.{self.entry_id}")
+        return {terms.quote_id, self.entry_id, f"{terms.quote_id}.{terms.set_id}.{self.entry_id}"}
+
+    def answers_to(self, quote_id: str) -> bool:
+        return quote_id in self.quote_ids()
 
     def state(self) -> QuoteState:
         bid, offer = self.bid, self.offer
@@ -152,8 +168,15 @@ def _priority(resting: Resting) -> tuple[int, int]:
     return -resting.price if resting.is_buy else resting.price, resting.stamp
 
 
+class Level(OrderedDict[int, Order]):
+    """The orders at one price, by id and in the order of their priority."""
+
+    # Their open quantity, kept up to date so that showing a level does not walk it.
+    size = 0
+
+
 # Keyed so that the best price is first: by the price for offers, and by its negative for bids.
-Levels = SortedDict[int, OrderedDict[int, Order]]
+Levels = SortedDict[int, Level]
 
 
 class Book:
@@ -203,8 +226,10 @@ class Book:
         rank = -order.price if order.is_buy else order.price
         level = levels.get(rank)
         if level is None:
-            level = levels[rank] = OrderedDict()
+            level = levels[rank] = Level()
         level[order.order_id] = order
+        level.size += order.size
+        order.level, order.size_in_level = level, order.size
         self.widen(order)
 
     def remove(self, order: Order) -> None:
@@ -213,6 +238,8 @@ class Book:
         rank = -order.price if order.is_buy else order.price
         level = levels[rank]
         del level[order.order_id]
+        level.size -= order.size_in_level
+        order.level = None
         if not level:
             del levels[rank]
 
@@ -256,18 +283,34 @@ class Book:
 
     def depth(self, is_buy: bool, max_levels: int | None = None) -> list[tuple[int, int, int]]:
         """(price, quantity, count) for each level, best first. Unpriced orders are not shown."""
-        levels: list[tuple[int, int, int]] = []
-        for resting in self.queue(is_buy):
-            if abs(resting.price) == UNBOUNDED:
-                continue
-            if levels and levels[-1][0] == resting.price:
-                price, quantity, count = levels[-1]
-                levels[-1] = price, quantity + resting.size, count + 1
-            elif len(levels) == max_levels:
-                break
-            else:
-                levels.append((resting.price, resting.size, 1))
-        return levels
+        return list(
+            islice((level for level in self.levels(is_buy) if abs(level[0]) != UNBOUNDED), max_levels)
+        )
+
+    def levels(self, is_buy: bool, in_auction: bool = False) -> Iterator[tuple[int, int, int]]:
+        """(price, quantity, count) of what is firm, best first. It costs nothing for each order.
+
+        A quote with a minimum size takes no part in an auction, as a single price cannot promise it one.
+        """
+        sides = (slot.bid if is_buy else slot.offer for slot in self.slots)
+        quotes = [
+            (side.price, side.size, 1)
+            for side in sides
+            if side.size and side.firm and not (in_auction and side.minimum)
+        ]
+        quotes.sort(reverse=is_buy)
+        parts: Iterable[tuple[int, int, int]] = quotes
+        if levels := self.bid_levels if is_buy else self.offer_levels:
+            orders = ((-rank if is_buy else rank, levels[rank].size, len(levels[rank])) for rank in levels)
+            parts = merge(quotes, orders, reverse=is_buy) if quotes else orders
+        price = quantity = count = 0
+        for part in parts:
+            if count and part[0] != price:
+                yield price, quantity, count
+                quantity = count = 0
+            price, quantity, count = part[0], quantity + part[1], count + part[2]
+        if count:
+            yield price, quantity, count
 
     def indicative(self, is_buy: bool) -> list[QuoteSide]:
         sides = (slot.bid if is_buy else slot.offer for slot in self.slots)

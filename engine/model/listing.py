@@ -46,13 +46,19 @@ class Group:
         self.code = spec.code
         self.line = line
         self.state = spec.state
-        self.holds: list[OpeningHold] = []
+        # The guards that keep the whole group in pre-opening, and those that reserve one instrument.
+        self.class_holds: list[OpeningHold] = []
+        self.instrument_holds: dict[Book, OpeningHold] = {}
         self.books: list[Book] = []
         self.by_security_id: dict[str, Book] = {}
         self.by_contract: dict[tuple[str, int | None], list[Book]] = {}
         # Prices that passed `check_price`: a lookup is the tuned path's whole tick check. Not a set,
         # which is slow with keys that share their low bits.
         self.valid_prices: KnownPrices = {}
+
+    @property
+    def holds(self) -> list[OpeningHold]:
+        return [*self.instrument_holds.values(), *self.class_holds]
 
     def check_price(self, price: int) -> None:
         if price in self.valid_prices:

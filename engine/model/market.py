@@ -1,14 +1,17 @@
 """All the state that commands act on."""
 
 from collections import OrderedDict, deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import count
 from typing import Literal
 
 from quotepit.engine import capacity
 from quotepit.engine.commands import InstrumentName, Terms
 from quotepit.engine.events import Event, Trade
 from quotepit.engine.model.book import Book, Order, Slot
+from quotepit.engine.model.indexes import TradeIndex
 from quotepit.engine.model.listing import Group, Listing, ProductLine
 from quotepit.engine.model.timers import Timers
 from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
@@ -40,9 +43,10 @@ class QuoteRequest:
     public_id: str
     own_id: str
     requester: Trader
-    books: list[Book]
+    books: dict[Book, None]
     private: bool
     expires_ns: int | None
+    channel: str
     offers: dict[tuple[str, str], Offer] = field(default_factory=dict)
     # By maker and symbol, as the offers are: the id of the requester's latest response, and what it answered.
     responses: dict[tuple[str, str], tuple[str, Offer]] = field(default_factory=dict)
@@ -54,6 +58,10 @@ class Changes:
 
     traders: set[Trader] = field(default_factory=set)
     maker_groups: set[MakerGroupState] = field(default_factory=set)
+    # The books that were reserved or released.
+    holds: set[Book] = field(default_factory=set)
+    # A trader's own protection settings, by product line.
+    limits: set[tuple[Trader, str]] = field(default_factory=set)
     groups: set[Group] = field(default_factory=set)
     positions: set[tuple[Trader, str]] = field(default_factory=set)
     orders: set[int] = field(default_factory=set)
@@ -70,6 +78,7 @@ class Market:
         self.timers = Timers()
         self.events: list[Event] = []
         self.stamp = self.last_order_id = self.last_exec_id = self.last_trade_id = 0
+        self.serials = count()
         self.day_number = 1
         self.trading_day = self.local_time().date().toordinal()
         self.slot_count = self.resting_orders = self.entries_seen = 0
@@ -78,11 +87,14 @@ class Market:
         self.trades: OrderedDict[int, Trade] = OrderedDict()
         # By symbol: the day of its latest trade, and that trade's number within the day.
         self.trade_numbers: dict[str, tuple[int, int]] = {}
+        self._trade_index = TradeIndex()
         self.requests: OrderedDict[str, QuoteRequest] = OrderedDict()
         self.offers: dict[tuple[str, str], Offer] = {}
         # Each is None until someone wants it, so that nobody else pays for the bookkeeping.
         self.changed_books: dict[Book, None] | None = None
         self.changes: Changes | None = None
+        # Each of these sets gets every slot that is quoted from now on, whoever the maker is.
+        self.quote_watchers: list[set[Slot]] = []
 
     def local_time(self) -> datetime:
         return datetime.fromtimestamp(self.now_ns // SECOND_NS, self.spec.time_zone)
@@ -101,6 +113,12 @@ class Market:
             return self.traders[trader_id]
         spec = self.spec.sessions.get(trader_id, self.spec.default_trader)
         return Trader(trader_id, TraderSpec() if is_venue_trader(trader_id) else spec)
+
+    def traders_named(self, name: str | None) -> list[Trader]:
+        """One trader, if it is known, or with None all of them."""
+        if name is None:
+            return list(self.traders.values())
+        return [self.traders[name]] if name in self.traders else []
 
     def maker_group(self, trader: Trader, group: Group) -> MakerGroupState:
         maker_group = trader.maker_groups.get(group.code)
@@ -159,6 +177,20 @@ class Market:
             layers.append(("protection_mode", {"resume": resume}))
         return layers
 
+    def trades_in(self, symbol: str, newest_first: bool = False) -> Iterator[Trade]:
+        ids = self._trade_index.ids(symbol, self.trades)
+        return map(self.trades.__getitem__, reversed(ids) if newest_first else ids)
+
+    def note_quoted(self, trader: Trader, slots: Iterable[Slot | None]) -> None:
+        """Every path that writes quotes calls this, for the indexes and waits that follow them."""
+        if self.quote_watchers or trader.quote_indexes:
+            quoted = set(filter(None, slots))
+            for watcher in (
+                *self.quote_watchers,
+                *(index.requoted for index in trader.quote_indexes.values()),
+            ):
+                watcher |= quoted
+
     def touch_book(self, book: Book) -> None:
         if self.changed_books is not None:
             self.changed_books[book] = None
@@ -176,6 +208,10 @@ class Market:
         if self.changes is not None:
             self.changes.groups.add(group)
 
+    def touch_hold(self, book: Book) -> None:
+        if self.changes is not None:
+            self.changes.holds.add(book)
+
     def dismantle(self) -> None:
         """For a market that is thrown away: cut its circles of references, so that it is freed at once.
 
@@ -186,6 +222,8 @@ class Market:
                 del slot.bid, slot.offer
             for maker_group in trader.maker_groups.values():
                 maker_group.live.clear()
+            for order in trader.open_orders.values():
+                order.level = None
             vars(trader).clear()
         for group in self.listing.groups.values():
             for book in group.books:

@@ -1,16 +1,17 @@
 """What the engine knows of each trader: quotes, orders, positions and protection."""
 
 from collections import deque
-from collections.abc import Sequence
-from typing import Final
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Final, Literal
 
 from quotepit.engine import capacity
 from quotepit.engine.commands import InstrumentName
 from quotepit.engine.deques import pop_oldest
-from quotepit.engine.model.book import Order, Slot
+from quotepit.engine.model.book import Book, Order, Slot
+from quotepit.engine.model.indexes import OrderIndex, QuoteIndex
 from quotepit.engine.model.listing import Group
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import TraderSpec
+from quotepit.engine.specs import TraderSpec, security_type
 from quotepit.protection.guard import Guard
 from quotepit.protection.limits import Settings
 
@@ -26,18 +27,30 @@ def is_venue_trader(name: str) -> bool:
     return name.startswith("(")
 
 
+QuoteKey = Literal["sets", "quote_id", "kind", "security_types"]
+_KEYS_OF: Final[Mapping[QuoteKey, Callable[[Slot], Collection[str]]]] = {
+    "sets": lambda slot: (slot.terms.set_id,),
+    "quote_id": Slot.quote_ids,
+    "kind": lambda slot: (slot.terms.kind,),
+    "security_types": lambda slot: (security_type(slot.book.instrument),),
+}
+
+
 class MakerGroupState:
     """One maker's live quotes in one instrument group, and the protection that watches them."""
 
-    __slots__ = ("group", "guard", "live", "trader", "unreported_at_disconnect")
+    __slots__ = ("group", "guard", "live", "place", "trader", "unreported_at_disconnect")
 
     def __init__(self, trader: "Trader", group: Group, guard: Guard) -> None:
         self.trader = trader
         self.group = group
         self.guard = guard
-        # An ordered set, so that pulling quotes costs what is live and reports in a fixed order.
-        self.live: dict[Slot, None] = {}
-        self.unreported_at_disconnect = 0
+        # Among the trader's groups.
+        self.place = len(trader.maker_groups)
+        # So that pulling quotes costs what is live. The values rise with the order in which they came.
+        self.live: dict[Slot, int] = {}
+        # By channel: how many quotes its last disconnect cancelled, until its next logon tells it.
+        self.unreported_at_disconnect: dict[str, int] = {}
 
 
 class RecentIds:
@@ -62,6 +75,8 @@ class Trader:
         self.spec = spec
         self.rules = spec.rules
         self.connected = False
+        # Those of its sessions that are logged on.
+        self.channels: set[str] = set()
         self.answers_requests = False
         self.bulk_quoting = False
         self.basic_protection_only = False
@@ -71,6 +86,10 @@ class Trader:
         self.used_quote_ids = RecentIds()
         self.orders_by_client_id: dict[str, Order] = {}
         self.open_orders: dict[int, Order] = {}
+        # Its answers to private quote requests, which are in no book.
+        self.private_slots: dict[Book, list[Slot]] = {}
+        self.order_index: OrderIndex | None = None
+        self.quote_indexes: dict[QuoteKey, QuoteIndex] = {}
         self.positions: dict[str, int] = {}
         # These four are by product line.
         self.guards: dict[str, Guard] = {}
@@ -89,3 +108,25 @@ class Trader:
 
     def live_slots(self) -> list[Slot]:
         return [slot for maker_group in self.maker_groups.values() for slot in maker_group.live]
+
+    def maker_groups_in(self, group: Group | None) -> list[MakerGroupState]:
+        """Its state in one group, if it has any there, or with None in every group."""
+        if group is None:
+            return list(self.maker_groups.values())
+        return [self.maker_groups[group.code]] if group.code in self.maker_groups else []
+
+    def quotes_on(self, book: Book) -> list[Slot]:
+        """Its live quotes on one instrument: the public one, and then any private ones."""
+        slots = (self.slots.get(book.instrument.symbol), *self.private_slots.get(book, ()))
+        return [slot for slot in slots if slot is not None and slot.is_live]
+
+    def quotes_by(self, key: QuoteKey, value: str) -> list[Slot]:
+        """The live quotes that have this set id, quote id, kind or security type."""
+        if key not in self.quote_indexes:
+            self.quote_indexes[key] = QuoteIndex(_KEYS_OF[key], self.live_slots())
+        return self.quote_indexes[key].find(value)
+
+    def orders_in(self, group: Group, book: Book | None = None) -> list[Order]:
+        if self.order_index is None:
+            self.order_index = OrderIndex(self.open_orders.values())
+        return self.order_index.find(group, book)

@@ -1,6 +1,8 @@
 """A Mass Quote: its message-wide rules, its entries, and the answer that its response level asks for."""
 
-from itertools import islice, repeat
+from collections import Counter
+from collections.abc import Iterator
+from itertools import chain, islice, repeat
 from operator import length_hint
 from typing import Final
 
@@ -43,6 +45,8 @@ def mass_quote(market: Market, command: MassQuote) -> None:
         return
     for set_index, quote_set in enumerate(command.sets):
         message.quote_set(set_index, quote_set)
+    if market.quote_watchers or trader.quote_indexes:
+        market.note_quoted(trader, message.slots_named())
     if request is not None:
         negotiation.offer_entries(market, request, trader, command)
     rejections = message.rejections
@@ -51,9 +55,7 @@ def mass_quote(market: Market, command: MassQuote) -> None:
             MassQuoteAnswered(trader.id, level >= 1, count - len(rejections), rejections)
         )
         if level == SUMMARY_LEVEL:
-            answer.cancelled_by_set = [
-                message.cancelling_sets.count(index) for index in range(len(command.sets))
-            ]
+            answer.cancelled_by_set = [message.cancelling_sets[index] for index in range(len(command.sets))]
         # The acknowledgement goes ahead of the fills that its entries caused.
         events.insert(answer_at, answer)
 
@@ -80,7 +82,8 @@ class _Message:
         # Each group that the message has reached, with what stops quoting there.
         self.groups: dict[MakerGroupState, Refusal | None] = {}
         self.rejections: list[EntryRejection] = []
-        self.cancelling_sets: list[int] = []
+        # For each set's index: how many of its entries cancelled a quote.
+        self.cancelling_sets: Counter[int] = Counter()
         self.only_group: Group | None = None
         self.seen: set[Book] | None = None
         # Set once one of the message's own entries has triggered protection.
@@ -115,6 +118,9 @@ class _Message:
             if answer.wanted and maker_group.guard.reset_unannounced:
                 answer.after_reset, maker_group.guard.reset_unannounced = True, False
         return answer
+
+    def slots_named(self) -> Iterator[Slot | None]:
+        return map(self.trader.slots.get, chain.from_iterable(each.names for each in self.command.sets))
 
     def _fix_group(self, count: int) -> None:
         sets, slots = self.command.sets, self.trader.slots
@@ -248,7 +254,7 @@ class _Message:
             expires_ns = slot.expires_ns  # The side that stays was promised this end.
         quoting.write(market, slot, entries.terms, entry_id, new_bid, new_offer, expires_ns)
         if not slot.is_live:
-            self.cancelling_sets.append(set_index)
+            self.cancelling_sets[set_index] += 1
             return
         quoting.match(market, slot)
         if closed is None and maker_group.guard.trigger is not None:

@@ -47,7 +47,13 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
         close_request(market, earlier)
     public_id = _unused(command.request_id, market.requests)
     market.requests[public_id] = QuoteRequest(
-        public_id, command.request_id, requester, books, command.private, command.expires_ns
+        public_id,
+        command.request_id,
+        requester,
+        dict.fromkeys(books),
+        command.private,
+        command.expires_ns,
+        command.channel,
     )
     if len(market.requests) > capacity.QUOTE_REQUESTS_KEPT:
         close_request(market, next(iter(market.requests.values())))
@@ -133,11 +139,6 @@ def close_request(market: Market, request: QuoteRequest) -> None:
         _withdraw(market, each)
 
 
-def private_quotes(market: Market, maker: Trader, book: Book) -> list[Slot]:
-    slots = (each.slot for each in market.offers.values() if each.private and each.slot.book is book)
-    return [slot for slot in slots if slot.is_live and slot.maker_group.trader is maker]
-
-
 def request_answered_by(market: Market, command: MassQuote) -> QuoteRequest | None:
     """An id that the venue does not know is only echoed: makers also hear of requests elsewhere."""
     request = market.requests.get(command.request_id)
@@ -149,16 +150,21 @@ def request_answered_by(market: Market, command: MassQuote) -> QuoteRequest | No
 
 
 def offer_entries(market: Market, request: QuoteRequest, maker: Trader, command: MassQuote) -> None:
+    own_terms = {id(each.terms) for each in command.sets}
     for book in request.books:
         slot = maker.slots.get(book.instrument.symbol)
-        if slot is not None and any(slot.terms is each.terms for each in command.sets):
+        if slot is not None and id(slot.terms) in own_terms:
             offer(market, request, slot, False, None)
 
 
 def decline_request(market: Market, command: DeclineRequest) -> None:
     request = open_request(market, command.request_id)
     instruments = [book.instrument for book in request.books]
-    market.events.append(RequestDeclined(request.requester.id, request.own_id, instruments, command.refusal))
+    market.events.append(
+        RequestDeclined(
+            request.requester.id, request.own_id, instruments, command.refusal, channel=request.channel
+        )
+    )
 
 
 def offer(
@@ -181,8 +187,12 @@ def offer(
     if slot.is_live:
         record = Offer(request, quote_id, slot, slot.terms, private)
         request.offers[_maker_and_symbol(slot)] = market.offers[requester, quote_id] = record
+        if private:
+            slot.maker_group.trader.private_slots.setdefault(slot.book, []).append(slot)
     market.events.append(
-        QuoteOffered(requester, request.own_id, quote_id, slot.state(), trading_side, private)
+        QuoteOffered(
+            requester, request.own_id, quote_id, slot.state(), trading_side, private, channel=request.channel
+        )
     )
 
 
@@ -222,7 +232,15 @@ def answer_quote(market: Market, command: AnswerQuote) -> None:
     request.responses[_maker_and_symbol(record.slot)] = command.response_id, record
     market.events += [
         QuoteAnsweredByRequester(requester.id, request.own_id, record.quote_id, instrument, command, True),
-        QuoteAnsweredByRequester(maker, request.public_id, record.terms.quote_id, instrument, command, False),
+        QuoteAnsweredByRequester(
+            maker,
+            request.public_id,
+            record.terms.quote_id,
+            instrument,
+            command,
+            False,
+            channel=record.terms.channel,
+        ),
     ]
     if not command.is_counter:
         _withdraw(market, record)
@@ -251,6 +269,7 @@ def _forget(market: Market, record: Offer) -> None:
 def _withdraw(market: Market, record: Offer) -> None:
     _forget(market, record)
     if record.private:
+        record.slot.maker_group.trader.private_slots[record.slot.book].remove(record.slot)
         clear(market, record.slot)
         market.timers.cancel(record.slot.bid)
         market.timers.cancel(record.slot.offer)

@@ -1,10 +1,10 @@
 """Cancelling quotes: by the maker, and by the operator."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Final, NamedTuple
+from typing import Final, NamedTuple, cast
 
 from quotepit.engine.commands import CancelQuotes, InstrumentName, MassQuote, PullQuotes
 from quotepit.engine.events import CancelAnswered, CancelFailure, RequestDone
@@ -12,11 +12,9 @@ from quotepit.engine.fills.removal import clear, clear_side, remove_or_report_no
 from quotepit.engine.model.book import QuoteSide, Slot
 from quotepit.engine.model.listing import Group, name_text
 from quotepit.engine.model.market import Market
-from quotepit.engine.model.traders import Trader
-from quotepit.engine.quotes import negotiation
+from quotepit.engine.model.traders import QuoteKey, Trader
 from quotepit.engine.quotes.mass_quotes import is_answer_wanted
 from quotepit.engine.refusals import Refusal, Refused
-from quotepit.engine.specs import security_type
 
 
 class _Target(NamedTuple):
@@ -122,22 +120,17 @@ def _select(
         raise Refused.of(_UNNAMED)
     if scope == "instruments":
         book = market.listing.existing(target)
-        slot = trader.slots.get(book.instrument.symbol)
-        public = [slot] if slot is not None and slot.is_live else []
-        return book.group, public + negotiation.private_quotes(market, trader, book)
+        return book.group, trader.quotes_on(book)
     if scope == "groups":
         named = _group_named(market, target)
         maker_group = trader.maker_groups.get(named.code)
         return named, list(maker_group.live) if maker_group else []
+    if scope == "all":
+        return None, trader.live_slots()
     text, group = name_text(target), _group_named(market, within) if within else None
-    tests: dict[str, Callable[[Slot], bool]] = {
-        "all": lambda _: True,
-        "security_types": lambda slot: security_type(slot.book.instrument) == text,
-        "quote_id": lambda slot: slot.answers_to(text),
-        "sets": lambda slot: slot.terms.set_id == text and group in (None, slot.book.group),
-        "kind": lambda slot: slot.terms.kind == text,
-    }
-    slots = list(filter(tests[scope], trader.live_slots()))
+    slots = [
+        slot for slot in trader.quotes_by(cast(QuoteKey, scope), text) if group in (None, slot.book.group)
+    ]
     if not slots and scope == "quote_id":
         raise Refused("unknown_quote", f"no live quote has the id {text!a}")
     return group, slots
@@ -147,15 +140,12 @@ def pull_quotes(market: Market, command: PullQuotes) -> None:
     book = None if command.symbol is None else market.listing.existing(command.symbol)
     group = book.group if book else None if command.group is None else market.listing.group(command.group)
     count = 0
-    for trader in market.traders.values():
-        if command.maker not in (None, trader.id):
-            continue
+    for trader in market.traders_named(command.maker):
         if command.cause == "operator_all" and group is None and trader.rules.reports_groups_without_quotes:
             for each in market.listing.groups.values():
                 count += remove_or_report_none(market, trader, each, command.cause)
             continue
-        for maker_group in trader.maker_groups.values():
-            if group in (None, maker_group.group):
-                slots = [slot for slot in maker_group.live if book in (None, slot.book)]
-                count += remove_quotes(market, maker_group, slots, command.cause, itemized=book is not None)
+        for maker_group in trader.maker_groups_in(group):
+            slots = maker_group.live if book is None else trader.quotes_on(book)
+            count += remove_quotes(market, maker_group, slots, command.cause, itemized=book is not None)
     market.events.append(RequestDone(None, count))

@@ -114,7 +114,8 @@ def write(
     elif slot.expires_ns is not None:
         market.timers.cancel(slot)
     slot.expires_ns = expires_ns
-    slot.maker_group.live[slot] = None
+    if slot not in slot.maker_group.live:
+        slot.maker_group.live[slot] = next(market.serials)
     is_plain = slot.bid.firm and slot.offer.firm and not (slot.bid.minimum or slot.offer.minimum)
     slot.plain_for = slot.maker_group if is_plain and expires_ns is None and not slot.book.reserved else None
 

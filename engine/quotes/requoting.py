@@ -136,6 +136,8 @@ def _book_run(market: Market, run: MassQuoteRun, first: int) -> RunBooked:
     else:
         row = total - length_hint(entry_ids) - 1
         message = bisect_right(run.starts, row) - 1
+    if market.quote_watchers or trader.quote_indexes:
+        market.note_quoted(trader, map(trader.slots.get, run.columns[1][start:row]))
     market.entries_seen += run.starts[message] - start
     if quote_ids:
         trader.used_quote_ids.add_new(quote_ids[: message - first])

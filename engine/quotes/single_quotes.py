@@ -66,11 +66,14 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
     if any(plan.change is not None and plan.change[1] for plan in (bid, offer)):
         quoting.check_open(closed, slot)
         quoting.check_expiry(market, expires_ns)
+    by_duration = expires_ns != command.expires_ns
     if expires_ns is None:
-        expires_ns = slot.expires_ns
+        expires_ns, by_duration = slot.expires_ns, slot.terms.expires_by_duration
     if not (private or command.modifies):
         slot = market.slot(maker_group, book, command.name)
     terms, minimums = command.terms, (bid.minimum, offer.minimum)
+    if by_duration:
+        terms = replace(terms, expires_by_duration=True)
     quoting.write(
         market,
         slot,
@@ -84,12 +87,13 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
     )
     _finish_side(market, slot.bid, bid, command)
     _finish_side(market, slot.offer, offer, command)
+    market.note_quoted(trader, [slot])
     if answer_wanted:
         market.events.append(QuoteAnswered(trader.id, True, slot.state()))
     if request is not None:
         negotiation.offer(market, request, slot, private, command.trading_side)
     elif not slot.is_live:
-        for each in negotiation.private_quotes(market, trader, book):
+        for each in trader.quotes_on(book):
             clear(market, each)
     if not private:
         quoting.match(market, slot)

@@ -1,21 +1,31 @@
 """Filling a new market from records."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from quotepit.engine.commands import RestoreMarket
 from quotepit.engine.events import Execution, Trade
 from quotepit.engine.fills import executions, protecting
 from quotepit.engine.model.book import Book, Order
-from quotepit.engine.model.listing import Group, OpeningHold
+from quotepit.engine.model.listing import OpeningHold
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
-from quotepit.engine.records.rows import COUNTERS, FillRow, HoldRow, OrderRow, read_instrument, read_terms
+from quotepit.engine.records.rows import (
+    COUNTERS,
+    CauseRow,
+    FillRow,
+    HoldRow,
+    OrderRow,
+    WindowFillRow,
+    read_instrument,
+    read_terms,
+)
 from quotepit.engine.refusals import Refused
 from quotepit.engine.trading import orders
 from quotepit.engine.trading.connections import apply_session_settings
 from quotepit.engine.trading.schedule import arm_schedule
-from quotepit.protection.guard import Trigger
+from quotepit.protection.guard import Guard, Trigger
 from quotepit.protection.limits import exact
 
 
@@ -43,31 +53,36 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
         if instrument.symbol not in listing.books:
             listing.group(instrument.group)
             listing.list_instrument(instrument)
-    for record in read("group"):
-        _restore_group(market, listing.group(record["code"]), record)
+    _restore_groups(market, read)
     for record in read("product_line"):
         listing.group(record["group"]).line.set_by_operator.update(record["limits"])
+    for record in read("limits"):
+        trader, line = market.trader(record["trader"]), record["line"]
+        if record["from_operator"] is not None:
+            trader.limits_from_operator[line] = record["from_operator"]
+        if record["chosen"] is not None:
+            trader.limits_chosen[line] = record["chosen"]
+        if record["advanced"] is not None:
+            trader.advanced[line] = record["advanced"]
     for record in read("trader"):
         trader = market.trader(record["id"])
-        trader.connected, trader.advanced = record["connected"], record["advanced"]
-        trader.limits_from_operator, trader.limits_chosen = (
-            record["limits_from_operator"],
-            record["limits_chosen"],
-        )
+        trader.connected = record["connected"]
         if not is_venue_trader(trader.id):
             apply_session_settings(
                 market, trader, record["session"], record["bulk_quoting"], record["basic_protection_only"]
             )
     for record in read("standing"):
         maker_group = market.maker_group(market.trader(record["trader"]), listing.group(record["group"]))
-        is_told = maker_group.trader.rules.reports_disconnect_at_logon
-        maker_group.unreported_at_disconnect = record["unreported"] + record["live"] if is_told else 0
+        if maker_group.trader.rules.reports_disconnect_at_logon:
+            counts = Counter(record["unreported"]) + Counter({record["channel"]: record["live"]})
+            maker_group.unreported_at_disconnect = dict(counts)
     for record in read("guard"):
         _restore_guard(
             market,
             market.maker_group(market.trader(record["trader"]), listing.group(record["group"])),
             record,
         )
+    _restore_histories(market, read)
     for trader_id, symbol, quantity in read("position"):
         market.trader(trader_id).positions[_book(market, symbol).instrument.symbol] = quantity
     for symbol, day, number in read("trade_number"):
@@ -95,21 +110,22 @@ def _book(market: Market, symbol: str) -> Book:
     return book
 
 
-def _restore_group(market: Market, group: Group, record: Mapping[str, Any]) -> None:
-    group.state = record["state"]
-    group.holds = [
-        OpeningHold(
-            guard=row.guard,
-            value=row.value,
-            limit=row.limit,
-            symbol=row.symbol,
-            opening_price=row.opening_price,
-        )
-        for row in map(HoldRow._make, record["holds"])
-    ]
-    for hold in group.holds:
-        if hold.symbol is not None:
-            _book(market, hold.symbol).reserve()
+def _read_hold(stored: Sequence[Any]) -> OpeningHold:
+    row = HoldRow._make(stored)
+    return OpeningHold(
+        guard=row.guard, value=row.value, limit=row.limit, symbol=row.symbol, opening_price=row.opening_price
+    )
+
+
+def _restore_groups(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
+    for record in read("group"):
+        group = market.listing.group(record["code"])
+        group.state, group.class_holds = record["state"], list(map(_read_hold, record["holds"]))
+    held = {_book(market, str(hold.symbol)): hold for hold in map(_read_hold, read("instrument_hold"))}
+    for book in market.listing.books.values() if held else ():
+        if book in held:
+            book.group.instrument_holds[book] = held[book]
+            book.reserve()
 
 
 def _restore_guard(market: Market, maker_group: MakerGroupState, record: Mapping[str, Any]) -> None:
@@ -119,11 +135,20 @@ def _restore_guard(market: Market, maker_group: MakerGroupState, record: Mapping
         guard.trigger = Trigger(counter, exact(count), exact(limit), time_ns)
     guard.reset_unannounced, guard.window_mark_ns = record["reset_unannounced"], record["window_mark_ns"]
     guard.counts = {name: exact(count) for name, count in record["counts"].items()}
-    guard.window_causes += record["window_causes"]
-    guard.trades_causes += record["trades_causes"]
-    for time_ns, trade_id, amounts in record["rolling"]:
-        guard.rolling.append((time_ns, trade_id, {name: exact(amount) for name, amount in amounts.items()}))
     protecting.arm_resume(market, maker_group)
+
+
+def _restore_histories(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
+    def guard_of(row: WindowFillRow | CauseRow) -> Guard:
+        return market.maker_group(market.trader(row.trader), market.listing.group(row.group)).guard
+
+    for fill in map(WindowFillRow._make, read("window_fill")):
+        amounts = {name: exact(amount) for name, amount in fill.amounts.items()}
+        guard_of(fill).rolling.restore(fill.serial, (fill.time_ns, fill.trade_id, amounts))
+    for cause in map(CauseRow._make, read("window_cause")):
+        guard_of(cause).window_causes.restore(cause.serial, cause.trade_id)
+    for cause in map(CauseRow._make, read("trades_cause")):
+        guard_of(cause).trades_causes.restore(cause.serial, cause.trade_id)
 
 
 def _restore_order(market: Market, row: OrderRow) -> Order:

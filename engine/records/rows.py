@@ -46,6 +46,7 @@ class TermsRow(NamedTuple):
     self_match_id: str
     self_match: SelfMatch
     echo: Mapping[str, str]
+    channel: str
 
 
 class OrderRow(NamedTuple):
@@ -94,6 +95,26 @@ class FillRow(NamedTuple):
     trade_number: int
 
 
+class WindowFillRow(NamedTuple):
+    """A fill that a rolling protection window still holds."""
+
+    trader: str
+    group: str
+    serial: int
+    time_ns: int
+    trade_id: int
+    amounts: Mapping[str, str]
+
+
+class CauseRow(NamedTuple):
+    """A trade that a protection counter has counted."""
+
+    trader: str
+    group: str
+    serial: int
+    trade_id: int
+
+
 # The market's own counters, which are stored under these names.
 COUNTERS: Final = (
     "stamp",
@@ -137,7 +158,13 @@ def read_instrument(stored: Sequence[Any]) -> Instrument:
 
 def terms_row(terms: Terms) -> TermsRow:
     return TermsRow(
-        terms.quote_id, terms.set_id, terms.account, terms.self_match_id, terms.self_match, terms.echo
+        terms.quote_id,
+        terms.set_id,
+        terms.account,
+        terms.self_match_id,
+        terms.self_match,
+        terms.echo,
+        terms.channel,
     )
 
 
@@ -155,6 +182,7 @@ def read_terms(stored: Sequence[Any]) -> Terms:
         self_match_id=row.self_match_id,
         self_match=row.self_match,
         echo=row.echo,
+        channel=row.channel,
     )
 
 

@@ -1,19 +1,22 @@
 """Turning what commands have changed into records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from quotepit.engine import capacity
 from quotepit.engine.events import Execution
 from quotepit.engine.model.book import Order
+from quotepit.engine.model.listing import OpeningHold
 from quotepit.engine.model.market import Changes, Market
 from quotepit.engine.model.traders import Trader
 from quotepit.engine.records.rows import (
     COUNTERS,
+    CauseRow,
     FillRow,
     HoldRow,
     OrderRow,
     Record,
+    WindowFillRow,
     instrument_row,
     terms_row,
 )
@@ -40,20 +43,29 @@ class ChangeCollector:
             yield "added_instrument", each.symbol, [number, instrument_row(each)]
         self._groups_stored, self._instruments_stored = len(listing.added_groups), len(listing.added)
         for group in changes.groups:
-            holds = [
-                HoldRow(each.guard, each.value, each.limit, each.symbol, each.opening_price)
-                for each in group.holds
-            ]
+            holds = list(map(_hold_row, group.class_holds))
             yield "group", group.code, {"code": group.code, "state": group.state, "holds": holds}
             yield "product_line", group.line.name, {"group": group.code, "limits": group.line.set_by_operator}
+        for book in changes.holds:
+            hold = book.group.instrument_holds.get(book)
+            yield "instrument_hold", book.instrument.symbol, hold and _hold_row(hold)
         for trader in changes.traders:
             yield "trader", trader.id, _trader_record(trader)
+        for trader, line in changes.limits:
+            yield "limits", f"{trader.id}\t{line}", _limits_record(trader, line)
         for maker_group in changes.maker_groups:
             trader, group = maker_group.trader, maker_group.group
             names = {"trader": trader.id, "group": group.code}
-            counts = {"live": len(maker_group.live), "unreported": maker_group.unreported_at_disconnect}
+            # A restart cancels the live quotes, and tells the session that placed the first of them.
+            channel = next((slot.terms.channel for slot in maker_group.live), "")
+            counts = {
+                "live": len(maker_group.live),
+                "channel": channel,
+                "unreported": dict(maker_group.unreported_at_disconnect),
+            }
             yield "standing", f"{trader.id}\t{group.code}", names | counts
             yield "guard", f"{trader.id}\t{group.line.name}", names | _guard_record(maker_group.guard)
+            yield from _history_records(f"{trader.id}\t{group.line.name}", names, maker_group.guard)
         for trader, symbol in changes.positions:
             quantity = trader.positions[symbol]
             yield "position", f"{trader.id}\t{symbol}", [trader.id, symbol, quantity] if quantity else None
@@ -84,10 +96,17 @@ def _trader_record(trader: Trader) -> dict[str, Any]:
         "connected": trader.connected,
         "bulk_quoting": trader.bulk_quoting,
         "basic_protection_only": trader.basic_protection_only,
-        "limits_from_operator": trader.limits_from_operator,
-        "limits_chosen": trader.limits_chosen,
-        "advanced": trader.advanced,
     }
+
+
+def _limits_record(trader: Trader, line: str) -> dict[str, Any] | None:
+    settings = {
+        "from_operator": trader.limits_from_operator.get(line),
+        "chosen": trader.limits_chosen.get(line),
+        "advanced": trader.advanced.get(line),
+    }
+    has_any = any(value is not None for value in settings.values())
+    return {"trader": trader.id, "line": line, **settings} if has_any else None
 
 
 def _guard_record(guard: Guard) -> dict[str, Any]:
@@ -97,12 +116,24 @@ def _guard_record(guard: Guard) -> dict[str, Any]:
         "reset_unannounced": guard.reset_unannounced,
         "counts": {name: str(count) for name, count in guard.counts.items()},
         "window_mark_ns": guard.window_mark_ns,
-        "window_causes": list(guard.window_causes),
-        "trades_causes": list(guard.trades_causes),
-        "rolling": [
-            [at, trade, {n: str(a) for n, a in amounts.items()}] for at, trade, amounts in guard.rolling
-        ],
     }
+
+
+def _history_records(key: str, names: Mapping[str, str], guard: Guard) -> Iterator[Record]:
+    """A window can hold any number of fills, so each is a record of its own."""
+    owner = names["trader"], names["group"]
+    for serial, fill in guard.rolling.take_changes():
+        row = fill and WindowFillRow(
+            *owner, serial, fill[0], fill[1], {n: str(a) for n, a in fill[2].items()}
+        )
+        yield "window_fill", f"{key}\t{_key(serial)}", row
+    for kind, causes in (("window_cause", guard.window_causes), ("trades_cause", guard.trades_causes)):
+        for serial, trade_id in causes.take_changes():
+            yield kind, f"{key}\t{_key(serial)}", trade_id and CauseRow(*owner, serial, trade_id)
+
+
+def _hold_row(hold: OpeningHold) -> HoldRow:
+    return HoldRow(hold.guard, hold.value, hold.limit, hold.symbol, hold.opening_price)
 
 
 def _order_row(order: Order) -> OrderRow:

@@ -1,9 +1,9 @@
 """A trader's logon, and what the end of its connection cancels."""
 
-from quotepit.engine.commands import Connect, Disconnect, DisconnectAll
+from quotepit.engine.commands import Connect, Disconnect, DisconnectAll, Terms
 from quotepit.engine.events import QuotesRemoved
 from quotepit.engine.fills import executions, protecting
-from quotepit.engine.fills.removal import clear, remove_quotes
+from quotepit.engine.fills.removal import clear_side, remove_quotes
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import Trader
 from quotepit.engine.rules import BULK_QUOTING_RULES
@@ -16,36 +16,56 @@ def apply_session_settings(
     trader.spec = market.spec.sessions.get(session, market.spec.default_trader)
     trader.rules = BULK_QUOTING_RULES if bulk_quoting else trader.spec.rules
     protecting.refresh_limits(market, trader)
+    market.touch_trader(trader)
 
 
 def connect(market: Market, command: Connect) -> None:
     trader = market.trader(command.trader)
     trader.connected, trader.answers_requests = True, command.answers_requests
+    trader.channels.add(command.channel)
     apply_session_settings(
         market, trader, command.session, command.bulk_quoting, command.basic_protection_only
     )
     for maker_group in trader.maker_groups.values():
-        if count := maker_group.unreported_at_disconnect:
-            maker_group.unreported_at_disconnect = 0
-            market.events.append(QuotesRemoved(trader.id, maker_group.group.code, "disconnect", count, ()))
+        unreported = maker_group.unreported_at_disconnect
+        if count := sum(
+            unreported.pop(each)
+            for each in list(unreported)
+            if each in (command.channel, "") or not command.channel
+        ):
+            code = maker_group.group.code
+            market.events.append(
+                QuotesRemoved(trader.id, code, "disconnect", count, (), channel=command.channel)
+            )
 
 
 def disconnect(market: Market, command: Disconnect) -> None:
-    trader = market.trader(command.trader)
-    trader.connected = False
+    trader, channel = market.trader(command.trader), command.channel
+    trader.channels = trader.channels - {channel} if channel else set()
+    trader.connected = bool(trader.channels)
     market.touch_trader(trader)
+
+    def is_its_own(terms: Terms) -> bool:
+        """What names no session goes with the trader's last."""
+        return not channel or terms.channel == channel or not (terms.channel or trader.connected)
+
     setting = command.cancel or trader.spec.on_disconnect
-    if setting != "nothing":
-        for maker_group in trader.maker_groups.values():
-            if trader.bulk_quoting:
-                # SAIL numbers the notice now, and the trader collects it by retransmission.
-                remove_quotes(market, maker_group, maker_group.live, "disconnect")
-            elif trader.rules.reports_disconnect_at_logon:
-                maker_group.unreported_at_disconnect += len(maker_group.live)
-            for slot in list(maker_group.live):
-                clear(market, slot)
+    for maker_group in trader.maker_groups.values() if setting != "nothing" else ():
+        if trader.bulk_quoting:
+            # SAIL numbers the notice now, and the trader collects it by retransmission.
+            remove_quotes(market, maker_group, maker_group.live, "disconnect")
+            continue
+        count = 0
+        for slot in list(maker_group.live):
+            sides = [side for side in (slot.bid, slot.offer) if side.size and is_its_own(side.terms)]
+            for side in sides:
+                clear_side(market, side)
+            count += bool(sides)
+        if count and trader.rules.reports_disconnect_at_logon:
+            unreported = maker_group.unreported_at_disconnect
+            unreported[channel] = unreported.get(channel, 0) + count
     for order in list(trader.open_orders.values()):
-        if setting == "quotes_and_orders" or order.time_in_force == "session":
+        if (setting == "quotes_and_orders" or order.time_in_force == "session") and is_its_own(order.terms):
             executions.cancel(market, order, "disconnect")
 
 

@@ -129,7 +129,8 @@ def replace_order(market: Market, command: ReplaceOrder) -> None:
     original = _rename(order, command.client_id)
     if command.price is not None:
         order.order_type = "limit"
-    order.price, order.size, order.quantity = price, size, order.filled + size
+    order.price, order.quantity = price, order.filled + size
+    order.resize(size)
     order.terms, order.time_in_force = terms, time_in_force
     if time_in_force != "gtd" or command.expires_ns is not None or command.last_day is not None:
         is_dated = time_in_force == "gtd"
@@ -150,7 +151,9 @@ def _merged(old: Terms, new: Terms) -> Terms:
     """What a replacement leaves out stays as it was."""
     prevention = new if new.self_match_id else old
     account, echo = new.account or old.account, {**old.echo, **new.echo}
-    return Terms(old.quote_id, "", account, prevention.self_match_id, prevention.self_match, echo)
+    return Terms(
+        old.quote_id, "", account, prevention.self_match_id, prevention.self_match, echo, channel=old.channel
+    )
 
 
 def _check_replacement(
@@ -193,11 +196,11 @@ def cancel_orders(market: Market, command: CancelOrders) -> None:
 def select_orders(market: Market, wanted: CancelOrders) -> list[Order]:
     book = None if wanted.name is None else market.listing.existing(wanted.name)
     group = None if wanted.group is None else market.listing.group(wanted.group)
+    trader, scope = market.trader_or_blank(wanted.trader), book.group if book else group
     return [
         order
-        for order in market.trader_or_blank(wanted.trader).open_orders.values()
-        if book in (None, order.book)
-        and group in (None, order.book.group)
+        for order in (trader.open_orders.values() if scope is None else trader.orders_in(scope, book))
+        if group in (None, order.book.group)
         and wanted.security_type in (None, security_type(order.book.instrument))
         and wanted.is_buy in (None, order.is_buy)
         and (wanted.order_ids is None or order.order_id in wanted.order_ids)

@@ -38,7 +38,7 @@ def change_state(market: Market, group: Group, state: GroupState, force: bool = 
         return
     was_open = group.state == "open"
     _announce(market, group, state)
-    group.holds = [hold for hold in group.holds if hold.symbol is not None]
+    group.class_holds = []
     for trader in market.traders.values():
         if state == "pre_open" and not trader.rules.pre_open_cancels_quotes:
             continue
@@ -71,7 +71,7 @@ def _open(market: Market, group: Group, force: bool) -> None:
     openings = {book: theoretical_opening(book) for book in group.books if not book.reserved}
     trading = {book: opening for book, opening in openings.items() if opening is not None}
     class_holds = [] if force else _class_holds(group, trading.values())
-    group.holds = [hold for hold in group.holds if hold.symbol is not None] + class_holds
+    group.class_holds = class_holds
     if class_holds:
         if group.state != "pre_open":
             _announce(market, group, "pre_open")
@@ -83,7 +83,8 @@ def _open(market: Market, group: Group, force: bool) -> None:
         hold = None if opening is None else _crossing_hold(book, opening)
         if hold is not None:
             book.reserve()
-            group.holds.append(hold)
+            group.instrument_holds[book] = hold
+            market.touch_hold(book)
             market.events.append(InstrumentStateChanged(None, book.instrument, True))
         elif opening is not None or book.bid_levels or book.offer_levels:
             traded += uncross(market, book, opening)
@@ -154,8 +155,8 @@ def reopen_instrument(market: Market, command: ReopenInstrument) -> None:
 
 def _release(market: Market, book: Book) -> None:
     book.reserved = False
-    book.group.holds = [hold for hold in book.group.holds if hold.symbol != book.instrument.symbol]
-    market.touch_group(book.group)
+    del book.group.instrument_holds[book]
+    market.touch_hold(book)
     market.touch_book(book)
     market.events.append(InstrumentStateChanged(None, book.instrument, False))
 
@@ -168,9 +169,8 @@ def begin_day(market: Market, trading_day: int, new_week: bool) -> None:
     groups = market.listing.groups.values()
     for group in groups:
         change_state(market, group, "closed")
-        for hold in list(group.holds):
-            if hold.symbol is not None:
-                _release(market, market.listing.books[hold.symbol])
+        for book in list(group.instrument_holds):
+            _release(market, book)
     market.day_number += 1
     market.trading_day = trading_day
     for order in [order for order in market.orders.values() if order.size and order.last_day is not None]:

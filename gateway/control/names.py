@@ -105,9 +105,9 @@ def _is_known(hub: Hub, kind: Kind, name: str) -> bool:
         group = hub.market.listing.groups.get(name)
         if group is not None and group.books:
             return True
-    if kind == "trader" and name in hub.dispatcher.recipients:
+    if kind == "trader" and hub.dispatcher.recipients.of(name):
         return True
-    if kind == "session" and name in hub.connections.by_name:
+    if kind == "session" and hub.connections.logged_on(name):
         return True
     return name in hub.warnings.past_names[kind] or name in _known_names(hub, kind)
 
@@ -117,7 +117,7 @@ def _known_names(hub: Hub, kind: Kind) -> Iterator[str]:
     yield from hub.warnings.past_names[kind]
     if kind == "trader":
         # Setting a limit adds its maker to the market, so being there proves nothing of a client.
-        yield from chain(hub.dispatcher.recipients, market.spec.sessions, [HOUSE])
+        yield from chain(hub.dispatcher.recipients.traders(), market.spec.sessions, [HOUSE])
         yield from filter(is_venue_trader, market.traders)
     elif kind == "session":
         yield from chain(hub.spec.sessions, (session.name for session in hub.sessions))

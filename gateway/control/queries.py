@@ -10,7 +10,7 @@ from quotepit.engine import capacity
 from quotepit.engine import queries as engine_queries
 from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group
-from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
+from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control import views
 from quotepit.gateway.control.chain_rows import chain_rows
@@ -128,7 +128,9 @@ class Queries:
         """Open orders. `search` is a part of the trader's name or of the symbol."""
         book = None if symbol is None else self._hub.market.listing.existing(symbol)
         orders = (
-            o for each in self._traders(trader) for o in each.open_orders.values() if book in (None, o.book)
+            order
+            for each in self._hub.market.traders_named(trader)
+            for order in (each.open_orders.values() if book is None else each.orders_in(book.group, book))
         )
         found = (
             order for order in orders if _mentions(search, order.trader.id, order.book.instrument.symbol)
@@ -147,12 +149,12 @@ class Queries:
         warn_dropped: bool = True,
     ) -> list[views.Trade]:
         """The trades that are still kept, `up_to` an id. `search` is a part of a name or of the symbol."""
-        kept = self._hub.market.trades.values()
+        market = self._hub.market
+        every_trade = reversed(market.trades.values()) if newest_first else market.trades.values()
         trades = (
             trade
-            for trade in (reversed(kept) if newest_first else kept)
+            for trade in (every_trade if symbol is None else market.trades_in(symbol, newest_first))
             if trader in (None, trade.buy.owner, trade.sell.owner)
-            and symbol in (None, trade.buy.instrument.symbol)
             and (up_to is None or trade.trade_id <= up_to)
             and _mentions(search, trade.buy.owner, trade.sell.owner, trade.buy.instrument.symbol)
         )
@@ -172,9 +174,11 @@ class Queries:
         """Contracts bought less contracts sold, where that is not zero. `search` is as in `orders`."""
         positions = (
             views.Position(each.id, held, quantity)
-            for each in self._traders(trader)
-            for held, quantity in each.positions.items()
-            if quantity and symbol in (None, held) and _mentions(search, each.id, held)
+            for each in self._hub.market.traders_named(trader)
+            for held, quantity in (
+                each.positions.items() if symbol is None else [(symbol, each.positions.get(symbol, 0))]
+            )
+            if quantity and _mentions(search, each.id, held)
         )
         return list(_page(positions, offset, limit))
 
@@ -191,9 +195,9 @@ class Queries:
         groups = list(market.listing.groups.values()) if group is None else [market.listing.group(group)]
         maker_groups = [
             maker_group
-            for trader in self._traders(maker)
-            for maker_group in trader.maker_groups.values()
-            if group in (None, maker_group.group.code) and not is_venue_trader(trader.id)
+            for trader in self._hub.market.traders_named(maker)
+            for maker_group in trader.maker_groups_in(None if group is None else groups[0])
+            if not is_venue_trader(trader.id)
         ]
         if triggered_first:
             maker_groups.sort(key=lambda maker_group: maker_group.guard.trigger is None)
@@ -274,7 +278,7 @@ class Queries:
             manual_clock=hub.clock.manual_ns is not None,
             day=market.day_number,
             living_market=hub.dispatcher.simulation is not None,
-            sessions=len(hub.connections.by_name),
+            sessions=len(hub.connections.logged_on()),
             instruments=len(market.listing.books),
             resting_orders=market.resting_orders,
             quote_entries=market.entries_seen,
@@ -305,10 +309,6 @@ class Queries:
         text = f"{operation}() may have missed some: the venue had dropped the oldest {count:,} {rows}"
         self._hub.warnings.add(("dropped", rows), lambda: text, log_at_once=True)
 
-    def _traders(self, name: str | None) -> list[Trader]:
-        traders = self._hub.market.traders
-        return list(traders.values()) if name is None else [traders[name]] if name in traders else []
-
     def live_slots(self, maker: str | None, group: str | None, symbol: str | None) -> Iterator[Slot]:
         listing = self._hub.market.listing
         wanted = None if group is None else listing.group(group)
@@ -321,7 +321,6 @@ class Queries:
                 ):
                     yield slot
             return
-        for trader in self._traders(maker):
-            for maker_group in trader.maker_groups.values():
-                if wanted in (None, maker_group.group):
-                    yield from maker_group.live
+        for trader in self._hub.market.traders_named(maker):
+            for maker_group in trader.maker_groups_in(wanted):
+                yield from maker_group.live

@@ -41,7 +41,7 @@ def _cancel_everything(hub: Hub) -> None:
 
 
 def _forget_sessions(hub: Hub) -> None:
-    for connection in list(hub.connections.by_name.values()):
+    for connection in hub.connections.logged_on():
         connection.drop("the venue was reset")
     hub.batches.finish_step()
     for session in hub.sessions:

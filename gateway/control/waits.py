@@ -8,16 +8,15 @@ from typing import Annotated, Any, Final, Generic, Literal, TypeVar
 
 from pydantic import Field
 
-from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.prices import NumberError, to_price
-from quotepit.engine.refusals import Refused
 from quotepit.gateway.control import views
-from quotepit.gateway.control.market_views import quote_view, session_view
+from quotepit.gateway.control.market_views import session_view
 from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.control.queries import Queries
+from quotepit.gateway.control.quote_watch import QuoteWatch
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.formatting import is_same_value
-from quotepit.gateway.settings.values import Number
+from quotepit.gateway.settings.values import Number, price_of
 
 Found = TypeVar("Found")
 Timeout = Annotated[float, Field(ge=0, le=3600)]
@@ -33,6 +32,8 @@ class Wait(Generic[Found]):
     timeout: float
     look: Callable[[], Found | None]
     nearest_misses: Callable[[], list[str]]
+    # Called when the wait is over, however it ends.
+    close: Callable[[], None] = lambda: None
 
     def complaint(self) -> str:
         lines = [
@@ -58,7 +59,8 @@ class Waits:
 
         def misses() -> list[str]:
             return [
-                f"logged on instead: {name}" for name in list(self._hub.connections.by_name)[:_MISSES_SHOWN]
+                f"logged on instead: {each.name}"
+                for each in self._hub.connections.logged_on()[:_MISSES_SHOWN]
             ] + self._context()
 
         return Wait(f"logon from {session}" if session else "logon", timeout, look, misses)
@@ -74,15 +76,7 @@ class Waits:
         """Wait until a client's quote that matches is live."""
         queries = Queries(self._hub)
 
-        def look() -> views.Quote | None:
-            # Under auto-listing, the instrument may not exist yet.
-            with suppress(Refused):
-                for slot in queries.live_slots(maker, None, symbol):
-                    quote = quote_view(slot)
-                    is_meant = maker is not None or not is_venue_trader(quote.maker)
-                    if is_meant and bid in (None, quote.bid) and offer in (None, quote.offer):
-                        return quote
-            return None
+        watch = QuoteWatch(self._hub, maker, symbol, price_of(bid), price_of(offer))
 
         def misses() -> list[str]:
             is_listed = symbol in self._hub.market.listing.books
@@ -98,7 +92,7 @@ class Waits:
         what = " ".join(
             ["quote", *(f"{word} {value}" for word, value in wanted.items() if value is not None)]
         )
-        return Wait(what, timeout, look, misses)
+        return Wait(what, timeout, watch.look, misses, watch.close)
 
     def wait_for_message(
         self,

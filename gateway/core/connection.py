@@ -10,7 +10,7 @@ order of their requests. What the session then writes waits in `Output` until th
 
 - A connection has at most `QUEUE_SHARE` items waiting. Beyond that its socket is not read, so a fast client
   slows itself down and nobody else.
-- A session's name belongs to one connection at a time, from the logon until its input ends.
+- A session belongs to one connection at a time, from the logon until its input ends.
 - A connection leaves the table once its socket is closed and its last item is done.
 
 `states` lists its states.
@@ -41,8 +41,29 @@ Item = tuple["Connection | None", list[Step | Burst | Action], int | None]
 class ConnectionTable:
     def __init__(self) -> None:
         self.open: dict[Connection, None] = {}
-        # The connection that holds each session's name.
-        self.by_name: dict[str, Connection] = {}
+        # By session name and then by channel: the connection that holds each.
+        self._holders: dict[str, dict[str, Connection]] = {}
+
+    def logged_on(self, name: str | None = None) -> list[Connection]:
+        """Those that hold a session of this name, or any session."""
+        names = self._holders if name is None else [name]
+        return [holder for each in names for holder in self._holders.get(each, {}).values()]
+
+    def rival(self, name: str, channel: str, wire: str) -> Connection | None:
+        """The connection that is in the way of such a logon. One name cannot be on two wires at once."""
+        holders = self._holders.get(name, {})
+        first = next(iter(holders.values()), None)
+        return first if first is not None and first.wire != wire else holders.get(channel)
+
+    def hold(self, session: Session, connection: Connection) -> None:
+        self._holders.setdefault(session.name, {})[session.channel] = connection
+
+    def release(self, session: Session, connection: Connection) -> None:
+        holders = self._holders.get(session.name, {})
+        if holders.get(session.channel) is connection:
+            del holders[session.channel]
+            if not holders:
+                del self._holders[session.name]
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +88,7 @@ class Connection(ABC):
         self.context = context
         shared = context.for_sessions
         self._clock, self._messages, self._faults = shared.clock, shared.messages, shared.faults
-        self._pending, self._holders = shared.pending, context.connections.by_name
+        self._pending, self._table = shared.pending, context.connections
         self.transport = transport
         # The client's address.
         self.peer = peer
@@ -157,9 +178,9 @@ class Connection(ABC):
         self.faults = faults
         self.update_reading()
 
-    def may_claim(self, name: str, key: str, logon: bytes, now_ns: int) -> bool:
+    def may_claim(self, name: str, key: str, logon: bytes, now_ns: int, channel: str = "") -> bool:
         """If not, the logon has been refused, or it awaits a handover and must be read again."""
-        holder = self._holders.get(name)
+        holder = self._table.rival(name, channel, self.wire)
         if holder is not None and "stop_reading" in holder.faults:
             # The old connection is not reading, so it cannot know that its client has gone.
             holder.end_of_input()
@@ -177,7 +198,8 @@ class Connection(ABC):
 
     def claim(self, session: Session) -> None:
         self.session = session
-        session.reading_connection = self._holders[session.name] = self
+        session.reading_connection = self
+        self._table.hold(session, self)
 
     def refuse(self, reason: str, sample: bytes = b"") -> None:
         """A bare disconnect: the log alone says why."""
@@ -200,7 +222,7 @@ class Connection(ABC):
         self._stop_reading("dropped")
         if self._output.backlog:
             self._output.discard()
-        if self.session is not None and self._holders.get(self.session.name) is None:
+        if self.session is not None and self._table.rival(self.name, self.session.channel, self.wire) is None:
             self.session.rewind_input()
         self._pending.after_step.append(partial(self._close, reason))
 
@@ -293,8 +315,8 @@ class Connection(ABC):
 
     def _stop_reading(self, state: ConnectionState) -> None:
         self.state = state
-        if self.session is not None and self._holders.get(self.session.name) is self:
-            del self._holders[self.session.name]
+        if self.session is not None:
+            self._table.release(self.session, self)
 
     def _close(self, reason: str) -> None:
         if self.session is not None and self.session.connection is self:

@@ -18,22 +18,12 @@ from quotepit.engine.events import (
 )
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.core.counters import Counters
+from quotepit.gateway.core.recipients import Recipient, Recipients
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.feed.book_feed import BookFeed
 from quotepit.gateway.logs import log
 
 _BROADCASTS: Final = frozenset({GroupStateChanged, InstrumentStateChanged, DayStarted})
-
-
-class Recipient(Protocol):
-    """A session, as far as events are concerned."""
-
-    name: str
-    version: str
-    logged_on: bool
-
-    def tell(self, event: Event, step: Step | None) -> None: ...
-    def release_trader(self, trader: str) -> None: ...
 
 
 class Observer(Protocol):
@@ -59,8 +49,7 @@ class Dispatcher:
         self._engine, self._sessions, self._feed, self._counters = engine, sessions, feed, counters
         # For reading only. A reset replaces it, so nobody keeps it for longer than a step.
         self.market = engine.market
-        # The session that speaks for each trader, whether it is connected or not.
-        self.recipients: dict[str, Recipient] = {}
+        self.recipients = Recipients()
         self.observers: dict[str, Observer] = {}
         self.simulation: Simulation | None = None
 
@@ -101,28 +90,28 @@ class Dispatcher:
         self.execute(ResetMarket(now_ns, keep_ids))
         self.market = self._engine.market
 
-    def assign(self, trader: str, session: Recipient) -> None:
-        """From now on, the trader's events go to this session."""
-        earlier = self.recipients.get(trader, session)
-        if earlier is not session:
-            earlier.release_trader(trader)
-        self.recipients[trader] = session
-
     def _report(self, events: list[Event], origin: Recipient | None, step: Step | None) -> None:
         """The market has changed already, so a report that fails must not take the others with it."""
+        triggered: set[tuple[str | None, str]] = set()
         for event in events:
             try:
                 if event.owner is None:
                     if type(event) in _BROADCASTS:
                         for each in list(self._sessions.values()):
                             self._counters.attempt(partial(each.tell, event, None))
-                elif (session := self.recipients.get(event.owner)) is not None:
-                    session.tell(event, step if session is origin else None)
+                else:
+                    for session in self.recipients.for_event(event, event.owner, origin):
+                        session.tell(event, step if session is origin else None)
             except Exception as error:
                 self._counters.report_error(error, event.owner or "")
             if type(event) is Trade:
                 self._feed.note_trade(event)
-            elif type(event) is QuotesRemoved and event.trigger is not None:
+            elif (
+                type(event) is QuotesRemoved
+                and event.trigger is not None
+                and (event.owner, event.group) not in triggered
+            ):
+                triggered.add((event.owner, event.group))
                 self._counters.triggers += 1
                 cause = event.trigger.counter
                 log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)

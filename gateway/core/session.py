@@ -22,6 +22,7 @@ from quotepit.gateway.core.recorder import Recorder
 from quotepit.gateway.core.sent import Reply, SentMessages
 from quotepit.gateway.core.states import ConnectionState
 from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.core.stored_list import StoredList
 from quotepit.gateway.feed.book_feed import BookFeed
 from quotepit.gateway.logs import Throttle
 from quotepit.gateway.spec import VenueSpec
@@ -65,7 +66,7 @@ class Session(ABC):
     # Types that belong to the session layer, which no fault withholds.
     admin_types: frozenset[str]
 
-    def __init__(self, context: SessionContext, name: str, key: str) -> None:
+    def __init__(self, context: SessionContext, name: str, key: str, channel: str = "") -> None:
         self.context = context
         self.dispatcher = context.dispatcher
         self._clock, self._messages, self._faults = context.clock, context.messages, context.faults
@@ -74,6 +75,8 @@ class Session(ABC):
         self.name = name
         # Unique in the venue, and stored.
         self.key = key
+        # Tells it from the same trader's other sessions. `recipients` explains.
+        self.channel = channel
         self.spec = context.spec.session(name)
         self.sent = SentMessages()
         # `next_in` runs ahead with the reading. `committed_next_in` moves with the effects.
@@ -88,7 +91,12 @@ class Session(ABC):
         self.logons = self.last_logon_ns = 0
         self._warnings = Throttle()
         self._hints: set[str] = set()
-        self._withheld: list[tuple[str, str, str, bool]] = []
+        # The arguments of `send` for each message that a fault keeps back.
+        self._withheld = StoredList()
+        # The lasting state that can grow long, by its name in `export`.
+        self.lists = {"withheld": self._withheld}
+        # What the store has of `details`.
+        self.stored_details: dict[str, Any] | None = None
         self._gathered: list[Reply] | None = None
 
     @abstractmethod
@@ -143,22 +151,25 @@ class Session(ABC):
         """After the connection has ended, or before a reset: tell the engine who has gone."""
 
     def export(self) -> dict[str, Any]:
-        """What is stored of the session. A change to it needs a migration."""
+        """All that lasts of the session, as `restore` takes it. A change to it needs a migration."""
+        numbers = {"next_in": self.committed_next_in, "next_out": self.sent.next_number}
+        return self.details() | numbers | {name: list(items.values()) for name, items in self.lists.items()}
+
+    def details(self) -> dict[str, Any]:
+        """The part of it that is small and seldom changes. It shares nothing with the session itself."""
         return {
             "wire": self.wire,
             "name": self.name,
             "version": self.version,
-            "next_in": self.committed_next_in,
-            "next_out": self.sent.next_number,
             "last_logon_ns": self.last_logon_ns,
-            "withheld": self._withheld,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.next_in = self.committed_next_in = state["next_in"]
         self.sent = SentMessages(state["next_out"])
         self.last_logon_ns = state["last_logon_ns"]
-        self._withheld = [tuple(message) for message in state["withheld"]]
+        for name, items in self.lists.items():
+            items.restore(state.get(name, ()))
 
     def begin(self, connection: Outlet | None) -> None:
         self.connection, self.logged_on = connection, True
@@ -279,7 +290,8 @@ class Session(ABC):
     def release_withheld(self) -> None:
         """Once the fault or the connection has ended. In the second case they wait for a resend."""
         if self._withheld and (self.connection is None or self._faults.find("withhold", self.name) is None):
-            withheld, self._withheld = self._withheld, []
+            withheld = list(self._withheld.values())
+            self._withheld.empty()
             for message in withheld:
                 self.send(*message)
 
@@ -308,7 +320,7 @@ class Session(ABC):
         faults, name, connection = self._faults, self.name, self.connection
         is_heard = connection is not None and connection.state != "dropped" and kind not in self.admin_types
         if is_heard and faults.withholds(name, len(self._withheld)):
-            self._withheld.append((kind, body, routing, is_fill))
+            self._withheld.put(len(self._withheld), (kind, body, routing, is_fill))
             self._sessions_to_save[self.key] = None
             return
         if connection is not None and is_heard and is_fill and faults.take("drop_connection", name):

@@ -10,8 +10,9 @@ from quotepit.gateway.core.session import SessionContext
 from quotepit.gateway.core.wire import Description, Wire
 from quotepit.gateway.fix.app.dialect import FixDialect
 from quotepit.gateway.fix.codec import describe
-from quotepit.gateway.fix.codec.versions import BY_NAME, Version
+from quotepit.gateway.fix.codec.versions import BY_NAME
 from quotepit.gateway.fix.session.acceptor import FixConnection
+from quotepit.gateway.fix.session.identity import Identity
 from quotepit.gateway.fix.session.session import FixSession
 
 
@@ -30,13 +31,14 @@ class FixWire(Wire):
     def connect(self, context: ConnectionContext, transport: Transport, peer: str) -> FixConnection:
         return FixConnection(context, transport, peer, self.open_session)
 
-    def open_session(self, context: SessionContext, name: str, version: Version, venue_id: str) -> FixSession:
-        return FixSession(
-            context, name, version, venue_id, self._dialects[context.spec.session(name).profile]
-        )
+    def open_session(self, context: SessionContext, identity: Identity) -> FixSession:
+        return FixSession(context, identity, self._dialects[context.spec.session(identity.name).profile])
 
     def session_for(self, context: SessionContext, state: Mapping[str, Any]) -> FixSession:
-        return self.open_session(context, state["name"], BY_NAME[state["version"]], state["venue_id"])
+        return self.open_session(
+            context,
+            Identity(BY_NAME[state["version"]], state["name"], state["venue_id"], tuple(state["sub_ids"])),
+        )
 
     def message_type(self, data: bytes, direction: Direction) -> str:
         return describe.message_type(data)

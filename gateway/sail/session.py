@@ -14,6 +14,7 @@ from quotepit.gateway import capacity
 from quotepit.gateway.core.sent import Reply
 from quotepit.gateway.core.session import Outlet, Session, SessionContext
 from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.core.stored_list import StoredList
 from quotepit.gateway.sail import notices, orders
 from quotepit.gateway.sail.bulk_quotes import BulkQuote, instrument_name, merge_entries
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
@@ -67,6 +68,7 @@ class SailSession(Session):
         self.instructions: dict[str, bool] = {}
         # By trader and group: the latest BD, as the terms of the quotes that follow it.
         self.quote_data: dict[tuple[str, str], commands.Terms] = {}
+        self._stored_quote_data = self.lists["quote_data"] = StoredList()
         self._connected: set[str] = set()
         self._local_time: tuple[int, str] = (-1, "")
 
@@ -83,15 +85,13 @@ class SailSession(Session):
             )
         return self._local_time[1]
 
-    def export(self) -> dict[str, Any]:
-        quote_data = [[*key, terms_row(terms)] for key, terms in self.quote_data.items()]
-        return {
-            **super().export(),
+    def details(self) -> dict[str, Any]:
+        own = {
             "wanted": sorted(self.wanted),
-            "traders": self.traders,
-            "instructions": self.instructions,
-            "quote_data": quote_data,
+            "traders": list(self.traders),
+            "instructions": dict(self.instructions),
         }
+        return super().details() | own
 
     def restore(self, state: Mapping[str, Any]) -> None:
         super().restore(state)
@@ -101,13 +101,16 @@ class SailSession(Session):
             state["traders"],
         )
         self.instructions = state["instructions"]
-        self.quote_data = {(trader, group): read_terms(terms) for trader, group, terms in state["quote_data"]}
+        self.quote_data = {
+            (trader, group): read_terms(terms) for trader, group, terms in state.get("quote_data", ())
+        }
 
     def step_for(self, data: bytes) -> Step | None:
         return read_request(data.decode("latin-1"))
 
     def claim_traders(self) -> None:
-        self.dispatcher.recipients.update(dict.fromkeys(self.traders, self))
+        for trader in self.traders:
+            self.dispatcher.recipients.assign(trader, self)
 
     def connect_traders(self) -> None:
         self._connected.clear()
@@ -145,7 +148,9 @@ class SailSession(Session):
         key = message["trader"], message["group"]
         earlier = self.quote_data.get(key)
         quote_id = earlier.quote_id if earlier else f"{len(self.quote_data) + 1:08}"
-        self.quote_data[key] = orders.terms_of(message, quote_id)
+        terms = self.quote_data[key] = orders.terms_of(message, quote_id)
+        # Quote ids count from 1, in the order of this list.
+        self._stored_quote_data.put(int(quote_id) - 1, [*key, terms_row(terms)])
         return quote_id
 
     def handle(self, step: Step) -> None:
@@ -237,7 +242,7 @@ class SailSession(Session):
             self.traders.append(trader)
             self._sessions_to_save[self.key] = None
         self._connected.add(trader)
-        self.dispatcher.assign(trader, self)
+        self.dispatcher.recipients.assign(trader, self)
         self.dispatcher.execute(
             commands.Connect(trader, self.name, True, self.version == "A0", answers_requests=False)
         )
@@ -249,9 +254,9 @@ class SailSession(Session):
             raise Refused(
                 "not_permitted", "the trader id must be printable, not blank, and not start with a bracket"
             )
-        other = self.dispatcher.recipients.get(trader, self)
-        if other is not self and other.logged_on:
-            raise Refused("not_permitted", f"trader {trader} is connected through session {other.name}")
+        for other in self.dispatcher.recipients.of(trader):
+            if other is not self and other.logged_on:
+                raise Refused("not_permitted", f"trader {trader} is connected through session {other.name}")
         if trader != self.name and trader in self.context.spec.sessions:
             raise Refused("not_permitted", f"{trader} is a session of its own in the venue file")
         if trader not in self.traders and len(self.traders) >= capacity.MAX_TRADERS_PER_SESSION:
@@ -331,6 +336,6 @@ class SailSession(Session):
             self.end_of_transmission(f"{day_number % 10_000:04}")
             self.connection.drop("the trading day has ended")
         self.next_in = self.committed_next_in = 1
-        self._withheld.clear()
+        self._withheld.empty()
         self.sent.reset()
         self._sessions_to_save[self.key] = None

@@ -8,7 +8,7 @@ together with the new format number: if the process dies on the way, the folder 
 import json
 import sqlite3
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Final
 
 from quotepit.gateway.store.blobs import pack, unpack
@@ -18,12 +18,19 @@ Migration = Callable[[sqlite3.Connection], None]
 Rewrite = Callable[[Any], Any]
 
 
-def rewrite_state(database: sqlite3.Connection, kind: str, rewrite: Rewrite) -> None:
+def state_of_kind(database: sqlite3.Connection, kind: str) -> Iterator[tuple[str, Any]]:
+    """Each record's key and value. The caller may write while it reads."""
     rows = database.execute("SELECT key, value FROM state WHERE kind = ?", [kind]).fetchall()
-    database.executemany(
-        "UPDATE state SET value = ? WHERE kind = ? AND key = ?",
-        ((json.dumps(rewrite(json.loads(value))), kind, key) for key, value in rows),
-    )
+    return ((key, json.loads(value)) for key, value in rows)
+
+
+def put_state(database: sqlite3.Connection, kind: str, key: str, value: Any) -> None:
+    database.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?)", [kind, key, json.dumps(value)])
+
+
+def rewrite_state(database: sqlite3.Connection, kind: str, rewrite: Rewrite) -> None:
+    for key, value in state_of_kind(database, kind):
+        put_state(database, kind, key, rewrite(value))
 
 
 def rewrite_settings(database: sqlite3.Connection, rewrite: Rewrite) -> None:
@@ -57,18 +64,20 @@ def _from_format_1(database: sqlite3.Connection) -> None:
 
     def flat_trade(trade: list[Any]) -> list[Any]:
         time_ns, busted, *fills = trade
-        rows = [[*who, *state, terms, *rest] for who, state, terms, rest in fills]
+        rows: list[list[Any]] = [[*who, *state, [*terms, ""], *rest] for who, state, terms, rest in fills]
         # Format 1 reported a trade's id as its number, so a bust must repeat that id.
         symbol, number = rows[0][4], rows[0][18]
         trade_numbers[symbol] = max(number, trade_numbers.get(symbol, 0))
         return [time_ns, busted, *([*row, number] for row in rows)]
 
     def session_with_rows(session: dict[str, Any]) -> dict[str, Any]:
+        if session["wire"] == "fix":
+            session["sub_ids"] = ["", ""]
         names = ("quote_id", "set_id", "account", "self_match_id", "self_match", "echo")
         for quote_data in session.get("quote_data", ()):
             if not quote_data[2]["self_match_id"].strip("0"):
                 quote_data[2]["self_match_id"] = ""
-            quote_data[2] = [quote_data[2][name] for name in names]
+            quote_data[2] = [*(quote_data[2][name] for name in names), ""]
         return session
 
     def with_the_rules_it_ran_under(settings: dict[str, Any]) -> dict[str, Any]:
@@ -95,6 +104,57 @@ def _from_format_1(database: sqlite3.Connection) -> None:
             ((symbol, json.dumps([symbol, day, number])) for symbol, number in trade_numbers.items()),
         )
     rewrite_sessions(database, session_with_rows)
+    # Terms gain a channel. An empty one stands for whichever session the trader has.
+    rewrite_state(database, "order", lambda order: [*order[:-1], [*order[-1], ""]])
+    rewrite_state(
+        database,
+        "standing",
+        lambda counts: {**counts, "channel": "", "unreported": {"": counts["unreported"]}},
+    )
+    _split_limits(database)
+    _split_holds(database)
+    _split_sessions(database)
+    _split_guards(database)
+
+
+def _split_limits(database: sqlite3.Connection) -> None:
+    names = {"from_operator": "limits_from_operator", "chosen": "limits_chosen", "advanced": "advanced"}
+    for key, trader in state_of_kind(database, "trader"):
+        by_line = {new: trader.pop(old) for new, old in names.items()}
+        for line in {line for settings in by_line.values() for line in settings}:
+            limits = {name: settings.get(line) for name, settings in by_line.items()}
+            put_state(database, "limits", f"{key}\t{line}", {"trader": key, "line": line, **limits})
+        put_state(database, "trader", key, trader)
+
+
+def _split_holds(database: sqlite3.Connection) -> None:
+    for key, group in state_of_kind(database, "group"):
+        for hold in group["holds"]:
+            if hold[3] is not None:
+                put_state(database, "instrument_hold", hold[3], hold)
+        put_state(
+            database, "group", key, {**group, "holds": [hold for hold in group["holds"] if hold[3] is None]}
+        )
+
+
+def _split_sessions(database: sqlite3.Connection) -> None:
+    for key, session in state_of_kind(database, "session"):
+        put_state(database, "session_numbers", key, [key, session.pop("next_in"), session.pop("next_out")])
+        for name in ("withheld", "quote_data"):
+            for place, value in enumerate(session.pop(name, ())):
+                put_state(database, "session_item", f"{key}\t{name}\t{place:08}", [key, name, value])
+        put_state(database, "session", key, {"key": key, **session})
+
+
+def _split_guards(database: sqlite3.Connection) -> None:
+    for key, guard in state_of_kind(database, "guard"):
+        owner = guard["trader"], guard["group"]
+        for serial, fill in enumerate(guard.pop("rolling")):
+            put_state(database, "window_fill", f"{key}\t{serial:016}", [*owner, serial, *fill])
+        for kind in ("window_cause", "trades_cause"):
+            for serial, trade_id in enumerate(guard.pop(f"{kind}s")):
+                put_state(database, kind, f"{key}\t{serial:016}", [*owner, serial, trade_id])
+        put_state(database, "guard", key, guard)
 
 
 # The first takes format 1 to format 2, and so on. A released step never changes.

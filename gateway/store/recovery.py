@@ -1,12 +1,12 @@
 """A restart: what a new venue takes over from the state of the one before. A replay repeats it."""
 
 from collections.abc import Callable, Iterable, Mapping
-from operator import itemgetter
 from typing import Any
 
 from quotepit.engine.commands import DisconnectAll, RestoreMarket
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.simulated.living_market import LivingMarket
+from quotepit.gateway.store.session_records import read_sessions
 
 
 def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
@@ -16,7 +16,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
     if is_manual:
         hub.clock.manual_ns = hub.market.now_ns
     # Where two sessions have spoken for one trader, the later logon has it.
-    for state in sorted(read("session"), key=itemgetter("last_logon_ns")):
+    for state in read_sessions(read):
         hub.sessions.add(hub.restore_session(state)).claim_traders()
 
 

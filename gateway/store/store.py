@@ -38,6 +38,7 @@ from quotepit.gateway.store.database import failures, lock, open_for_writing, re
 from quotepit.gateway.store.migrations import migrate
 from quotepit.gateway.store.recording import encode_records, ids_at_start
 from quotepit.gateway.store.recovery import restore_hub, resume
+from quotepit.gateway.store.session_records import session_records
 from quotepit.gateway.store.stored_venue import encode_venue
 
 RECORDING_BYTES_KEPT: Final = 256 * capacity.MEBIBYTE
@@ -104,7 +105,9 @@ class Store:
         if venue != self._venue or was_reset:
             self._venue = venue
             changed.append(("venue", "", venue))
-        changed += [self._changes.counters(), *(("session", each.key, each.export()) for each in sessions)]
+        changed.append(self._changes.counters())
+        for session in sessions:
+            changed += session_records(session, everything=was_reset)
         database = self._database
         with failures(self._folder):
             database.execute("BEGIN")

@@ -30,7 +30,7 @@ from quotepit.protection.limits import exact
 _STORED_FIELDS: Final[Mapping[type, str]] = {
     VenueSpec: "market profile comp_id default_session sessions",
     SessionSpec: "profile reset_on_logon timestamp_decimals status_quote_id reject_rate logout_rate "
-    "is_drop_copy copies_of heartbeat_seconds strict reads_instructions",
+    "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
     "product_line opening restricted instruments",

@@ -198,6 +198,7 @@ class _Builder:
         spec = SessionSpec(
             profile=options.profile or self._file.profile,
             reset_on_logon=options.reset_on_logon,
+            sub_id_sessions=options.sub_id_sessions,
             dictionary=self._dictionary(options.dictionary) if options.dictionary else None,
             timestamp_decimals=options.timestamp_decimals,
             status_quote_id=options.status_quote_id,

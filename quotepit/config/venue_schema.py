@@ -85,6 +85,7 @@ class SessionOptions(Model):
 
     profile: ProfileName | None = None
     reset_on_logon: bool = False
+    sub_id_sessions: bool = False
     dictionary: Paths | None = None
     strict: bool = False
     cancel_on_disconnect: OnDisconnect = "quotes"

@@ -17,7 +17,8 @@ from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.message import InvalidMessage
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY_NAME
-from quotepit.gateway.fix.session.session import FixSession, session_key
+from quotepit.gateway.fix.session.identity import Identity
+from quotepit.gateway.fix.session.session import FixSession
 from quotepit.gateway.fix.wire import FixWire
 from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
@@ -144,8 +145,9 @@ class _Run:
             self._report.warnings[f"{begin_string} was read as {version.begin_string}"] = 1
         hub, wire = self._hub, self._hub.wires[FixWire.name]
         assert isinstance(wire, FixWire)
-        session = hub.sessions.by_key.get(session_key(version, name, venue_id)) or hub.sessions.add(
-            wire.open_session(hub.for_wires.for_sessions, name, version, venue_id)
+        identity = Identity(version, name, venue_id)
+        session = hub.sessions.by_key.get(identity.key) or hub.sessions.add(
+            wire.open_session(hub.for_wires.for_sessions, identity)
         )
         assert isinstance(session, FixSession)
         self._sessions[client] = session

@@ -17,6 +17,7 @@ from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
 from quotepit.gateway.store.recording import Recorded, Recording, open_recording
 from quotepit.gateway.store.recovery import resume
+from quotepit.gateway.store.session_records import read_sessions, session_records
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice, same_limits
@@ -103,7 +104,7 @@ class _Run:
         hub, state = self._player.hub, self._state
         self._player.move_to(json.loads(record.data)["stopped_ns"])
         self._player.run()
-        sessions = [("session", key, session.export()) for key, session in hub.sessions.by_key.items()]
+        sessions = [each for session in hub.sessions for each in session_records(session, everything=True)]
         for kind, key, value in [*self._changes.take(), self._changes.counters(), *sessions]:
             if value is None:
                 state[kind].pop(key, None)
@@ -118,7 +119,7 @@ class _Run:
         """Its logon may have been pruned."""
         hub = self._player.hub
         if key not in hub.sessions.by_key:
-            for stored in map(hub.restore_session, self._recording.final_state("session")):
+            for stored in map(hub.restore_session, read_sessions(self._recording.final_state)):
                 hub.sessions.by_key.setdefault(stored.key, stored)
         session = hub.sessions.by_key[key]
         if not session.logged_on:

@@ -1,5 +1,7 @@
 """The venue's real sessions and engine, on a network and a clock that the test controls."""
 
+from wire import Wire, cut_message
+
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway.control.calls import check_arguments, perform
 from quotepit.gateway.control.operations import Operations
@@ -43,6 +45,23 @@ class FakeSocket:
 
     def get_write_buffer_size(self):
         return len(self.received) if self.not_reading else 0
+
+
+def logged_on(network, name="MM1", heartbeat=30, more="", **options):
+    client, socket = Wire(0, name, **options), network.connect()
+    socket.send(client.encode(f"35=A|98=0|108={heartbeat}|{more}"))
+    socket.take()
+    return client, socket
+
+
+def taken(socket):
+    messages, data = [], socket.take()
+    # In pieces, because cutting a message copies all that follows it.
+    for piece in data.split(b"\x018=FIX"):
+        if piece:
+            start = b"" if piece.startswith(b"8=FIX") else b"8=FIX"
+            messages.append(cut_message(start + piece.removesuffix(b"\x01") + b"\x01")[0])
+    return messages
 
 
 class FakeVenue:

@@ -17,11 +17,7 @@ from quotepit.gateway.settings.values import Count, Name, Positive
 class SessionActions(Actions):
     def disconnect(self, session: str | None = None, logout: bool = False) -> int:
         """Cut one connection, or all. With `logout`, say goodbye first. Returns how many."""
-        connections = [
-            connection
-            for name, connection in self._hub.connections.by_name.items()
-            if session in (None, name)
-        ]
+        connections = self._hub.connections.logged_on(session)
         if session is not None and not connections:
             hint = nearest_name_hint(self._hub, "session", session)
             raise OperationError(f"{session!a} is not logged on{hint}", not_found=True)

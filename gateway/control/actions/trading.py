@@ -1,5 +1,6 @@
 """Trading as the house, busting trades, and cancelling quotes."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from itertools import islice
 from typing import Literal
@@ -66,7 +67,7 @@ class TradingActions(Actions):
         maker: str | None = None,
     ) -> list[views.Trade]:
         """Trade with one quote, wherever it stands in the queue: the maker's, or else the best."""
-        sides = _firm_sides(list(self.live_slots(maker, None, symbol)), side)
+        sides = list(_firm_sides(self.live_slots(maker, None, symbol), side))
         if not sides:
             raise OperationError(
                 f"{maker or 'no maker'} has {'no' if maker else 'a'} tradeable {side} on {symbol}"
@@ -83,18 +84,22 @@ class TradingActions(Actions):
         count: Count | None = None,
     ) -> list[views.Trade]:
         """Hit up to `count` quotes at one instant, for `quantity` each or in full. A trigger ends it."""
-        slots = [slot for slot in self.live_slots(maker, group, None) if slot.book.is_trading]
-        public = [s for s in slots if s.maker_group.trader.slots.get(s.book.instrument.symbol) is s]
-        sides = _firm_sides(
-            [s for s in public if maker or not is_venue_trader(s.maker_group.trader.id)], side
-        )
-        if not sides:
+        market = self._hub.market
+        wanted = None if group is None else market.listing.group(group)
+        makers = [trader for trader in market.traders_named(maker) if maker or not is_venue_trader(trader.id)]
+        trades: list[views.Trade] = []
+        hits = 0
+        for maker_group in [each for trader in makers for each in trader.maker_groups_in(wanted)]:
+            public = (slot for slot in maker_group.live if slot.book.is_trading and slot in slot.book.slots)
+            # Listed before the first hit, which may take quotes away.
+            for each in list(islice(_firm_sides(public, side), None if count is None else count - hits)):
+                if each.size:
+                    hits += 1
+                    trades += _trades(self._execute(house_hit(each, quantity)))
+        if not hits:
             raise OperationError(
                 f"{maker or 'no maker'} has {'no' if maker else 'any'} tradeable quotes to sweep"
             )
-        trades = []
-        for each in islice((each for each in sides if each.size), count):
-            trades += _trades(self._execute(house_hit(each, quantity)))
         return trades
 
     def bust(self, trade_id: int) -> views.Trade:
@@ -109,9 +114,9 @@ class TradingActions(Actions):
         return count_done(self._execute(commands.PullQuotes(cause, maker, group, symbol)))
 
 
-def _firm_sides(slots: list[Slot], which: str) -> list[QuoteSide]:
+def _firm_sides(slots: Iterable[Slot], which: str) -> Iterator[QuoteSide]:
     sides = (side for slot in slots for side in (slot.offer, slot.bid))
-    return [s for s in sides if s.size and s.firm and which in ("both", "bid" if s.is_buy else "offer")]
+    return (s for s in sides if s.size and s.firm and which in ("both", "bid" if s.is_buy else "offer"))
 
 
 def _trades(reported: list[events.Event]) -> list[views.Trade]:

@@ -12,6 +12,7 @@ class Client(Protocol):
     """What a dialect's handlers may use of the session whose message they answer."""
 
     name: str
+    channel: str
     spec: SessionSpec
     reader: Reader
     writer: Writer

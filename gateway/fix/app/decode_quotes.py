@@ -229,7 +229,9 @@ def quote_request(message: Message, reader: Reader, routing: str) -> RequestQuot
     ends = [end for entry in entries if (end := values.timestamp(entry, tags.ExpireTime)) is not None]
     request_id = values.required_text(root.values, tags.QuoteReqID)
     private = values.flag(root.values, tags.PrivateQuote)
-    return RequestQuotes(reader.trader, request_id, interests, private, min(ends, default=None))
+    return RequestQuotes(
+        reader.trader, request_id, interests, private, min(ends, default=None), reader.channel
+    )
 
 
 def quote_request_reject(message: Message, reader: Reader, routing: str) -> DeclineRequest:

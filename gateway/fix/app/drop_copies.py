@@ -12,7 +12,7 @@ from quotepit.gateway.fix.codec.versions import BY_NAME
 
 class DropCopies:
     def __init__(self) -> None:
-        self.sessions: dict[str, Client] = {}
+        self.sessions: dict[tuple[str, str], Client] = {}
 
     def observe(self, reported: list[Event]) -> None:
         for event in reported:
@@ -28,9 +28,8 @@ class DropCopies:
 
 def _has_their_values(watcher: Client, trader: str) -> bool:
     """A newer FIX version has party roles and account types that an older one lacks."""
-    origin = watcher.dispatcher.recipients.get(trader)
-    version = None if origin is None else BY_NAME.get(origin.version)
-    return version is None or version.level <= watcher.writer.level
+    versions = (BY_NAME.get(session.version) for session in watcher.dispatcher.recipients.of(trader))
+    return all(version is None or version.level <= watcher.writer.level for version in versions)
 
 
 def _without_echo(execution: Execution) -> Execution:
@@ -41,4 +40,4 @@ def _without_echo(execution: Execution) -> Execution:
 def send_copies_to(session: Client) -> None:
     copies = session.dispatcher.observers.setdefault("drop copies", DropCopies())
     assert isinstance(copies, DropCopies)
-    copies.sessions[session.name] = session
+    copies.sessions[session.name, session.channel] = session

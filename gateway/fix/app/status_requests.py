@@ -18,14 +18,18 @@ def quote_status(session: Client, step: Step) -> None:
     market, asked = session.dispatcher.market, step.message.values
     trader, quote_id = market.trader_or_blank(session.name), values.text(asked, tags.QuoteID)
     name = instrument_name(asked, session.reader) or values.text(asked, tags.UnderlyingSymbol)
-    slots = trader.live_slots()
-    if quote_id and quote_id != "[N/A]":
-        slots = [slot for slot in slots if slot.answers_to(quote_id)]
-    if name:
-        book = market.listing.find(name)
+    quote_id = "" if quote_id == "[N/A]" else quote_id
+    if (book := market.listing.find(name) if name else None) is not None:
+        slots = [slot for slot in trader.quotes_on(book) if not quote_id or slot.answers_to(quote_id)]
+    elif quote_id:
         slots = [
-            slot for slot in slots if slot.book is book or (book is None and slot.book.group.code == name)
+            slot for slot in trader.quotes_by("quote_id", quote_id) if name in ("", slot.book.group.code)
         ]
+    elif name:
+        maker_group = trader.maker_groups.get(name) if isinstance(name, str) else None
+        slots = list(maker_group.live) if maker_group else []
+    else:
+        slots = trader.live_slots()
     request_id = values.text(asked, tags.QuoteStatusReqID)
     for slot in slots:
         encode_quotes.status_report(

@@ -23,7 +23,8 @@ from quotepit.gateway.fix.codec.message import (
 from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.validation import validate
 from quotepit.gateway.fix.codec.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
-from quotepit.gateway.fix.session.session import FixSession, session_key
+from quotepit.gateway.fix.session.identity import Identity
+from quotepit.gateway.fix.session.session import FixSession
 from quotepit.gateway.fix.session.session_layer import SessionLayer, clock_complaint
 from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.logs import log
@@ -31,8 +32,7 @@ from quotepit.gateway.logs import log
 DEFAULT_HEARTBEAT_SECONDS: Final = 30
 
 
-# Takes the SenderCompID, the version and the TargetCompID.
-OpenSession = Callable[[SessionContext, str, Version, str], FixSession]
+OpenSession = Callable[[SessionContext, Identity], FixSession]
 
 
 class FixConnection(Connection):
@@ -161,12 +161,13 @@ class FixConnection(Connection):
         if reason is not None or version is None:
             self.refuse(reason or "", data)
             return
-        key = session_key(version, name, venue_id)
-        if not self.may_claim(name, key, data, now_ns):
+        identity = Identity.of(fields, version, name, venue_id, self.context.for_sessions.spec)
+        key = identity.key
+        if not self.may_claim(name, key, data, now_ns, identity.channel):
             return
         sessions = self.context.sessions
         session = sessions.by_key.get(key) or sessions.add(
-            self._open_session(self.context.for_sessions, name, version, venue_id)
+            self._open_session(self.context.for_sessions, identity)
         )
         assert isinstance(session, FixSession)
         try:
@@ -192,6 +193,9 @@ class FixConnection(Connection):
             if not _is_comp_id(comp_id):
                 limit = capacity.MAX_ID_LENGTH
                 return f"{tags.label(tag)} must be 1 to {limit} printable characters, the first not a bracket"
+        for tag in (tags.SenderSubID, tags.TargetSubID) if spec.session(name).sub_id_sessions else ():
+            if tag in logon.values and not _is_comp_id(logon.values[tag]):
+                return f"{tags.label(tag)} must be 1 to {capacity.MAX_ID_LENGTH} printable characters"
         if not spec.admits(name):
             return f"SenderCompID(49) {name!a} is not among the venue file's sessions"
         if spec.comp_id not in (None, venue_id):
@@ -249,9 +253,11 @@ class FixConnection(Connection):
         fields, spec, version = logon.values, session.spec, session.fix_version
         if (complaint := session.dialect.authenticate(logon, spec, version)) is not None:
             raise _refusal(complaint)
-        speaker = self.context.for_sessions.dispatcher.recipients.get(session.name)
-        if speaker is not None and speaker.logged_on and speaker.name != session.name:
-            raise _refusal(f"{session.name} is trading through the SAIL session {speaker.name}")
+        for other in session.dispatcher.recipients.of(session.name):
+            if other.logged_on and other.name != session.name:
+                raise _refusal(
+                    f"{session.name} is trading through the {other.wire.upper()} session {other.name}"
+                )
         if self._faults.take("refuse_logon", session.name):
             raise _refusal("the logon is refused on purpose, by a fault")
         if (dictionary := session.dictionary) is not None:

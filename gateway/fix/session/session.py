@@ -23,7 +23,8 @@ from quotepit.gateway.fix.codec.groups import check_no_repeats
 from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason, parse_message
 from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.timestamps import format_timestamp
-from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, Version
+from quotepit.gateway.fix.codec.versions import ADMIN_TYPES
+from quotepit.gateway.fix.session.identity import Identity
 from quotepit.gateway.fix.session.message_rate import MessageRate
 from quotepit.gateway.fix.session.outbound import Outbound, reject_body
 from quotepit.gateway.fix.session.resends import Resends
@@ -37,18 +38,13 @@ _NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ"})
 _PLAUSIBLE_TYPE: Final = re.compile(r"[A-Za-z0-9]{1,2}|U[A-Za-z0-9]{1,18}")
 
 
-def session_key(version: Version, name: str, venue_id: str) -> str:
-    return f"{version.begin_string}:{name}->{venue_id}"
-
-
 class FixSession(Session):
     wire = "fix"
     admin_types = ADMIN_TYPES
 
-    def __init__(
-        self, context: SessionContext, name: str, version: Version, venue_id: str, dialect: FixDialect
-    ) -> None:
-        super().__init__(context, name, session_key(version, name, venue_id))
+    def __init__(self, context: SessionContext, identity: Identity, dialect: FixDialect) -> None:
+        version, name, venue_id, _ = self.identity = identity
+        super().__init__(context, name, identity.key, identity.channel)
         self.version, self.fix_version, self.venue_id = version.name, version, venue_id
         spec = self.spec
         self.dialect = dialect
@@ -62,6 +58,7 @@ class FixSession(Session):
             _GroupCodes(self.dispatcher),
             context.spec.market.auto_list,
             spec.reads_instructions,
+            self.channel,
         )
         # Where messages go that answer nothing: the way that the latest request came.
         self.routing = ""
@@ -79,8 +76,8 @@ class FixSession(Session):
         is_limited = spec.reject_rate is not None or spec.logout_rate is not None
         self._rate = MessageRate(spec.reject_rate, spec.logout_rate) if is_limited else None
 
-    def export(self) -> dict[str, Any]:
-        return {**super().export(), "venue_id": self.venue_id}
+    def details(self) -> dict[str, Any]:
+        return {**super().details(), "venue_id": self.venue_id, "sub_ids": list(self.identity.sub_ids)}
 
     def decode(self, message: Message, data: bytes, number: int) -> Step:
         """At reading time. Raises `InvalidMessage`."""
@@ -199,13 +196,13 @@ class FixSession(Session):
     def connect_traders(self) -> None:
         self.claim_traders()
         if not self.spec.is_drop_copy:
-            self.dispatcher.execute(commands.Connect(self.name, self.name))
+            self.dispatcher.execute(commands.Connect(self.name, self.name, channel=self.channel))
 
     def claim_traders(self) -> None:
         if self.spec.is_drop_copy:
             send_copies_to(self)
         else:
-            self.dispatcher.assign(self.name, self)
+            self.dispatcher.recipients.assign(self.name, self)
 
     def disconnect_traders(self) -> None:
         # Still logged on means that the market is being reset under the session.
@@ -213,7 +210,7 @@ class FixSession(Session):
         if not self.logged_on:
             self._status_feed.end_all()
         if not self.spec.is_drop_copy:
-            self.dispatcher.execute(commands.Disconnect(self.name))
+            self.dispatcher.execute(commands.Disconnect(self.name, channel=self.channel))
 
     def _takes(self, msg_type: str) -> bool:
         if self.spec.is_drop_copy and msg_type in self.dialect.decoders:

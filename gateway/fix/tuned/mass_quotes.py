@@ -148,7 +148,14 @@ class MassQuoteTemplate:
             others = [offset for offset in self._naming if order[offset] != symbol_tag]
             self._constants = [(offset, render([entry[offset]])[:-1].encode("latin-1")) for offset in others]
         terms = model.sets[0].terms
-        self._shared = terms.account, terms.self_match_id, terms.self_match, terms.echo, terms.kind
+        self._shared = (
+            terms.account,
+            terms.self_match_id,
+            terms.self_match,
+            terms.echo,
+            terms.kind,
+            terms.channel,
+        )
         self._model, self._routing = replace(model, sets=()), routing
 
     def read(self, frames: Sequence[bytes], first: int, number: int, steps: list[Step | Burst]) -> int:

@@ -4,10 +4,10 @@ import asyncio
 from contextlib import AsyncExitStack
 
 import pytest
-from fake_network import FakeVenue
+from fake_network import FakeVenue, logged_on, taken
 from sail_wire import SailWire
 from web import request
-from wire import A, B, C, Wire, cut_message, entry, venue
+from wire import A, B, C, Wire, entry, venue
 
 from quotepit import AsyncFixClient, Exchange, OperationError, QuoteEntry, QuotepitError
 from quotepit.gateway.fix.tuned import mass_quotes as tuned_mass_quotes
@@ -20,21 +20,6 @@ MEBIBYTE = 1024 * 1024
 @pytest.fixture
 def lower(monkeypatch):
     return lambda name, value: monkeypatch.setattr(f"quotepit.{name}", value)
-
-
-def logged_on(network, name="MM1", heartbeat=30):
-    client, socket = Wire(0, name), network.connect()
-    socket.send(client.encode(f"35=A|98=0|108={heartbeat}"))
-    socket.take()
-    return client, socket
-
-
-def taken(socket):
-    messages, data = [], socket.take()
-    while data:
-        message, data = cut_message(data)
-        messages.append(message)
-    return messages
 
 
 def test_message_size(fix):

@@ -10,8 +10,8 @@ from quotepit.engine.fills import executions, protecting
 from quotepit.engine.model.book import Book
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.gateway.core.connection import Connection
-from quotepit.gateway.core.session import Session
 from quotepit.gateway.fix.session.outbound import Outbound
+from quotepit.gateway.store import store
 
 
 @pytest.fixture(autouse=True)
@@ -29,12 +29,16 @@ def send_before_the_commit(connection, data):
     connection.transport.write(data)
 
 
-def store_the_number_that_reading_has_reached(export):
-    return lambda session: {**export(session), "next_in": session.next_in + 1}
+def store_the_number_that_reading_has_reached(records):
+    def planted(session, everything):
+        yield from records(session, everything)
+        yield "session_numbers", session.key, [session.key, session.next_in + 1, session.sent.next_number]
+
+    return planted
 
 
 def resend_nothing(resend):
-    return lambda outbound, kept, *rest: resend(outbound, {}, *rest)
+    return lambda outbound, kept, *rest: resend(outbound, (), *rest)
 
 
 def forget_protection_in_a_crash(take):
@@ -49,7 +53,7 @@ def book_only_purchases(move):
     ("owner", "name", "plant", "complaint"),
     [
         (Connection, "write", lambda _: send_before_the_commit, "used number|twice|extra|past its limit"),
-        (Session, "export", store_the_number_that_reading_has_reached, "35=5|exactly once"),
+        (store, "session_records", store_the_number_that_reading_has_reached, "35=5|exactly once"),
         (Outbound, "resend", resend_nothing, "lacks|exactly once|after its trigger|past its limit"),
         (ChangeCollector, "take", forget_protection_in_a_crash, "after its trigger|past its limit"),
         (protecting, "check", lambda _: lambda *_: None, "past its limit"),

@@ -42,8 +42,8 @@ class EchoSession(FixSession):
 
 
 class EchoWire(FixWire):
-    def open_session(self, context, name, version, venue_id):
-        return EchoSession(context, name, version, venue_id, STANDARD_DIALECT)
+    def open_session(self, context, identity):
+        return EchoSession(context, identity, STANDARD_DIALECT)
 
 
 def completed(text, now_ns):

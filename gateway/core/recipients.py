@@ -1,0 +1,77 @@
+"""Which session hears of an event.
+
+Most traders have one session. A FIX client can log on to several TargetCompIDs at once, such as one for
+orders and one for prices. Those sessions are one trader's *channels*, and a report goes to the channel that
+placed the order or quote, whether it is connected or not.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Protocol
+
+from quotepit.engine.events import Event, Execution, Notice, QuotesRequested
+from quotepit.gateway.core.steps import Step
+
+
+class Recipient(Protocol):
+    """A session, as far as events are concerned."""
+
+    name: str
+    wire: str
+    version: str
+    channel: str
+    logged_on: bool
+
+    def tell(self, event: Event, step: Step | None) -> None: ...
+    def release_trader(self, trader: str) -> None: ...
+
+
+class Recipients:
+    def __init__(self) -> None:
+        # By trader: its sessions, the latest logon last.
+        self._sessions: dict[str, tuple[Recipient, ...]] = {}
+
+    def of(self, trader: str) -> tuple[Recipient, ...]:
+        return self._sessions.get(trader, ())
+
+    def traders(self) -> Iterable[str]:
+        return self._sessions.keys()
+
+    def assign(self, trader: str, session: Recipient) -> None:
+        """The session takes the place of those on its own channel, and of those on another wire."""
+        others = []
+        for earlier in self.of(trader):
+            if earlier.wire == session.wire and earlier.channel != session.channel:
+                others.append(earlier)
+            elif earlier is not session:
+                earlier.release_trader(trader)
+        self._sessions[trader] = (*others, session)
+
+    def clear(self) -> None:
+        self._sessions.clear()
+
+    def for_event(self, event: Event, owner: str, origin: Recipient | None) -> Sequence[Recipient]:
+        """`origin` is the session whose message caused the event."""
+        sessions = self._sessions.get(owner, ())
+        if len(sessions) < 2:
+            return sessions
+        present = [session for session in sessions if session.logged_on]
+        if isinstance(event, QuotesRequested):
+            return present
+        channel = (
+            event.terms.channel
+            if isinstance(event, Execution)
+            else event.channel
+            if isinstance(event, Notice)
+            else ""
+        )
+        chosen = [session for session in sessions if session.channel == channel]
+        if origin is not None and origin in sessions and origin not in chosen:
+            # A session that cancels or replaces another's order needs its answer too.
+            has_asked = (
+                isinstance(event, Execution)
+                and event.kind in ("cancelled", "replaced")
+                and event.cause == "requested"
+            )
+            if has_asked or not chosen:
+                chosen.append(origin)
+        return chosen or (present or sessions)[-1:]
