@@ -6,9 +6,10 @@ const TOKEN_KEY = "quotepit-token";
 export class Unreachable extends Error {}
 
 export class Refused extends Error {
-  constructor(status, detail) {
+  constructor(status, { detail, mistakes = [] }) {
     super(detail);
     this.status = status;
+    this.mistakes = mistakes;
   }
 }
 
@@ -30,9 +31,10 @@ async function call(method, path, body) {
     response = await fetch(`api/${path}`, { method, headers, body, signal: AbortSignal.timeout(TIMEOUT_MS) });
     text = await response.text();
   } catch {
-    throw new Unreachable("The venue does not answer.");
+    const doubt = method === "GET" ? "" : " The request may still have been carried out, so look before you repeat it.";
+    throw new Unreachable(`The venue does not answer.${doubt}`);
   }
   if (response.ok) return JSON.parse(text);
   const isJson = response.headers.get("content-type") === "application/json";
-  throw new Refused(response.status, isJson ? JSON.parse(text).detail : `HTTP ${response.status}`);
+  throw new Refused(response.status, isJson ? JSON.parse(text) : { detail: `HTTP ${response.status}` });
 }

@@ -17,7 +17,7 @@ export async function refreshChain() {
   const rows = await pager.fetch();
   if (selection.symbol === null && rows.length) {
     const { call, put, other } = rows.find((row) => !row.other) ?? rows[0];
-    selection.symbol = (call ?? put ?? other).symbol;
+    selection.choose((call ?? put ?? other).symbol);
   }
   const nothing = pager.isFiltered ? "No instrument matches." : "No instrument is listed yet.";
   render(byId("chain"), rows.length ? h("table", {}, head(), h("tbody", {}, rows.map(rowsFor))) : empty(nothing));
@@ -41,14 +41,15 @@ function rowsFor(row, index, rows) {
   const isFirst = before?.group !== row.group || before.expiry !== row.expiry;
   const title = row.expiry ? `${row.group} · ${expiry(row.expiry)}` : row.group;
   const middle = row.other?.kind === "future" ? "future" : row.strike;
+  const [otherCall, otherPut] = row.other?.kind === "put" ? [null, row.other] : [row.other, null];
   return [
     isFirst && h("tr", { key: title, class: "expiry" }, h("th", { colspan: 2 * COLUMNS.length + 3 }, title)),
     h(
       "tr",
       { key: (row.call ?? row.put ?? row.other).symbol },
-      side(row.call ?? row.other, true),
+      side(row.call ?? otherCall, true),
       h("td", { class: "strike" }, middle),
-      side(row.put, false),
+      side(row.put ?? otherPut, false),
     ),
   ];
 }

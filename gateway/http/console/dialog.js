@@ -1,6 +1,7 @@
 // Dialogs, and forms in them. No refresh touches a dialog, so typing is never disturbed.
 
 import { h } from "./dom.js";
+import { capital } from "./format.js";
 import { announce } from "./notice.js";
 import { button, dim } from "./widgets.js";
 
@@ -26,8 +27,7 @@ export function openForm({ title, help, fields = [], verb, submit }) {
     h("h2", {}, title),
     dim(help),
     fields.length > 0 && h("div", { class: "fields" }, boxes),
-    problem,
-    h("div", { class: "ending" }, button("Close", () => dialog.close()), h("button", { class: "primary" }, verb)),
+    h("div", { class: "ending" }, problem, button("Close", () => dialog.close()), h("button", { class: "primary" }, verb)),
   );
   const showWhatApplies = () =>
     fields.forEach(({ name, when }, index) => {
@@ -43,7 +43,7 @@ export function openForm({ title, help, fields = [], verb, submit }) {
       announce(await submit(filledIn(form)));
       dialog.close();
     } catch (error) {
-      problem.textContent = error.message;
+      problem.textContent = explain(error, form);
       problem.hidden = false;
     }
     isSending = false;
@@ -56,6 +56,18 @@ export function openForm({ title, help, fields = [], verb, submit }) {
 export function filledIn(form) {
   const entries = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
   return Object.fromEntries(entries.filter(([, value]) => value));
+}
+
+/** A refusal in the form's own words: each bad argument goes by its field's label. */
+export function explain(error, form) {
+  if (!error.mistakes?.length) return error.message;
+  const sentence = ({ where, text }) => {
+    const field = where.split(".").map((name) => form.elements.namedItem(name)).findLast(Boolean);
+    const label = field?.labels[0].firstChild.textContent.trim();
+    if (!label) return `${capital(text)}.`;
+    return /^(must|is|has|needs) /.test(text) ? `${label} ${text}.` : `${label}: ${text}.`;
+  };
+  return [...new Set(error.mistakes.map(sentence))].join(" ");
 }
 
 function fieldBox({ name, label, value, hint, list, type, choices, required, full }) {

@@ -1,5 +1,7 @@
 // Building elements, and bringing the page up to date in place. Strings only ever become text nodes.
 
+import { keepingFocus } from "./focus.js";
+
 export const byId = (id) => document.getElementById(id);
 
 const isPresent = (value) => value !== null && value !== undefined && value !== false;
@@ -17,8 +19,10 @@ export function h(tag, attributes, ...children) {
   return element;
 }
 
-/** Elements that are still wanted stay where they are, and so keep the focus. */
-export function render(parent, ...children) {
+/** Elements that are still wanted are kept, and the keyboard keeps its place among those that are not. */
+export const render = (parent, ...children) => keepingFocus(parent, () => reconcile(parent, children));
+
+function reconcile(parent, children) {
   const wanted = identified(nodesOf(children));
   const present = identified([...parent.childNodes]);
   for (const [identity, node] of present) {
@@ -50,11 +54,12 @@ function update(node, fresh) {
     return;
   }
   for (const name of node.getAttributeNames()) {
-    if (!fresh.hasAttribute(name)) node.removeAttribute(name);
+    const holdsFocus = name === "tabindex" && node === document.activeElement;
+    if (!fresh.hasAttribute(name) && !holdsFocus) node.removeAttribute(name);
   }
   for (const { name, value } of fresh.attributes) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   }
   node.onclick = fresh.onclick;
-  render(node, [...fresh.childNodes]);
+  reconcile(node, [...fresh.childNodes]);
 }

@@ -9,8 +9,22 @@ export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 export const expiry = (text) => text.match(/^\d{4}|\d{2}/g)?.join("-") ?? text;
 export const timeOfDay = (time) => new Date(time).toISOString().slice(11, 23);
 
+export const HOUSE = "(house)";
+
+/** The house's trades, a sentence for each side. */
 export function fills(trades) {
-  if (trades.length === 1) return `Traded ${whole(trades[0].quantity)} ${trades[0].symbol} at ${trades[0].price}.`;
-  const quantity = trades.reduce((sum, trade) => sum + trade.quantity, 0);
-  return `Traded ${plural(quantity, "contract")} in ${plural(trades.length, "trade")}.`;
+  const sentence = (verb, side) => {
+    if (!side.length) return [];
+    const quantity = side.reduce((sum, trade) => sum + trade.quantity, 0);
+    const symbols = new Set(side.map((trade) => trade.symbol));
+    if (symbols.size > 1) return `${verb} ${plural(quantity, "contract")} in ${whole(symbols.size)} series.`;
+    const how = side.length === 1 ? `at ${side[0].price}` : `in ${plural(side.length, "trade")}`;
+    return `${verb} ${whole(quantity)} ${side[0].symbol} ${how}.`;
+  };
+  const bought = trades.filter((trade) => trade.buyer === HOUSE);
+  const sold = trades.filter((trade) => trade.buyer !== HOUSE);
+  return [sentence("Bought", bought), sentence("Sold", sold)].flat().join(" ") || "Nothing traded.";
 }
+
+export const orderName = ({ order_id, side, quantity, symbol, price }) =>
+  `Order ${order_id}, to ${side} ${whole(quantity)} ${symbol} at ${price ?? "market"},`;

@@ -18,11 +18,11 @@ const HOLDS_SHOWN = 4;
 const pager = new Pager("groups", 3);
 
 export async function refreshGroups() {
-  const groups = await pager.fetch();
+  const groups = await pager.fetch({ holds_now: true });
   render(byId("groups"), groups.length ? groups.map(card) : empty("No group is listed yet."));
 }
 
-function card({ code, state, instruments, tick, matching, holds }) {
+function card({ code, state, instruments, tick, matching, holds, holds_now }) {
   const ofGroup = holds.filter((hold) => hold.symbol === null);
   const ofSeries = holds.filter((hold) => hold.symbol !== null);
   const change = ([wanted, { verb }]) => button(verb, () => setState(code, wanted), { "aria-disabled": String(wanted === state) });
@@ -32,8 +32,8 @@ function card({ code, state, instruments, tick, matching, holds }) {
     line(h("h3", {}, code), badge(STATES[state].name, STATES[state].tone)),
     dim(`${whole(instruments)} series · tick ${tick} · ${matching === "fifo" ? "price-time" : words(matching)}`),
     buttons(Object.entries(STATES).map(change)),
-    ofGroup.length > 0 && heldOpening(code, ofGroup),
-    ofSeries.slice(0, HOLDS_SHOWN).map(reserved),
+    ofGroup.length > 0 && heldOpening(code, holds_now.filter((hold) => hold.symbol === null)),
+    ofSeries.slice(0, HOLDS_SHOWN).map(({ symbol }) => reserved(symbol, holds_now.find((hold) => hold.symbol === symbol))),
     ofSeries.length > HOLDS_SHOWN && dim(`${whole(ofSeries.length - HOLDS_SHOWN)} more series are reserved.`),
   );
 }
@@ -43,14 +43,18 @@ const heldOpening = (code, holds) =>
     "div",
     { key: "held", class: "hold" },
     holds.map(({ guard, value, limit }) => h("p", {}, `The opening is held: ${value} ${GUARDS[guard]} would trade, and the limit is ${limit}.`)),
-    button("Force the opening", () => setState(code, "open", true)),
+    holds.length
+      ? button("Force the opening", () => setState(code, "open", true))
+      : h("p", {}, "The opening was held, and is now within its limits. Open the group again."),
   );
 
-const reserved = ({ symbol, value, limit, opening_price }) =>
+const crossing = ({ value, limit, opening_price }) => `a quote is ${value} through the opening price of ${opening_price}, and the limit is ${limit}`;
+
+const reserved = (symbol, hold) =>
   h(
     "div",
     { key: symbol, class: "hold" },
-    h("p", {}, `${symbol} is reserved: a quote is ${value} through the opening price of ${opening_price}, and the limit is ${limit}.`),
+    h("p", {}, `${symbol} is reserved: ${hold ? crossing(hold) : "it is now within its limit"}.`),
     button("Reopen", () => attempt(() => post("instruments/reopen", { symbol }).then(() => `${symbol} is released.`))),
   );
 

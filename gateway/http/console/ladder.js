@@ -17,11 +17,12 @@ export async function refreshLadder() {
   try {
     const book = await get("book", { symbol, depth: LEVELS });
     const quotes = await get("quotes", { symbol, limit: QUOTES + 1 });
+    if (symbol !== selection.symbol) return;
     show([symbol, book.state !== "open" && [" ", badge(words(book.state), "warn")]], opening(book), levels(book), makers(quotes));
   } catch (error) {
     // A reset takes added instruments away.
     if (error.status !== 404) throw error;
-    selection.choose(null);
+    if (symbol === selection.symbol) selection.choose(null);
   }
 }
 
@@ -33,7 +34,7 @@ function show(title, ...content) {
 const opening = ({ opening_price, opening_volume }) =>
   opening_price !== null && h("p", { class: "card warn" }, `Would open at ${opening_price}, trading ${whole(opening_volume)}.`);
 
-function levels({ bids, offers }) {
+function levels({ symbol, bids, offers }) {
   if (!bids.length && !offers.length) return empty("The book is empty.");
   const largest = Math.max(...[...bids, ...offers].map((level) => level.quantity));
   const row = (side) => (level) =>
@@ -41,7 +42,7 @@ function levels({ bids, offers }) {
       "tr",
       { key: side + level.price, class: side },
       cell(side),
-      numberCell(button(level.price, () => setTicketPrice(level.price), { class: "link", title: "Use this price" })),
+      numberCell(button(level.price, () => symbol === selection.symbol && setTicketPrice(level.price), { class: "link", title: "Use this price" })),
       numberCell(whole(level.quantity)),
       h("td", { class: "bar" }, h("progress", { max: largest, value: level.quantity, "aria-hidden": "true" })),
     );

@@ -3,44 +3,52 @@
 import { post, remove } from "./api.js";
 import { openForm } from "./dialog.js";
 import { byId, h, render } from "./dom.js";
-import { timeOfDay, whole } from "./format.js";
+import { HOUSE, orderName, timeOfDay, whole } from "./format.js";
 import { attempt } from "./notice.js";
 import { Pager } from "./pager.js";
+import { Pause } from "./pause.js";
 import { selection } from "./selection.js";
+import { latest } from "./status.js";
 import { badge, button, cell, empty, numberCell, table } from "./widgets.js";
 
-const HOUSE = "(house)";
 const ROWS = 10;
 
-function list(name, headings, row, query) {
+function show(pager, headings, rows) {
+  const nothing = pager.isFiltered ? `No ${pager.name} match.` : `No ${pager.name}.`;
+  render(byId(pager.name), rows.length ? table(headings, rows) : empty(nothing));
+}
+
+function list(name, headings, row) {
   const pager = new Pager(name, ROWS);
-  return async () => {
-    const rows = await pager.fetch(query);
-    render(byId(name), rows.length ? table(headings, rows.map(row)) : empty(`No ${name}.`));
-  };
+  return async () => show(pager, headings, (await pager.fetch()).map(row));
 }
 
 const symbolCell = (symbol) => cell(button(symbol, () => selection.choose(symbol), { class: "link" }));
 
-export const refreshTrades = list(
-  "trades",
-  ["Time, UTC", "Id", "Symbol", ">Quantity", ">Price", "Buyer", "Seller", "Aggressor", ""],
-  (trade) =>
-    h(
-      "tr",
-      { key: trade.trade_id, class: trade.busted && "busted" },
-      h("td", { class: "dim" }, timeOfDay(trade.time)),
-      cell(trade.trade_id),
-      symbolCell(trade.symbol),
-      numberCell(whole(trade.quantity)),
-      numberCell(trade.price),
-      cell(trade.buyer),
-      cell(trade.seller),
-      cell(trade.aggressor ?? "none"),
-      numberCell(trade.busted ? badge("busted", "bad") : button("Bust…", () => bust(trade))),
-    ),
-  { newest_first: true },
-);
+const tradePager = new Pager("trades", ROWS);
+const tradePause = new Pause(tradePager, (status) => status.last_trade_id);
+
+export async function refreshTrades() {
+  tradePause.showDropped(latest.status.trades_dropped, "trades");
+  const trades = await tradePause.fetch();
+  const headings = ["Time, UTC", "Id", "Symbol", ">Quantity", ">Price", "Buyer", "Seller", "Aggressor", ""];
+  if (trades !== null) show(tradePager, headings, trades.map(tradeRow));
+}
+
+const tradeRow = (trade) =>
+  h(
+    "tr",
+    { key: trade.trade_id, class: trade.busted && "busted" },
+    h("td", { class: "dim" }, timeOfDay(trade.time)),
+    cell(trade.trade_id),
+    symbolCell(trade.symbol),
+    numberCell(whole(trade.quantity)),
+    numberCell(trade.price),
+    cell(trade.buyer),
+    cell(trade.seller),
+    cell(trade.aggressor ?? "none"),
+    numberCell(trade.busted ? badge("busted", "bad") : button("Bust…", () => bust(trade))),
+  );
 
 export const refreshPositions = list("positions", ["Trader", "Symbol", ">Bought less sold"], ({ trader, symbol, quantity }) =>
   h("tr", { key: `${trader} ${symbol}` }, cell(trader), symbolCell(symbol), numberCell(whole(quantity), quantity > 0 ? "bid" : "offer")),
@@ -61,12 +69,19 @@ export const refreshOrders = list("orders", ["Id", "Trader", "Symbol", "Side", "
   ),
 );
 
-const cancel = ({ order_id }) => attempt(() => remove(`orders/${order_id}`).then(() => `Order ${order_id} is cancelled.`));
+const cancel = (order) => attempt(() => remove(`orders/${order.order_id}`).then(() => `${orderName(order)} is cancelled.`));
 
-const bust = ({ trade_id, quantity, symbol, price }) =>
+function bust({ trade_id, quantity, symbol, price, buyer, seller }) {
+  const trade = `${buyer} bought ${whole(quantity)} ${symbol} at ${price} from ${seller}`;
   openForm({
     title: `Bust trade ${trade_id}`,
-    help: `Cancel the trade of ${whole(quantity)} ${symbol} at ${price}. Both sides are told.`,
+    help: `Cancel the trade in which ${trade}. Both sides are told.`,
     verb: "Bust",
-    submit: () => post(`trades/${trade_id}/bust`).then(() => `Trade ${trade_id} is busted.`),
+    async submit() {
+      await post(`trades/${trade_id}/bust`);
+      // A paused list has to show it too.
+      tradePager.isOutdated = true;
+      return `Trade ${trade_id} is busted: ${trade}.`;
+    },
   });
+}

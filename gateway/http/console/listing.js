@@ -21,7 +21,7 @@ export const addInstruments = () =>
       forChain({ name: "last", label: "Last strike" }),
       forChain({ name: "step", label: "Strike step" }),
       forOne({ name: "symbol", label: "Symbol", required: true }),
-      forOne({ name: "kind", label: "Kind", choices: choicesOf({ call: "Call", put: "Put", future: "Future" }) }),
+      forOne({ name: "kind", label: "Kind", choices: choicesOf({ "": "As the symbol says", call: "Call", put: "Put", future: "Future" }) }),
       forOne({ name: "strike", label: "Strike" }),
       forOne({ name: "expiry", label: "Expiry", hint: "2027-06-18" }),
       forOne({ name: "security_id", label: "Security id" }),

@@ -9,12 +9,14 @@ import { refreshLadder } from "./ladder.js";
 import { refreshOrders, refreshPositions, refreshTrades } from "./ledger.js";
 import { refreshMessages } from "./messages.js";
 import { poll } from "./poll.js";
+import { guardPresses } from "./presses.js";
 import { refreshProtection } from "./protection.js";
 import { refreshSessions } from "./sessions.js";
 import { showStatus } from "./status.js";
 import { startTabs } from "./tabs.js";
 import { startTicket } from "./ticket.js";
 import { showToolbar } from "./toolbar.js";
+import { refreshWarnings } from "./warnings.js";
 import { refreshWelcome } from "./welcome.js";
 
 async function refreshStatus() {
@@ -22,6 +24,7 @@ async function refreshStatus() {
   showStatus(status);
   showToolbar(status);
   await refreshWelcome(status);
+  await refreshWarnings();
 }
 
 const refreshActivity = startTabs({
@@ -31,6 +34,7 @@ const refreshActivity = startTabs({
   orders: refreshOrders,
 });
 
+guardPresses();
 startTicket();
 poll(
   [refreshStatus, refreshChain, refreshLadder, refreshProtection, refreshActivity, refreshGroups, refreshSessions, refreshFaults],

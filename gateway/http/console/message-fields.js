@@ -13,9 +13,9 @@ export const messageTitle = ({ name, type }) => (name ? `${name} (${type})` : ty
 export function showMessage(first) {
   const content = h("div", {});
   const show = (message, count, problem) => {
-    const { direction, session, rejection, fields, cut } = message;
+    const { direction, session, rejection, unsent, fields, cut } = message;
     const fetchRest = () =>
-      wholeMessage(message.number).then(
+      wholeMessage(message).then(
         (all) => show(all, count),
         (error) => show(message, count, error.message),
       );
@@ -24,6 +24,7 @@ export function showMessage(first) {
       line(h("h2", {}, messageTitle(message)), button("Close", () => dialog.close())),
       dim(`${direction === "in" ? "From" : "To"} ${session}, at ${timeOfDay(message.time)} UTC`),
       rejection && h("p", { class: "bad" }, rejection),
+      unsent && h("p", { class: "warn" }, `Not sent: ${unsent}`),
       h("code", { class: "raw" }, message.text, cut && "…"),
       cut && h("p", { key: "cut" }, "This is the beginning of a long message. ", problem ?? button("Fetch all of it", fetchRest)),
       fields.length > 0 && table(["Tag", "Name", "Value"], fields.slice(0, count).map(fieldRow)),
@@ -36,8 +37,8 @@ export function showMessage(first) {
 
 const fieldRow = ({ tag, name, value }) => h("tr", {}, cell(tag), cell(name), cell(value));
 
-async function wholeMessage(number) {
-  const [message] = await get("messages", { after: number - 1, limit: 1 });
+async function wholeMessage({ number, rejection }) {
+  const [message] = await get("messages", { after: number - 1, limit: 1, rejected: Boolean(rejection), warn_dropped: false });
   if (message?.number !== number) throw new Error("The rest has left the venue's log.");
   return message;
 }

@@ -4,17 +4,23 @@ import { byId, h, render } from "./dom.js";
 import { timeOfDay } from "./format.js";
 import { messageTitle, showMessage } from "./message-fields.js";
 import { Pager } from "./pager.js";
-import { button, cell, empty, table } from "./widgets.js";
+import { Pause } from "./pause.js";
+import { latest } from "./status.js";
+import { badge, button, cell, empty, table } from "./widgets.js";
 
 // A Mass Quote can hold thousands of entries, and the engine task does the decoding.
 const BYTES_DECODED = 600;
 const ENVELOPE_TAGS = new Set([8, 9, 10, 34, 35, 49, 52, 56]);
 const pager = new Pager("messages", 10);
+const pause = new Pause(pager, (status) => status.messages);
 
 export async function refreshMessages() {
-  if (byId("messages-paused").checked && !pager.isOutdated) return;
-  const messages = await pager.fetch({ newest_first: true, max_bytes: BYTES_DECODED });
-  const nothing = empty(pager.isFiltered ? "No message matches." : "No message yet.");
+  if (pager.filters.rejected) pause.showDropped(latest.status.rejections_dropped, "rejected messages");
+  else pause.showDropped(latest.status.messages_dropped, "messages");
+  const messages = await pause.fetch({ max_bytes: BYTES_DECODED });
+  if (messages === null) return;
+  const unfiltered = latest.status.messages_dropped ? "The paused messages have left the venue's log." : "No message yet.";
+  const nothing = empty(pager.isFiltered ? "No message matches." : unfiltered);
   render(byId("messages"), messages.length ? table(["Time, UTC", "Session", "Way", "Message", "Body"], messages.map(row)) : nothing);
 }
 
@@ -24,9 +30,12 @@ const row = (message) =>
     { key: message.number, onclick: () => showMessage(message) },
     h("td", { class: "dim" }, timeOfDay(message.time)),
     cell(message.session),
-    cell(message.direction === "in" ? "→ in" : "← out"),
+    cell(message.unsent ? badge("not sent", "warn") : message.direction === "in" ? "→ in" : "← out"),
     cell(button(messageTitle(message), null, { class: "link" })),
-    cell(message.rejection ? h("span", { class: "bad" }, message.rejection) : h("code", { class: "dim" }, body(message))),
+    cell(
+      message.unsent && h("span", { class: "warn" }, `${message.unsent} `),
+      message.rejection ? h("span", { class: "bad" }, message.rejection) : h("code", { class: "dim" }, body(message)),
+    ),
   );
 
 function body({ fields, text }) {

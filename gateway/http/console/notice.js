@@ -2,6 +2,7 @@
 
 import { byId } from "./dom.js";
 import { refreshSoon } from "./poll.js";
+import { whileBusy } from "./presses.js";
 
 const DONE_MS = 5000;
 const REFUSED_MS = 15_000;
@@ -20,7 +21,7 @@ export function announce(text, isRefusal = false) {
 /** `operation` resolves to the words that describe its result. */
 export async function attempt(operation) {
   try {
-    announce(await operation());
+    announce(await whileBusy(operation));
   } catch (error) {
     announce(error.message, true);
   }

@@ -23,7 +23,7 @@ export class Pager {
   }
 
   get filters() {
-    return this.form ? Object.fromEntries(new FormData(this.form)) : {};
+    return this.form ? Object.fromEntries([...new FormData(this.form)].map(([name, value]) => [name, value.trim()])) : {};
   }
 
   get isFiltered() {

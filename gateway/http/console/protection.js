@@ -12,13 +12,24 @@ import { badge, button, buttons, dim, empty, line } from "./widgets.js";
 const COUNTERS =
   "executions volume trades new_quote_fills fill_percent buy_sell delta vega value delta_volume delta_value".split(" ");
 const RESUMING = { reset: "after a reset", next_quote: "with the next quote" };
+const SOURCES = {
+  venue: "the venue's defaults",
+  group: "the group in the venue file",
+  operator_for_group: "set by the operator for the group",
+  session: "the session in the venue file",
+  operator_for_maker: "set by the operator for this maker",
+  maker: "chosen by the maker",
+  protection_mode: "the maker's protection mode",
+};
+const REMOVABLE = ["operator_for_group", "operator_for_maker", "maker"];
+const NAMES_SHOWN = 3;
 const NEARLY_FULL = 0.75;
 const pager = new Pager("protection", 3);
 
 const route = (group) => `groups/${encodeURIComponent(group)}/protection`;
 
 export async function refreshProtection() {
-  const rows = await pager.fetch();
+  const rows = await pager.fetch({ triggered_first: true });
   render(byId("protection"), rows.length ? rows.map(card) : empty("No group is listed yet."));
 }
 
@@ -37,12 +48,53 @@ function card(row) {
     ),
     counters.map(gauge),
     dim(counters.length ? `${period}. Resumes ${RESUMING[row.resume] ?? `after ${row.resume} s`}.` : "No limit is set."),
+    sources(row, name),
     buttons(
       button("Set limits…", () => setLimits(row)),
-      maker && !triggered && button("Trip", act("trip", "tripped")),
+      // Trip stays in its place, so that Reset never slides under the pointer.
+      maker && button("Trip", triggered ? null : act("trip", "tripped"), { "aria-disabled": String(triggered) }),
       maker && button("Reset", act("reset", "reset")),
     ),
   );
+}
+
+/** A line for each layer that decides some setting. Those that were set while running can be removed. */
+function sources({ maker, group, counters, sources: bySetting }, name) {
+  return Object.entries(SOURCES).map(([source, origin]) => {
+    const names = Object.keys(bySetting).filter((setting) => bySetting[setting] === source);
+    if (!names.length) return null;
+    const list = names.map((setting) => words(setting) + (COUNTERS.includes(setting) && !counters[setting] ? " (off)" : "")).join(", ");
+    const owner = source === "operator_for_group" ? null : maker;
+    const remove = () =>
+      openForm({
+        title: "Remove an override",
+        help: `${owner ? name : `All of ${group}`}: what is removed follows the layer below again.`,
+        fields: [{ name: "names", label: "Setting", choices: [["", `All of: ${list}`], ...names.map((each) => [each, capital(words(each))])], full: true }],
+        verb: "Remove",
+        async submit(values) {
+          await post(`${route(group)}/remove-overrides`, { maker: owner, names: values.names ? [values.names] : names });
+          return "The override is removed.";
+        },
+      });
+    return h(
+      "div",
+      { key: source, class: "source" },
+      dim(`${capital(list)}: ${origin}`),
+      REMOVABLE.includes(source) && button("Remove…", remove, { class: "link", "aria-label": `Remove what was ${origin}` }),
+    );
+  });
+}
+
+/** `rows` are those that the change was meant for. */
+function outcome(rows, changed, source) {
+  const kept = rows.flatMap(({ maker, sources: bySetting }) =>
+    changed
+      .filter((name) => bySetting[name] !== source)
+      .map((name) => `${maker} keeps its own ${words(name)} (${SOURCES[bySetting[name] ?? "protection_mode"]})`),
+  );
+  if (!kept.length) return "The limits are set.";
+  const more = kept.length > NAMES_SHOWN ? `; and ${kept.length - NAMES_SHOWN} more` : "";
+  return `Set, but overridden: ${kept.slice(0, NAMES_SHOWN).join("; ")}${more}.`;
 }
 
 function gauge([counter, { count, limit }]) {
@@ -76,8 +128,9 @@ function setLimits(row) {
       const changed = settings.filter(({ name, value }) =>
         maker === row.maker ? (values[name] ?? null) !== (value ?? null) : (values[name] ?? value),
       );
-      await post(route(row.group), { maker, ...Object.fromEntries(changed.map(({ name }) => [name, values[name] ?? null])) });
-      return "The limits are set.";
+      if (!changed.length) return "Nothing was changed.";
+      const rows = await post(route(row.group), { maker, ...Object.fromEntries(changed.map(({ name }) => [name, values[name] ?? null])) });
+      return outcome(rows, changed.map(({ name }) => name), maker ? "operator_for_maker" : "operator_for_group");
     },
   });
 }

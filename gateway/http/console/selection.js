@@ -4,8 +4,11 @@ import { refreshSoon } from "./poll.js";
 
 export const selection = {
   symbol: null,
+  onChange() {},
   choose(symbol) {
+    if (symbol === this.symbol) return;
     this.symbol = symbol;
+    this.onChange();
     refreshSoon();
   },
 };

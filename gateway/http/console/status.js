@@ -4,7 +4,11 @@ import { byId, h, render } from "./dom.js";
 import { whole } from "./format.js";
 import { badge } from "./widgets.js";
 
+// As of this round of refreshes.
+export const latest = { status: null };
+
 export function showStatus(status) {
+  latest.status = status;
   const time = new Date(status.time).toISOString().slice(0, status.manual_clock ? 23 : 19).replace("T", " ");
   render(
     byId("clock"),
@@ -17,9 +21,9 @@ export function showStatus(status) {
   const figures = [
     ["Sessions", whole(status.sessions), "Logged on now"],
     ["Series", whole(status.instruments), "Instruments listed"],
-    ["Trades", whole(status.trades), "Since the start"],
-    ["Triggers", whole(status.triggers), "Protection triggers since the start"],
-    ["Rejections", whole(status.rejections), "Messages with a rejection, since the start"],
+    ["Trades", whole(status.trades), "Since the start or the last reset"],
+    ["Triggers", whole(status.triggers), "Protection triggers since the start or the last reset"],
+    ["Rejections", whole(status.rejections), "Messages with a rejection, since the start or the last reset"],
     ["Entries/s", whole(status.entries_per_second), "Quote entries in the last second"],
     ["Engine busy", `${Math.round(100 * status.engine_share)}%`, "The part of the last second spent in the engine"],
     ["Queue", whole(status.queue_depth), "The most items that waited for the engine, in the last second"],

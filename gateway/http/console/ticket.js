@@ -1,9 +1,9 @@
 // The house order form.
 
 import { post } from "./api.js";
-import { filledIn } from "./dialog.js";
-import { byId } from "./dom.js";
-import { fills, whole, words } from "./format.js";
+import { explain, filledIn } from "./dialog.js";
+import { byId, render } from "./dom.js";
+import { fills, orderName, whole, words } from "./format.js";
 import { attempt } from "./notice.js";
 import { selection } from "./selection.js";
 
@@ -15,6 +15,11 @@ export function setTicketPrice(price) {
 
 // These are not submit buttons: Enter in a field should not choose a side.
 export function startTicket() {
+  selection.onChange = () => {
+    // One series' price means nothing in another.
+    setTicketPrice("");
+    render(byId("ticket-symbol"), selection.symbol);
+  };
   for (const side of ticket.querySelectorAll("button")) {
     side.addEventListener("click", () => ticket.reportValidity() && attempt(() => send(side.value)));
   }
@@ -22,7 +27,8 @@ export function startTicket() {
 
 async function send(side) {
   if (selection.symbol === null) throw new Error("Choose an instrument in the chain first.");
-  const order = await post("orders", { ...filledIn(ticket), symbol: selection.symbol, side });
-  const traded = order.fills.length ? fills(order.fills) : "Nothing traded.";
-  return `${traded} Order ${order.order_id} ${order.open ? `rests with ${whole(order.open)}` : `is ${words(order.status)}`}.`;
+  const order = await post("orders", { ...filledIn(ticket), symbol: selection.symbol, side }).catch((error) => {
+    throw new Error(explain(error, ticket));
+  });
+  return `${fills(order.fills)} ${orderName(order)} ${order.open ? `rests with ${whole(order.open)}` : `is ${words(order.status)}`}.`;
 }

@@ -11,11 +11,25 @@ const code = (text) => h("code", {}, text);
 export async function refreshWelcome(status) {
   const welcome = byId("welcome");
   const isWanted = status.sessions === 0;
-  if (isWanted) render(welcome, directions(await get("access")), !status.living_market && offer());
+  if (isWanted) render(welcome, directions(await get("access"), status.profile), !status.living_market && offer());
   welcome.hidden = !isWanted;
 }
 
-function directions(access) {
+// The venue file's CompID can hold anything, and this is pasted into a shell.
+const quoted = (word) => (/^[\w.:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+function configCommand({ fix_port, comp_id }, profile) {
+  const host = location.hostname.replace(/^\[|\]$/g, "");
+  const options = [
+    profile !== "standard" && `--profile ${quoted(profile)}`,
+    host !== "127.0.0.1" && `--host ${quoted(host)}`,
+    `--fix-port ${fix_port}`,
+    comp_id && `--target ${quoted(comp_id)}`,
+  ];
+  return ["quotepit config quickfix", ...options.filter(Boolean)].join(" ");
+}
+
+function directions(access, profile) {
   const address = (port) => code(`${location.hostname}:${port}`);
   return [
     h("h2", {}, "Nobody is connected"),
@@ -29,7 +43,7 @@ function directions(access) {
       ]),
       access.anyone_may_log_on ? ". Use any SenderCompID" : ". Use a SenderCompID that the venue file lists",
       access.comp_id ? [", and the TargetCompID ", code(access.comp_id)] : ", and any TargetCompID",
-      [". ", code("quotepit config quickfix"), " writes a client's configuration."],
+      [". ", code(configCommand(access, profile)), " writes a client's configuration."],
     ),
   ];
 }

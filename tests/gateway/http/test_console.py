@@ -1,11 +1,13 @@
 """The console in real Chromium, against a real venue."""
 
+import re
 import shutil
 from decimal import Decimal
 
 import pytest
 
 from quotepit import FixClient, QuoteEntry
+from quotepit.gateway.core import message_log
 
 sync_api = pytest.importorskip("playwright.sync_api", reason="all of the console's tests need Playwright")
 expect = sync_api.expect
@@ -22,13 +24,17 @@ def browser():
     # Playwright's loop counts as running in this thread until the block ends, so no wider scope will do.
     with sync_api.sync_playwright() as playwright:
         expect.set_options(timeout=PATIENCE_MS)
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
 
 
 @pytest.fixture(scope="module")
 def tab(browser):
     page = browser.new_page(viewport={"width": 1500, "height": 1100})
     page.set_default_timeout(PATIENCE_MS)
+    # The console rests half a second between refreshes, and most steps here would wait that out.
+    page.add_init_script(
+        "{ const real = setTimeout; setTimeout = (run, ms) => real(run, ms === 500 ? 80 : ms); }"
+    )
     return page
 
 
@@ -106,7 +112,7 @@ def test_quotes_show_and_trade_and_typing_is_left_alone(exchange, maker, page):
     expect(ticket.get_by_label("Quantity")).to_have_value("12")
     press(ticket, "Buy")
     expect(page.locator("#ladder tr.offer td")).to_have_text(["offer", "50.25", "18", ""])
-    operate(page, "Hit the bid of MM1, 20 @ 49.75", {"Quantity": "5"}, f"Traded 5 {CALL} at 49.75.")
+    operate(page, "Hit the bid of MM1, 20 @ 49.75", {"Quantity": "5"}, f"Sold 5 {CALL} at 49.75.")
 
     page.get_by_role("tab", name="Messages").press("ArrowRight")
     press(page.locator("#trades tr", has_text="49.75"), "Bust…")
@@ -132,12 +138,12 @@ def test_a_gauge_fills_trips_and_is_reset(exchange, maker, page):
     card = page.get_by_role("group", name="MM1 in ES")
     press(card, "Set limits…")
     fill_in(page, {"Volume": "-1"})
-    expect(page.locator("dialog").get_by_role("alert")).to_contain_text("volume: Input should be greater")
+    expect(page.locator("dialog").get_by_role("alert")).to_contain_text("Volume must be")
     fill_in(page, {"Volume": "40"})
     expect(card).to_contain_text("0 / 40")
     exchange.buy(CALL, 10)
     expect(card.get_by_role("progressbar", name="Volume")).to_have_attribute("value", "0.25")
-    operate(page, "Sweep…", {"Quantity of each": "15"}, "Traded 30 contracts in 2 trades.")
+    operate(page, "Sweep…", {"Quantity of each": "15"}, "Bought 30 contracts in 2 series.")
     expect(card).to_contain_text("tripped by volume")
     press(card, "Reset")
     expect(card.get_by_role("progressbar", name="Volume")).to_have_attribute("value", "0")
@@ -270,3 +276,207 @@ def test_polls_wait_for_their_answer_and_for_a_visible_page(page):
     assert page.evaluate("unanswered.length") == 0
     page.evaluate(set_hidden, False)
     assert page.evaluate("unanswered.length") == 1
+
+
+def after_a_refresh(page):
+    """Faults come last in a round, so a whole round lies between two of their answers."""
+    for _ in range(2):
+        with page.expect_response("**/api/faults?*"):
+            page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+
+def test_a_pause_holds_pages_filters_and_the_trade_to_bust(exchange, maker, page):
+    quote(maker, CALL)
+    for _ in range(12):
+        exchange.buy(CALL, 1)
+    page.get_by_label("Search messages").fill("150=f")
+    rows = page.locator("#messages tbody tr")
+    expect(rows.first).to_contain_text("14=12")
+    page.locator("#messages-paused").press("Space")
+    exchange.buy(CALL, 1)
+    press(page, "Next page of messages")
+    expect(rows).to_contain_text(["14=2", "14=1"])
+    page.get_by_label("Show session").fill("m1")
+    expect(rows.first).to_contain_text("14=12")
+    page.locator("#messages-paused").press("Space")
+    expect(rows.first).to_contain_text("14=13")
+
+    page.get_by_role("tab", name="Messages").press("ArrowRight")
+    page.get_by_label("Show trades of").fill("mm")
+    newest = page.locator("#trades tbody tr").first
+    expect(newest.locator("td").nth(1)).to_have_text("13")
+    page.locator("#trades-paused").press("Space")
+    exchange.buy(CALL, 1)
+    after_a_refresh(page)
+    press(newest, "Bust…")
+    fill_in(page, {})
+    expect(page.get_by_role("status")).to_have_text(
+        f"Trade 13 is busted: (house) bought 1 {CALL} at 50.25 from MM1."
+    )
+    expect(newest).to_contain_text("busted")
+    exchange.reset(keep_sessions=True)
+    expect(page.locator("#trades-paused")).not_to_be_checked()
+    expect(page.locator("#figures div", has_text="Trades")).to_have_text("Trades0")
+
+
+def double_click(page, button, between):
+    """The second click comes once the page shows what the first one did."""
+    button.hover()
+    page.mouse.down()
+    page.mouse.up()
+    between()
+    page.mouse.down(click_count=2)
+    page.mouse.up(click_count=2)
+    after_a_refresh(page)
+
+
+def test_a_double_click_acts_once(exchange, maker, page):
+    quote(maker, CALL)
+    press(page, CALL)
+    page.get_by_role("tab", name="Messages").press("ArrowLeft")
+    page.get_by_label("Price", exact=True).fill("40")
+    orders, status = page.locator("#orders tbody tr"), page.get_by_role("status")
+    rests = f"to buy 1 {CALL} at 40, rests with 1."
+    double_click(page, page.locator("button.buy"), lambda: expect(status).to_contain_text(rests))
+    assert len(exchange.orders()) == 1
+    second = exchange.buy(CALL, 1, 41)
+    expect(orders).to_have_count(2)
+    cancel = orders.first.get_by_role("button", name="Cancel")
+
+    def the_next_order_moves_up():
+        expect(orders).to_have_count(1)
+        # The focus must not pass to its Cancel either.
+        expect(cancel).not_to_be_focused()
+
+    double_click(page, cancel, the_next_order_moves_up)
+    assert [order.order_id for order in exchange.orders()] == [second.order_id]
+    expect(status).to_contain_text(f"to buy 1 {CALL} at 40, is cancelled.")
+    card = page.get_by_role("group", name="MM1 in ES")
+    double_click(
+        page, card.get_by_role("button", name="Trip"), lambda: expect(card).to_contain_text("tripped")
+    )
+    assert exchange.protection("MM1")[0].triggered
+
+
+def test_an_unanswered_order_is_not_repeated_and_may_have_been_carried_out(page):
+    press(page, CALL)
+    page.evaluate("""() => {
+        const real = fetch;
+        window.unanswered = [];
+        window.fetch = (url, options) =>
+            options.method === "GET" ? real(url, options) : new Promise((_, fail) => unanswered.push(fail));
+    }""")
+    for _ in range(2):
+        press(page, "Buy")
+    assert page.evaluate("unanswered.length") == 1
+    page.evaluate("() => unanswered.pop()(new DOMException('', 'TimeoutError'))")
+    expect(page.get_by_role("status")).to_contain_text("may still have been carried out")
+
+
+def test_tab_reaches_the_ticket_while_the_log_turns_over(maker, page):
+    links = page.locator("#messages button")
+    for _ in range(5):
+        maker.sync()
+    expect(links).to_have_count(10)
+    links.nth(8).focus()
+    for _ in range(5):
+        quote(maker, CALL)
+    expect(links.filter(has_text="Mass Quote").first).to_be_visible()
+    after_a_refresh(page)
+    expect(links.nth(8)).to_be_focused()
+    for _ in range(2):
+        page.keyboard.press("Tab")
+    expect(page.get_by_label("Quantity")).to_be_focused()
+    page.get_by_role("link", name="Skip to the ticket").press("Enter")
+    expect(page.get_by_label("Quantity")).to_be_focused()
+
+
+def test_narrow_windows_show_the_puts_the_ticket_and_a_dialogs_error(exchange, maker, page):
+    exchange.add_instruments("ES", [{"symbol": "ESTX50_261218P04500000", "kind": "put", "strike": 1}])
+    quote(maker, CALL, "ES Z6 P1115", "ESTX50_261218P04500000")
+    expect(page.locator("#chain td.offer", has_text="50.25")).to_have_count(3)
+    size = page.viewport_size
+    try:
+        for width in (1400, 1200, 960, 720):
+            page.set_viewport_size({"width": width, "height": 500})
+            assert page.locator("#chain").evaluate("chain => chain.scrollWidth <= chain.clientWidth"), width
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            expect(page.locator("button.sell")).to_be_in_viewport(ratio=1)
+        press(page, "Set limits…")
+        page.get_by_label("Executions").fill("many")
+        page.keyboard.press("Enter")
+        problem = page.locator("dialog").get_by_role("alert")
+        expect(problem).to_have_text("Executions must be a whole number.")
+        expect(problem).to_be_in_viewport(ratio=1)
+    finally:
+        page.set_viewport_size(size)
+
+
+def test_an_override_is_shown_and_removed_and_tripped_makers_come_first(exchange, maker, page):
+    quote(maker, CALL)
+    exchange.set_protection("ES", "MM1", volume=10)
+    card = page.get_by_role("group", name="MM1 in ES")
+    expect(card).to_contain_text("Volume: set by the operator for this maker")
+    overridden = "Set, but overridden: MM1 keeps its own volume (set by the operator for this maker)."
+    operate(page, "Set limits…", {"Maker": "", "Volume": "50"}, overridden)
+    operate(page, "Remove what was set by the operator for this maker", {}, "The override is removed.")
+    expect(card).to_contain_text("0 / 50")
+    for name in ("MM2", "MM3", "MM4"):
+        exchange.set_protection("ES", name, volume=10)
+    exchange.trip_protection("ES", "MM4")
+    expect(page.locator("#protection h3").first).to_have_text("MM4 in ES")
+    warnings = page.get_by_role("region", name="Warnings")
+    expect(warnings).to_contain_text("'MM4'): no trader of that name has logged on; the nearest is 'MM1'")
+    with FixClient(exchange.host, exchange.fix_port, "MM4"):
+        expect(warnings).not_to_contain_text("maker='MM4'")
+    exchange.reset()
+
+
+@pytest.mark.quotepit(config={"group": [GUARDED]})
+def test_a_held_opening_follows_the_book(exchange, page, maker):
+    maker.mass_quote([QuoteEntry("ONE", 50, 10, 60, 10)])
+    maker.sync()
+    order = exchange.sell("ONE", 7, 50)
+    exchange.set_state("A/B", "open")
+    exchange.sell("ONE", 2, 50)
+    card = page.get_by_role("group", name="Group A/B")
+    expect(card).to_contain_text("9 contracts would trade, and the limit is 5")
+    exchange.cancel_order(order.order_id)
+    expect(card).to_contain_text("now within its limits")
+
+
+@pytest.mark.quotepit(profile="cme", config={"comp_id": "IT'S"})
+def test_the_forms_and_the_welcome_say_what_they_mean(exchange, page):
+    command = f"quotepit config quickfix --profile cme --fix-port {exchange.fix_port} --target 'IT'\\''S'"
+    expect(page.locator("#welcome")).to_contain_text(command)
+    price = page.get_by_label("Price", exact=True)
+    expect(page.locator("#ladder-title")).to_contain_text("ES")
+    price.fill("abc")
+    press(page, "Buy")
+    expect(page.get_by_role("status")).to_have_text(re.compile(r"^Price:? .*number"))
+    press(page, OTHER_CALL)
+    expect(price).to_have_value("")
+
+    operate(
+        page, "Add instruments…", {"Add": "one", "Group": "AA", "Symbol": "AA Z6 P90"}, "Listed 1 instrument."
+    )
+    assert exchange.instruments("AA")[0].kind == "put"
+    exchange.add_instruments("AA", [{"symbol": "BARE", "kind": "put"}])
+    page.get_by_label("Search symbols").fill("bare")
+    expect(page.locator("#chain tbody td").last).to_have_text("BARE")
+
+
+def test_the_log_says_what_was_dropped_or_never_sent(exchange, maker, page, monkeypatch):
+    monkeypatch.setattr(message_log, "LOG_MESSAGES_KEPT", 4)
+    maker.order("NOPE", "buy", 1, 50)
+    for _ in range(3):
+        maker.sync()
+    exchange._look(lambda hub: hub.messages.mark_unsent(1, "the connection had gone"))
+    page.get_by_label("Show message type").fill("heart")
+    rows = page.locator("#messages tbody tr")
+    expect(rows).to_contain_text(["not sentHeartbeat (0)the connection had gone", "out"])
+    expect(page.locator("#messages-dropped")).to_contain_text("oldest messages: 6 so far")
+    page.get_by_label("Show message type").fill("")
+    page.get_by_label("Rejected only").press("Space")
+    expect(rows).to_contain_text(["unknown instrument 'NOPE'"])
+    assert exchange.warnings == []
