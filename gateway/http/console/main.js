@@ -1,23 +1,23 @@
 // The console starts here.
 
 import { get } from "./api.js";
-import { refreshChain } from "./chain.js";
+import { refreshChain } from "./panels/chain.js";
 import { showOutcome } from "./connection.js";
-import { refreshFaults } from "./faults.js";
-import { refreshGroups } from "./groups.js";
-import { refreshLadder } from "./ladder.js";
-import { refreshOrders, refreshPositions, refreshTrades } from "./ledger.js";
-import { refreshMessages } from "./messages.js";
+import { refreshFaults } from "./panels/faults.js";
+import { refreshGroups } from "./panels/groups.js";
+import { refreshLadder } from "./panels/ladder.js";
+import { refreshOrders, refreshPositions, refreshTrades } from "./panels/ledger.js";
+import { refreshMessages } from "./panels/messages.js";
 import { poll } from "./poll.js";
 import { guardPresses } from "./presses.js";
-import { refreshProtection } from "./protection.js";
-import { refreshSessions } from "./sessions.js";
-import { showStatus } from "./status.js";
+import { refreshProtection } from "./panels/protection.js";
+import { refreshSessions } from "./panels/sessions.js";
+import { showStatus } from "./panels/status.js";
 import { startTabs } from "./tabs.js";
-import { startTicket } from "./ticket.js";
-import { showToolbar } from "./toolbar.js";
-import { refreshWarnings } from "./warnings.js";
-import { refreshWelcome } from "./welcome.js";
+import { startTicket } from "./panels/ticket.js";
+import { showToolbar } from "./panels/toolbar.js";
+import { refreshWarnings } from "./panels/warnings.js";
+import { refreshWelcome } from "./panels/welcome.js";
 
 async function refreshStatus() {
   const status = await get("status");

@@ -3,7 +3,7 @@
 import { byId, render } from "./dom.js";
 import { whole } from "./format.js";
 import { refreshSoon } from "./poll.js";
-import { latest } from "./status.js";
+import { latest } from "./panels/status.js";
 import { dim } from "./widgets.js";
 
 export class Pause {

@@ -1,15 +1,15 @@
 // Trades, positions and open orders.
 
-import { post, remove } from "./api.js";
-import { openForm } from "./dialog.js";
-import { byId, h, render } from "./dom.js";
-import { HOUSE, orderName, timeOfDay, whole } from "./format.js";
-import { attempt } from "./notice.js";
-import { Pager } from "./pager.js";
-import { Pause } from "./pause.js";
-import { selection } from "./selection.js";
+import { post, remove } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, h, render } from "../dom.js";
+import { HOUSE, orderName, timeOfDay, whole } from "../format.js";
+import { attempt } from "../notice.js";
+import { Pager } from "../pager.js";
+import { Pause } from "../pause.js";
+import { selection } from "../selection.js";
 import { latest } from "./status.js";
-import { badge, button, cell, empty, numberCell, table } from "./widgets.js";
+import { badge, button, cell, empty, numberCell, table } from "../widgets.js";
 
 const ROWS = 10;
 

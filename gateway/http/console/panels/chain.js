@@ -1,11 +1,11 @@
 // The option chain: calls, strike, puts.
 
-import { get } from "./api.js";
-import { byId, h, render } from "./dom.js";
-import { expiry, whole } from "./format.js";
-import { Pager } from "./pager.js";
-import { selection } from "./selection.js";
-import { badge, button, empty } from "./widgets.js";
+import { get } from "../api.js";
+import { byId, h, render } from "../dom.js";
+import { expiry, whole } from "../format.js";
+import { Pager } from "../pager.js";
+import { selection } from "../selection.js";
+import { badge, button, empty } from "../widgets.js";
 
 const MAX_GROUPS_OFFERED = 200;
 const COLUMNS = ["Size", "Bid", "Offer", "Size", "Last"];

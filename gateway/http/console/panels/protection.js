@@ -1,13 +1,13 @@
 // Each maker's protection counters, as gauges.
 
-import { post } from "./api.js";
-import { openForm } from "./dialog.js";
-import { byId, h, render } from "./dom.js";
-import { choicesOf, makerField } from "./fields.js";
-import { capital, plural, words } from "./format.js";
-import { attempt } from "./notice.js";
-import { Pager } from "./pager.js";
-import { badge, button, buttons, dim, empty, line } from "./widgets.js";
+import { post } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, h, render } from "../dom.js";
+import { choicesOf, makerField } from "../fields.js";
+import { capital, plural, words } from "../format.js";
+import { attempt } from "../notice.js";
+import { Pager } from "../pager.js";
+import { badge, button, buttons, dim, empty, line } from "../widgets.js";
 
 const COUNTERS =
   "executions volume trades new_quote_fills fill_percent buy_sell delta vega value delta_volume delta_value".split(" ");

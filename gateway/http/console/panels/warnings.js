@@ -1,9 +1,9 @@
 // Names that match nothing, and answers that lacked dropped rows.
 
-import { get } from "./api.js";
-import { byId, h, render } from "./dom.js";
-import { plural } from "./format.js";
-import { dim } from "./widgets.js";
+import { get } from "../api.js";
+import { byId, h, render } from "../dom.js";
+import { plural } from "../format.js";
+import { dim } from "../widgets.js";
 
 const SHOWN = 5;
 

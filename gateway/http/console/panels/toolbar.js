@@ -1,15 +1,15 @@
 // The operations that belong to no one row.
 
-import { post } from "./api.js";
-import { openForm } from "./dialog.js";
-import { byId, render } from "./dom.js";
+import { post } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, render } from "../dom.js";
 import { addFault } from "./faults.js";
-import { choicesOf, groupField, makerField } from "./fields.js";
-import { fills, plural } from "./format.js";
+import { choicesOf, groupField, makerField } from "../fields.js";
+import { fills, plural } from "../format.js";
 import { addInstruments } from "./listing.js";
 import { startMarket, stopMarket } from "./living-market.js";
 import { disconnect } from "./sessions.js";
-import { button } from "./widgets.js";
+import { button } from "../widgets.js";
 
 export function showToolbar(status) {
   const needsClock = !status.manual_clock && "Start the venue with --manual-clock to move its time by hand.";

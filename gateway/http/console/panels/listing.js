@@ -1,9 +1,9 @@
 // Adding instruments.
 
-import { post } from "./api.js";
-import { openForm } from "./dialog.js";
-import { choicesOf, groupField } from "./fields.js";
-import { plural } from "./format.js";
+import { post } from "../api.js";
+import { openForm } from "../dialog.js";
+import { choicesOf, groupField } from "../fields.js";
+import { plural } from "../format.js";
 
 const forChain = (field) => ({ ...field, required: true, when: ({ shape }) => shape === "chain" });
 const forOne = (field) => ({ ...field, when: ({ shape }) => shape === "one" });

@@ -1,12 +1,12 @@
 // The message log, newest first.
 
-import { byId, h, render } from "./dom.js";
-import { timeOfDay } from "./format.js";
+import { byId, h, render } from "../dom.js";
+import { timeOfDay } from "../format.js";
 import { messageTitle, showMessage } from "./message-fields.js";
-import { Pager } from "./pager.js";
-import { Pause } from "./pause.js";
+import { Pager } from "../pager.js";
+import { Pause } from "../pause.js";
 import { latest } from "./status.js";
-import { badge, button, cell, empty, table } from "./widgets.js";
+import { badge, button, cell, empty, table } from "../widgets.js";
 
 // A Mass Quote can hold thousands of entries, and the engine task does the decoding.
 const BYTES_DECODED = 600;

@@ -1,10 +1,10 @@
 // One message, field by field.
 
-import { get } from "./api.js";
-import { showDialog } from "./dialog.js";
-import { h, render } from "./dom.js";
-import { timeOfDay, whole } from "./format.js";
-import { button, cell, dim, line, table } from "./widgets.js";
+import { get } from "../api.js";
+import { showDialog } from "../dialog.js";
+import { h, render } from "../dom.js";
+import { timeOfDay, whole } from "../format.js";
+import { button, cell, dim, line, table } from "../widgets.js";
 
 const FIELDS_AT_A_TIME = 500;
 

@@ -1,8 +1,8 @@
 // The header: market time, totals, and how busy the venue is.
 
-import { byId, h, render } from "./dom.js";
-import { whole } from "./format.js";
-import { badge } from "./widgets.js";
+import { byId, h, render } from "../dom.js";
+import { whole } from "../format.js";
+import { badge } from "../widgets.js";
 
 // As of this round of refreshes.
 export const latest = { status: null };

@@ -1,12 +1,12 @@
 // The chosen instrument: its price levels, and each maker's quote.
 
-import { get, post } from "./api.js";
-import { openForm } from "./dialog.js";
-import { byId, h, render } from "./dom.js";
-import { fills, whole, words } from "./format.js";
-import { selection } from "./selection.js";
+import { get, post } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, h, render } from "../dom.js";
+import { fills, whole, words } from "../format.js";
+import { selection } from "../selection.js";
 import { setTicketPrice } from "./ticket.js";
-import { badge, button, cell, empty, numberCell, table } from "./widgets.js";
+import { badge, button, cell, empty, numberCell, table } from "../widgets.js";
 
 const LEVELS = 6;
 const QUOTES = 6;

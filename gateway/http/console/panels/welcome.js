@@ -1,10 +1,10 @@
 // While nobody is connected: how to connect.
 
-import { get } from "./api.js";
-import { byId, h, render } from "./dom.js";
+import { get } from "../api.js";
+import { byId, h, render } from "../dom.js";
 import { begin } from "./living-market.js";
-import { attempt } from "./notice.js";
-import { button } from "./widgets.js";
+import { attempt } from "../notice.js";
+import { button } from "../widgets.js";
 
 const code = (text) => h("code", {}, text);
 

@@ -1,11 +1,11 @@
 // The house order form.
 
-import { post } from "./api.js";
-import { explain, filledIn } from "./dialog.js";
-import { byId, render } from "./dom.js";
-import { fills, orderName, whole, words } from "./format.js";
-import { attempt } from "./notice.js";
-import { selection } from "./selection.js";
+import { post } from "../api.js";
+import { explain, filledIn } from "../dialog.js";
+import { byId, render } from "../dom.js";
+import { fills, orderName, whole, words } from "../format.js";
+import { attempt } from "../notice.js";
+import { selection } from "../selection.js";
 
 const ticket = byId("ticket");
 

@@ -1,9 +1,9 @@
 // Starting and stopping the venue's own takers and rival makers.
 
-import { post, remove } from "./api.js";
-import { openForm } from "./dialog.js";
-import { groupField } from "./fields.js";
-import { attempt } from "./notice.js";
+import { post, remove } from "../api.js";
+import { openForm } from "../dialog.js";
+import { groupField } from "../fields.js";
+import { attempt } from "../notice.js";
 
 export const begin = (values) => post("market", values).then(() => "The living market is running.");
 export const stopMarket = () => attempt(() => remove("market").then(() => "The living market has stopped."));

@@ -1,11 +1,11 @@
 // Each group's state, and the opening guards that hold it.
 
-import { post } from "./api.js";
-import { byId, h, render } from "./dom.js";
-import { whole, words } from "./format.js";
-import { attempt } from "./notice.js";
-import { Pager } from "./pager.js";
-import { badge, button, buttons, dim, empty, line } from "./widgets.js";
+import { post } from "../api.js";
+import { byId, h, render } from "../dom.js";
+import { whole, words } from "../format.js";
+import { attempt } from "../notice.js";
+import { Pager } from "../pager.js";
+import { badge, button, buttons, dim, empty, line } from "../widgets.js";
 
 const STATES = {
   open: { verb: "Open", name: "open", tone: "good" },

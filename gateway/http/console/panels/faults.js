@@ -1,12 +1,12 @@
 // The faults in force, and adding one.
 
-import { get, post, remove } from "./api.js";
-import { openForm } from "./dialog.js";
-import { byId, h, render } from "./dom.js";
-import { choicesOf, sessionField } from "./fields.js";
-import { plural, whole } from "./format.js";
-import { attempt } from "./notice.js";
-import { button, buttons, dim, empty } from "./widgets.js";
+import { get, post, remove } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, h, render } from "../dom.js";
+import { choicesOf, sessionField } from "../fields.js";
+import { plural, whole } from "../format.js";
+import { attempt } from "../notice.js";
+import { button, buttons, dim, empty } from "../widgets.js";
 
 const KINDS = {
   delay: "Delay replies",

@@ -1,12 +1,12 @@
 // Sessions, with their sequence numbers.
 
-import { post } from "./api.js";
-import { openForm } from "./dialog.js";
-import { byId, h, render } from "./dom.js";
-import { sessionField } from "./fields.js";
-import { plural, whole } from "./format.js";
-import { Pager } from "./pager.js";
-import { badge, button, buttons, dim, empty, line } from "./widgets.js";
+import { post } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, h, render } from "../dom.js";
+import { sessionField } from "../fields.js";
+import { plural, whole } from "../format.js";
+import { Pager } from "../pager.js";
+import { badge, button, buttons, dim, empty, line } from "../widgets.js";
 
 const pager = new Pager("sessions", 4);
 
