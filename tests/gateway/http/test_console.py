@@ -31,10 +31,6 @@ def browser():
 def tab(browser):
     page = browser.new_page(viewport={"width": 1500, "height": 1100})
     page.set_default_timeout(PATIENCE_MS)
-    # The console rests half a second between refreshes, and most steps here would wait that out.
-    page.add_init_script(
-        "{ const real = setTimeout; setTimeout = (run, ms) => real(run, ms === 500 ? 80 : ms); }"
-    )
     return page
 
 
