@@ -73,9 +73,9 @@ def quote_view(slot: Slot) -> views.Quote:
         slot.terms.quote_id,
         slot.entry_id,
         _decimal(bid.price if bid.size else None),
-        bid.size,
+        bid.shown_size,
         _decimal(offer.price if offer.size else None),
-        offer.size,
+        offer.shown_size,
         any(side.size and side.firm for side in (bid, offer)),
         slot.terms.account or None,
     )

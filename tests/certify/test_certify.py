@@ -107,7 +107,7 @@ async def test_cmes_steps_by_hand_meet_the_counter_of_the_scenario(name, seen):
         results = await judging
     assert_passed(results)
     assert re.search(seen, results[0].verdicts[4].reason)
-    assert seen.split(".*")[-1].split("and ")[-1].rstrip(";") in notice[58]
+    assert (notice[9773], notice[9774]) == ("Y", "ES")
 
 
 class SlowToReact(FixQuoter):

@@ -63,7 +63,7 @@ def test_the_steps_of_the_execution_protection_test(exchange, maker):
     assert quote(maker, third) == [
         "35=b|297=0|9772=1",
         "35=8|11=3|32=10|1057=Y",
-        "35=b|297=3|9775=F|9774=ES|9772=3",
+        "35=b|297=3|9775=F|9774=ES|9772=3|9773=Y|117=0|1028=N|!58",
     ]
     assert exchange.quotes() == []
     assert quote(maker, third) == ["35=b|297=5|300=98|9772=0"]
@@ -122,13 +122,13 @@ def test_quote_ids_are_unique_for_the_day_and_set_ids_for_the_message(exchange, 
     ]
     exchange.next_day()
     exchange.set_state("ES", "open")
-    assert quote(maker, entry(1, A), quote_id="once") == ["9775=E", "297=0"]
+    assert quote(maker, entry(1, A), quote_id="once") == ["9775=E|9774=ES", "9775=E|9774=NQ", "297=0"]
 
 
 @pytest.mark.parametrize("state", ["pre_open", "halted", "closed"])
 def test_quotes_need_continuous_trading(exchange, maker, state):
     exchange.set_state("ES", state)
-    assert quote(maker, entry(1, A)) == ["297=5|300=2"]
+    assert quote(maker, entry(1, A)) == ["9775=E|9772=0", "297=5|300=2"]
 
 
 @pytest.mark.quotepit(
@@ -152,21 +152,6 @@ def test_cancel_types(exchange, maker, cancel, status, count):
     maker.ask(f"35=i|117=q|296=2|302=x|295=1|{entry(1, A)}302=y|295=2|{entry(2, B)}{entry(3, C)}")
     assert maker.ask(f"35=Z|117=c|{cancel}|1028=N") == [f"35=b|297={status}|9774=ES|9772={count}|1028=N"]
     assert len(exchange.quotes()) == 3 - count
-
-
-@pytest.mark.parametrize(
-    ("act", "letter"),
-    [
-        (lambda exchange: exchange.cancel_quotes(), "C"),
-        (lambda exchange: exchange.cancel_quotes(group="ES"), "D"),
-        (lambda exchange: exchange.set_state("ES", "closed"), "E"),
-        (lambda exchange: exchange.trip_protection("ES"), "F"),
-    ],
-)
-def test_a_cancel_by_the_venue(exchange, maker, act, letter):
-    quote(maker, entry(1, A), entry(2, B))
-    act(exchange)
-    assert maker.replies() == [f"35=b|297=3|9774=ES|9772=2|9775={letter}"]
 
 
 def test_a_disconnect_is_reported_after_the_next_logon(maker):

@@ -12,6 +12,7 @@ from quotepit.engine.commands import (
     TimeInForce,
 )
 from quotepit.engine.refusals import Refusal, Refused
+from quotepit.gateway.fix.app import instructions
 from quotepit.gateway.fix.app.decode_parts import SIDES, Reader, instrument_name, read_terms, required_name
 from quotepit.gateway.fix.app.decode_quotes import SECURITY_TYPES
 from quotepit.gateway.fix.codec import tags, values
@@ -60,6 +61,8 @@ def new_order(message: Message, reader: Reader, routing: str) -> NewOrder:
             order.time_in_force = _time_in_force(body)
             if order.time_in_force == "gtd":
                 order.expires_ns, order.last_day = _end(body)
+        if not instructions.ORDER_TAGS.isdisjoint(body) and reader.reads_instructions:
+            _read_instructions(message, order)
     except Refused as refused:
         order.refusal = refused.refusal
     return order
@@ -83,9 +86,39 @@ def replace_order(message: Message, reader: Reader, routing: str) -> ReplaceOrde
         command.expires_ns, command.last_day = _end(body)
         if body.get(tags.OrdType, "2") != "2":
             command.refusal = Refusal("unsupported", "a replacement must be a limit order, 40=2")
+        if reader.reads_instructions:
+            _read_instructions(message, command)
     except Refused as refused:
         command.refusal = refused.refusal
     return command
+
+
+def _read_instructions(message: Message, order: NewOrder | ReplaceOrder) -> None:
+    """Honour the instructions that limit what may trade, or raise `Refused`."""
+    body, given, honoured = message.values, instructions.exec_insts(message), []
+    order.effective_ns = values.timestamp(body, tags.EffectiveTime)
+    is_immediate = isinstance(order, NewOrder) and (
+        order.order_type in ("market", "quoted") or order.time_in_force in ("ioc", "fok")
+    )
+    if not is_immediate and order.time_in_force in ("day", "gtc"):
+        # A day order ends today anyway, so a last day cannot shorten its life.
+        for tag in (tags.ExpireTime,) if order.time_in_force == "day" else (tags.ExpireTime, tags.ExpireDate):
+            if tag in body:
+                raise Refused("unsupported", f"{tags.label(tag)} needs TimeInForce(59)=6, good till date")
+    if isinstance(order, NewOrder) and is_immediate:
+        honoured = [instructions.ALL_OR_NONE, instructions.CANCEL_ON_DISCONNECT]
+        if instructions.ALL_OR_NONE in given:
+            order.minimum = order.quantity
+    elif instructions.CANCEL_ON_DISCONNECT in given and order.time_in_force == "day":
+        honoured, order.time_in_force = [instructions.CANCEL_ON_DISCONNECT], "session"
+    shows_all = {
+        tag
+        for tag in instructions.DISPLAY_TAGS.intersection(body)
+        if order.quantity and (values.quantity(body, tag) or 0) >= order.quantity
+    }
+    limits = instructions.ON_NEW_ORDERS if isinstance(order, NewOrder) else instructions.ON_REPLACEMENTS
+    fields = [field for field in instructions.all_fields(message) if field[0] not in shows_all]
+    instructions.check(fields, limits, honoured)
 
 
 def mass_cancel(message: Message, reader: Reader, routing: str) -> CancelOrders:

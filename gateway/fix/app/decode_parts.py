@@ -19,14 +19,17 @@ QUOTE_KINDS: Final[dict[str, QuoteKind]] = {
     "1": "tradeable",
     "2": "restricted",
     "3": "tradeable",
+    "4": "tradeable",
 }
+# The values of QuoteType(537) that are tradeable, but come back as they were sent.
+COUNTER, INITIALLY_TRADEABLE = "3", "4"
 MAX_PARTY_FIELDS: Final = 200
 
-_OPTION_KINDS: Final = {"0": "put", "1": "call"}
+OPTION_KINDS: Final = {"0": "put", "1": "call"}
 _CFI_KINDS: Final = {"OP": "put", "OC": "call"}
 _SELF_MATCH: Final[dict[str, SelfMatch]] = {"1": "incoming", "2": "resting", "3": "both"}
 # Returned as they came, in whichever replies have them.
-_ECHOED: Final = frozenset({131, 390, 581, 660, 693, 1028, 1166, 1867, 7928, 9771})
+_ECHOED: Final = frozenset({131, 390, 581, 660, 693, 1028, 1166, 1751, 1867, 7928, 9771})
 TERMS_TAGS: Final = _ECHOED | PARTY_TAGS | {1, 2362, 2964, 8000}
 _PARTY_ORDER: Final = (448, 447, 452)
 
@@ -66,13 +69,18 @@ def instrument_name(fields: Values, reader: Reader) -> InstrumentName:
         # A new instrument needs the group that came with it.
         if not symbol or (symbol in reader.group_codes and not reader.auto_list):
             return description
+    kind = "future" if is_future else values.choice(fields, tags.PutOrCall, OPTION_KINDS)
+    kind = kind or _CFI_KINDS.get(category[:2], "")
+    strike = values.text(fields, tags.StrikePrice)
+    return values.text(fields, tags.SecurityID), description, symbol, read_expiry(fields), kind, strike
+
+
+def read_expiry(fields: Values) -> str:
+    """YYYYMMDD, YYYYMM, or nothing."""
     expiry = values.text(fields, tags.MaturityDate) or values.text(fields, tags.MaturityMonthYear)
     if len(expiry) == len("YYYYMM") and tags.MaturityDay in fields:
         expiry += values.text(fields, tags.MaturityDay).zfill(2)
-    kind = "future" if is_future else values.choice(fields, tags.PutOrCall, _OPTION_KINDS)
-    kind = kind or _CFI_KINDS.get(category[:2], "")
-    strike = values.text(fields, tags.StrikePrice)
-    return values.text(fields, tags.SecurityID), description, symbol, expiry, kind, strike
+    return expiry
 
 
 def required_name(fields: Values, reader: Reader) -> InstrumentName:
@@ -124,6 +132,25 @@ def _parties(fields: Sequence[Field], body: Values) -> str:
         if sub_ids:
             ordered += [(tags.NoPartySubIDs, sum(tag == tags.PartySubID for tag, _ in sub_ids)), *sub_ids]
     return render(ordered)
+
+
+def read_sides(fields: Values) -> tuple[int | None, int | None, int | None, int | None]:
+    """The bid and its size, then the offer and its size."""
+    return (
+        values.price(fields, tags.BidPx),
+        values.quantity(fields, tags.BidSize),
+        values.price(fields, tags.OfferPx),
+        values.quantity(fields, tags.OfferSize),
+    )
+
+
+def has_identity(fields: Values) -> bool:
+    """Whether the fields name an instrument or its group, and do not only describe it."""
+    return (
+        fields.get(tags.Symbol, "[N/A]") != "[N/A]"
+        or tags.SecurityID in fields
+        or tags.SecurityDesc in fields
+    )
 
 
 def response_level(body: Values, version: Version) -> int | None:

@@ -5,37 +5,36 @@ from dataclasses import replace
 from typing import Any, Final
 
 from quotepit.engine.commands import (
-    AnswerQuote,
     CancelQuotes,
-    Command,
-    DeclineRequest,
     EntryExtra,
     InstrumentName,
-    Interest,
     MassQuote,
-    NewOrder,
     Quote,
     QuoteKind,
     QuoteSet,
-    RequestQuotes,
     Terms,
 )
 from quotepit.engine.queries import check_quantity
-from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.refusals import Refused
 from quotepit.gateway.capacity import SECOND_NS
+from quotepit.gateway.fix.app import instructions
 from quotepit.gateway.fix.app.decode_parts import (
+    COUNTER,
+    INITIALLY_TRADEABLE,
     QUOTE_KINDS,
     SIDES,
     TERMS_TAGS,
     Reader,
+    has_identity,
     instrument_name,
+    read_sides,
     read_terms,
     required_name,
     response_level,
 )
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.groups import Node, Shape, split_groups
-from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason
+from quotepit.gateway.fix.codec.message import Message
 
 _ENTRIES: Final = (tags.NoQuoteEntries, tags.QuoteEntryID)
 MASS_QUOTE_BODY_TAGS: Final = TERMS_TAGS | {58, 117, 204, 293, 294, 301, 376, 537, 9702, 9773}
@@ -45,7 +44,6 @@ _MASS_QUOTE: Final = Shape(
 )
 _WITHOUT_SETS: Final = Shape(MASS_QUOTE_BODY_TAGS, *_ENTRIES)
 _CANCEL: Final = Shape(MASS_QUOTE_BODY_TAGS | {298}, tags.NoQuoteEntries)
-_REQUEST: Final = Shape(frozenset({58, 131, 658, 1171}), tags.NoRelatedSym)
 
 _CANCEL_SCOPES: Final[dict[str, Any]] = {
     "1": "instruments",
@@ -71,38 +69,110 @@ _DURATION_UNITS_NS: Final = {
     "13": 7 * _DAY_NS,
 }
 _MAX_LIFETIME_NS: Final = 3660 * _DAY_NS
-_RESPONSE_TYPES: Final = {"1": "hit", "2": "counter", "3": "pass", "4": "pass", "5": "pass", "6": "pass"}
+_SERIES_TAGS: Final = frozenset({tags.PutOrCall, tags.StrikePrice, tags.MaturityMonthYear, tags.MaturityDate})
+_MODIFIES: Final = {"1": False, "2": True}
+# The tags with which a set names its underlying, each with its like in an entry.
+_SET_NAMING: Final = {
+    tags.UnderlyingSymbol: tags.Symbol,
+    tags.UnderlyingSecurityID: tags.SecurityID,
+    tags.UnderlyingSecurityIDSource: tags.SecurityIDSource,
+    tags.UnderlyingSecurityDesc: tags.SecurityDesc,
+    tags.UnderlyingSecurityType: tags.SecurityType,
+    tags.UnderlyingMaturityMonthYear: tags.MaturityMonthYear,
+    tags.UnderlyingMaturityDay: tags.MaturityDay,
+    tags.UnderlyingMaturityDate: tags.MaturityDate,
+    tags.UnderlyingPutOrCall: tags.PutOrCall,
+    tags.UnderlyingStrikePrice: tags.StrikePrice,
+    tags.UnderlyingCFICode: tags.CFICode,
+}
 
 
-def quote_sets(message: Message) -> Node:
+def quote_sets(message: Message, inherits_names: bool = True) -> Node:
     """A Mass Quote's sets and entries. Entries without a set count as one set."""
     if tags.NoQuoteSets in message.values:
-        return split_groups(message.fields, _MASS_QUOTE)
-    root = split_groups(message.fields, _WITHOUT_SETS)
-    only_set = Node({tags.QuoteSetID: root.values.get(tags.QuoteSetID, "1")}, root.entries)
-    return Node(root.values, [only_set] if root.entries else [])
+        root = split_groups(message.fields, _MASS_QUOTE)
+    else:
+        flat = split_groups(message.fields, _WITHOUT_SETS)
+        only_set = Node({tags.QuoteSetID: "1", **flat.values}, flat.entries)
+        root = Node(flat.values, [only_set] if flat.entries else [])
+    if inherits_names:
+        for node in root.entries:
+            _name_entries_after_set(node)
+    return root
+
+
+def _name_entries_after_set(node: Node) -> None:
+    """An entry that names no instrument quotes the one that its set names."""
+    named = {tag: node.values[set_tag] for set_tag, tag in _SET_NAMING.items() if set_tag in node.values}
+    if not has_identity(named):
+        return
+    for entry in node.entries:
+        if has_identity(entry.values):
+            continue
+        # With a strike, a kind or an expiry of its own, the entry is a series on what the set names.
+        if _SERIES_TAGS.isdisjoint(entry.values):
+            entry.values.update(named)
+        elif tags.Symbol in named:
+            entry.values[tags.Symbol] = named[tags.Symbol]
 
 
 def mass_quote(message: Message, reader: Reader, routing: str) -> MassQuote:
-    root = quote_sets(message)
+    root = quote_sets(message, reader.reads_instructions)
     body = root.values
     terms = read_terms(body, message.fields, reader, routing)
     terms.quote_id = values.required_text(body, tags.QuoteID)
-    terms.kind = values.choice(body, tags.QuoteType, QUOTE_KINDS) or "tradeable"
-    sets = [_quote_set(node, terms, reader) for node in root.entries]
+    _read_kind(body, terms, "tradeable")
+    end_ns = values.timestamp(body, tags.ValidUntilTime) if reader.reads_instructions else None
+    sets = [_quote_set(node, terms, reader, end_ns) for node in root.entries]
     level, reset = response_level(body, reader.version), values.flag(body, tags.MMProtectionReset)
     command = MassQuote(reader.trader, terms.quote_id, sets, level, reset)
     command.request_id = values.text(body, tags.QuoteReqID)
     try:
         command.default_bid_size = values.quantity(body, tags.DefBidSize)
         command.default_offer_size = values.quantity(body, tags.DefOfferSize)
+        if reader.reads_instructions:
+            _check_counter(terms, command.request_id)
+            if not instructions.QUOTE_TAGS.isdisjoint(message.values):
+                _check_instructions(root, command)
     except Refused as refused:
         command.refusal = refused.refusal
     return command
 
 
-def _quote_set(node: Node, terms: Terms, reader: Reader) -> QuoteSet:
-    set_end_ns = values.timestamp(node.values, tags.QuoteSetValidUntilTime)
+def _read_kind(body: values.Values, terms: Terms, default: QuoteKind) -> None:
+    terms.kind = values.choice(body, tags.QuoteType, QUOTE_KINDS) or default
+    if (code := body.get(tags.QuoteType, "").lstrip("0")) in (COUNTER, INITIALLY_TRADEABLE):
+        terms.echo = {**terms.echo, "537": code}
+
+
+def _check_counter(terms: Terms, answered_id: str) -> None:
+    """A counter is meant for one requester, and must not become a public quote for want of an id."""
+    if terms.echo.get("537") == COUNTER and not answered_id:
+        text = "QuoteType(537)=3 is a counter, which needs the QuoteReqID(131) or QuoteRespID(693) it answers"
+        raise Refused("unknown_quote", text)
+
+
+def _check_instructions(root: Node, command: MassQuote) -> None:
+    """A field that no entry has in FIX may have been meant for all of them, so it refuses the message."""
+    instructions.check(root.values.items(), instructions.ON_MASS_QUOTES)
+    for node, quote_set in zip(root.entries, command.sets, strict=True):
+        instructions.check(node.values.items(), instructions.ON_MASS_QUOTES)
+        for index, entry in enumerate(node.entries):
+            fields = entry.values.items()
+            others = [field for field in fields if field[0] not in instructions.ON_ENTRIES]
+            instructions.check(others, instructions.ON_MASS_QUOTES)
+            try:
+                instructions.check(fields, instructions.ON_ENTRIES)
+            except Refused as refused:
+                extras = quote_set.extras = quote_set.extras or {}
+                extras[index] = EntryExtra(refusal=refused.refusal)
+
+
+def _quote_set(node: Node, terms: Terms, reader: Reader, message_end_ns: int | None) -> QuoteSet:
+    set_ends = [values.timestamp(node.values, tags.QuoteSetValidUntilTime), message_end_ns]
+    if reader.reads_instructions:
+        set_ends.append(values.timestamp(node.values, tags.ValidUntilTime))
+    set_end_ns = min((end for end in set_ends if end is not None), default=None)
     entry_ids, names, rows = [], [], []
     extras: dict[int, EntryExtra] = {}
     for index, entry in enumerate(node.entries):
@@ -110,7 +180,7 @@ def _quote_set(node: Node, terms: Terms, reader: Reader) -> QuoteSet:
         entry_ids.append(values.text(fields, tags.QuoteEntryID))
         names.append(instrument_name(fields, reader))
         try:
-            sides = _sides(fields)
+            sides = read_sides(fields)
             for size, what in ((sides[1], "bid size"), (sides[3], "offer size")):
                 if size:
                     check_quantity(size, what)
@@ -127,22 +197,14 @@ def _quote_set(node: Node, terms: Terms, reader: Reader) -> QuoteSet:
     return QuoteSet(set_terms, entry_ids, names, bids, bid_sizes, offers, offer_sizes, extras or None)
 
 
-def _sides(fields: values.Values) -> tuple[int | None, int | None, int | None, int | None]:
-    return (
-        values.price(fields, tags.BidPx),
-        values.quantity(fields, tags.BidSize),
-        values.price(fields, tags.OfferPx),
-        values.quantity(fields, tags.OfferSize),
-    )
-
-
 def quote(message: Message, reader: Reader, routing: str) -> Quote:
     body = message.values
     terms = read_terms(body, message.fields, reader, routing)
     terms.quote_id = values.required_text(body, tags.QuoteID)
-    default_kind: QuoteKind = "tradeable" if reader.version.level == 42 else "indicative"
-    terms.kind = values.choice(body, tags.QuoteType, QUOTE_KINDS) or default_kind
-    command = Quote(reader.trader, required_name(body, reader), terms, None, None, None, None)
+    _read_kind(body, terms, "tradeable" if reader.version.level == 42 else "indicative")
+    # A quote with legs need not have a name of its own, and is refused for its legs.
+    name = instrument_name(body, reader) if tags.NoLegs in body else required_name(body, reader)
+    command = Quote(reader.trader, name, terms, None, None, None, None)
     command.response_level = response_level(body, reader.version)
     command.trading_side = values.choice(body, tags.Side, SIDES)
     command.expires_ns = values.timestamp(body, tags.ValidUntilTime)
@@ -151,8 +213,10 @@ def quote(message: Message, reader: Reader, routing: str) -> Quote:
     if (duration := values.integer(body, tags.ExposureDuration)) is not None:
         unit_ns = values.choice(body, tags.ExposureDurationUnit, _DURATION_UNITS_NS) or SECOND_NS
         command.lifetime_ns = min(duration * unit_ns, _MAX_LIFETIME_NS)
+    if terms.echo.get("537") == INITIALLY_TRADEABLE:
+        command.firm_for_ns, command.lifetime_ns = command.lifetime_ns, None
     try:
-        command.bid, command.bid_size, command.offer, command.offer_size = _sides(body)
+        command.bid, command.bid_size, command.offer, command.offer_size = read_sides(body)
         size, minimum = values.quantity(body, tags.OrderQty), values.quantity(body, tags.MinQty)
         if command.bid is not None and command.bid_size is None:
             command.bid_size = size
@@ -160,19 +224,47 @@ def quote(message: Message, reader: Reader, routing: str) -> Quote:
             command.offer_size = size
         command.bid_minimum = values.quantity(body, tags.MinBidSize) or minimum or 0
         command.offer_minimum = values.quantity(body, tags.MinOfferSize) or minimum or 0
+        if reader.reads_instructions:
+            _read_quote_instructions(message, command)
+        elif (command.bid and command.bid_size is None) or (command.offer and command.offer_size is None):
+            raise Refused("invalid_size", "a side has a price but no size")
     except Refused as refused:
         command.refusal = refused.refusal
     return command
 
 
+def _read_quote_instructions(message: Message, command: Quote) -> None:
+    body = message.values
+    command.modifies = values.choice(body, tags.QuoteModelType, _MODIFIES) or False
+    command.response_id = values.text(body, tags.QuoteRespID)
+    _check_counter(command.terms, command.request_id or command.response_id)
+    if not instructions.QUOTE_TAGS.isdisjoint(body):
+        # A total that equals the size on show hides nothing.
+        shown = {
+            total
+            for total, size in instructions.TOTAL_SIZE_TAGS.items()
+            if values.quantity(body, total) == values.quantity(body, size)
+        }
+        fields = [field for field in instructions.all_fields(message) if field[0] not in shown]
+        instructions.check(fields, instructions.ON_QUOTES)
+
+
+def cancel_entries(message: Message) -> list[values.Values]:
+    """In the order of the command's targets."""
+    return _entries_of_cancel(split_groups(message.fields, _CANCEL))
+
+
+def _entries_of_cancel(root: Node) -> list[values.Values]:
+    """Clients with one thing to name often leave the group out."""
+    return [entry.values for entry in root.entries] or [root.values]
+
+
 def quote_cancel(message: Message, reader: Reader, routing: str) -> CancelQuotes:
     root = split_groups(message.fields, _CANCEL)
-    body = root.values
+    body, entries = root.values, _entries_of_cancel(root)
     read_terms(body, message.fields, reader, routing)
     values.text(body, tags.QuoteID)
     scope = values.required_choice(body, tags.QuoteCancelType, _CANCEL_SCOPES)
-    # Clients with one thing to name often leave the group out.
-    entries = [entry.values for entry in root.entries] or [body]
     targets: list[InstrumentName] = []
     if scope == "instruments":
         targets = [instrument_name(entry, reader) for entry in entries]
@@ -191,17 +283,22 @@ def quote_cancel(message: Message, reader: Reader, routing: str) -> CancelQuotes
         targets = [values.required_choice(body, tags.QuoteType, QUOTE_KINDS)]
     elif scope == "sets":
         return _cancel_sets(entries, body, reader)
-    named = [target for target in dict.fromkeys(targets) if target]
-    return CancelQuotes(reader.trader, scope, named, response_level(body, reader.version))
+    return CancelQuotes(reader.trader, scope, targets, response_level(body, reader.version))
 
 
 def _cancel_sets(entries: Sequence[values.Values], body: values.Values, reader: Reader) -> CancelQuotes:
-    set_ids, groups = [], []
-    for entry in entries:
-        if set_id := values.text(entry, tags.QuoteSetID) or values.text(body, tags.QuoteSetID):
-            set_ids.append(set_id)
-            groups.append(values.text(entry, tags.Symbol).replace("[N/A]", ""))
-    return CancelQuotes(reader.trader, "sets", set_ids, response_level(body, reader.version), groups)
+    set_ids = [values.text(entry, tags.QuoteSetID) or values.text(body, tags.QuoteSetID) for entry in entries]
+    groups = [values.text(entry, tags.Symbol).replace("[N/A]", "") for entry in entries]
+    sides = [_cancelled_side(entry, body) for entry in entries]
+    level = response_level(body, reader.version)
+    return CancelQuotes(reader.trader, "sets", set_ids, level, groups, sides=sides)
+
+
+def _cancelled_side(entry: values.Values, body: values.Values) -> bool | None:
+    """A size of 0 names the side to cancel. With both or neither, both go."""
+    sizes = (entry.get(tag) or body.get(tag) for tag in (tags.BidSize, tags.OfferSize))
+    bids, offers = (size is not None and instructions.is_zero(size) for size in sizes)
+    return None if bids == offers else bids
 
 
 def _group_target(entry: values.Values, reader: Reader) -> InstrumentName:
@@ -210,59 +307,3 @@ def _group_target(entry: values.Values, reader: Reader) -> InstrumentName:
     if underlying and (underlying in reader.group_codes or symbol in ("", "[N/A]")):
         return underlying
     return symbol if symbol in reader.group_codes else instrument_name(entry, reader)
-
-
-def quote_request(message: Message, reader: Reader, routing: str) -> RequestQuotes:
-    root = split_groups(message.fields, _REQUEST)
-    entries = [entry.values for entry in root.entries] or [root.values]
-    try:
-        interests = [
-            Interest(
-                required_name(entry, reader),
-                values.choice(entry, tags.Side, SIDES),
-                values.quantity(entry, tags.OrderQty),
-            )
-            for entry in entries
-        ]
-    except Refused as refused:
-        raise InvalidMessage(RejectReason.VALUE_OUT_OF_RANGE, tags.OrderQty, str(refused)) from None
-    ends = [end for entry in entries if (end := values.timestamp(entry, tags.ExpireTime)) is not None]
-    request_id = values.required_text(root.values, tags.QuoteReqID)
-    private = values.flag(root.values, tags.PrivateQuote)
-    return RequestQuotes(
-        reader.trader, request_id, interests, private, min(ends, default=None), reader.channel
-    )
-
-
-def quote_request_reject(message: Message, reader: Reader, routing: str) -> DeclineRequest:
-    body = message.values
-    reason = body.get(tags.Text, "a maker declined the request")[:200]
-    refusal = Refusal("no_makers", reason, values.integer(body, tags.QuoteRequestRejectReason))
-    return DeclineRequest(reader.trader, values.required_text(body, tags.QuoteReqID), refusal)
-
-
-def quote_response(message: Message, reader: Reader, routing: str) -> Command:
-    body = message.values
-    response_id = values.required_text(body, tags.QuoteRespID)
-    terms = read_terms(body, message.fields, reader, routing)
-    terms.quote_id = values.required_text(body, tags.QuoteID)
-    action = values.required_choice(body, tags.QuoteRespType, _RESPONSE_TYPES)
-    terms.echo = {**terms.echo, "694": body[tags.QuoteRespType].lstrip("0")}
-    is_buy = values.choice(body, tags.Side, SIDES)
-    try:
-        quantity, price = values.quantity(body, tags.OrderQty), values.price(body, tags.Price)
-        bid, bid_size, offer, offer_size = _sides(body)
-    except Refused as refused:
-        raise InvalidMessage(RejectReason.VALUE_OUT_OF_RANGE, None, str(refused)) from None
-    if action != "hit":
-        quantity = quantity or bid_size or offer_size
-        return AnswerQuote(
-            reader.trader, terms.quote_id, action == "counter", terms, is_buy, quantity, price, bid, offer
-        )
-    if is_buy is None:
-        raise values.missing(tags.Side)
-    side_price, side_size = (offer, offer_size) if is_buy else (bid, bid_size)
-    price, quantity = side_price if price is None else price, quantity or side_size
-    client_id = values.text(body, tags.ClOrdID) or response_id
-    name = instrument_name(body, reader)
-    return NewOrder(reader.trader, client_id, name, is_buy, quantity or 0, price, terms, "quoted", "ioc")

@@ -13,6 +13,7 @@ from quotepit.engine import events
 from quotepit.engine.refusals import Refusal
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app import (
+    decode_negotiation,
     decode_orders,
     decode_quotes,
     encode_negotiation,
@@ -81,9 +82,9 @@ STANDARD_DIALECT: Final = FixDialect(
         "i": decode_quotes.mass_quote,
         "Z": decode_quotes.quote_cancel,
         "q": decode_orders.mass_cancel,
-        "R": decode_quotes.quote_request,
-        "AG": decode_quotes.quote_request_reject,
-        "AJ": decode_quotes.quote_response,
+        "R": decode_negotiation.quote_request,
+        "AG": decode_negotiation.quote_request_reject,
+        "AJ": decode_negotiation.quote_response,
     },
     handlers={
         "a": status_requests.quote_status,

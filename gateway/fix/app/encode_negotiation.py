@@ -11,7 +11,8 @@ from quotepit.engine.events import (
 )
 from quotepit.engine.refusals import Refusal
 from quotepit.gateway.core.steps import Step
-from quotepit.gateway.fix.app.encode_quotes import CANCELLED_SYMBOL, QUOTE_TYPES, REJECTED, prices_and_sizes
+from quotepit.gateway.fix.app.decode_negotiation import requested_instruments
+from quotepit.gateway.fix.app.encode_quotes import CANCELLED_SYMBOL, REJECTED, prices_and_sizes, quote_type
 from quotepit.gateway.fix.app.writer import (
     OTHER,
     UNKNOWN_ID,
@@ -57,7 +58,10 @@ def request_declined(writer: Writer, event: RequestDeclined, routing: str) -> No
 
 def request_refused(writer: Writer, refused: RequestRefused, step: Step) -> None:
     asked, refusal = step.message.values, refused.refusal
-    _reject_request(writer, asked[tags.QuoteReqID], [as_named(asked)], refusal, step.routing)
+    entries = requested_instruments(step.message)
+    at_fault = entries if refusal.entry is None else [entries[refusal.entry]]
+    instruments = [as_named(entry, writer.level) for entry in at_fault]
+    _reject_request(writer, asked[tags.QuoteReqID], instruments, refusal, step.routing)
 
 
 def _reject_request(
@@ -78,9 +82,9 @@ def quote_offered(writer: Writer, event: QuoteOffered, routing: str) -> None:
     state = event.state
     body = f"131={event.request_id}{SOH}117={event.quote_id}{SOH}"
     if writer.level == 50:
-        body += echoed(state.terms.echo, tags.BidID, tags.OfferID)
+        body += echoed(state.terms.echo, tags.BidID, tags.OfferID, tags.SecondaryQuoteID)
     if writer.level > 42:
-        body += f"{echoed(state.terms.echo, tags.QuoteRespID)}537={QUOTE_TYPES[state.terms.kind]}{SOH}"
+        body += f"{echoed(state.terms.echo, tags.QuoteRespID)}537={quote_type(writer, state.terms)}{SOH}"
     if event.private and writer.level == 50:
         body += f"1171=Y{SOH}"
     body += writer.instrument(state.instrument) + side(event.trading_side if writer.level > 42 else None)
@@ -117,5 +121,5 @@ def decline_refused(writer: Writer, refused: RequestRefused, step: Step) -> None
 def response_refused(writer: Writer, refused: RequestRefused, step: Step) -> None:
     asked, refusal = step.message.values, refused.refusal
     code = f"300={writer.quote_code(refusal)}{SOH}" if writer.level == 50 else ""
-    body = f"{copied(asked, tags.QuoteID, tags.QuoteRespID)}{as_named(asked)}297={REJECTED}{SOH}{code}"
-    writer.send("AI", f"{body}58={refusal.text}{SOH}", step.routing)
+    body = copied(asked, tags.QuoteID, tags.QuoteRespID) + as_named(asked, writer.level)
+    writer.send("AI", f"{body}297={REJECTED}{SOH}{code}58={refusal.text}{SOH}", step.routing)

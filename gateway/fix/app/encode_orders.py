@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import date
 from functools import cache, lru_cache
 from typing import Final
 
@@ -24,6 +25,7 @@ from quotepit.gateway.fix.app.writer import (
 )
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.timestamps import format_timestamp
 
 _EXEC_TYPES: Final = {
     "new": "0",
@@ -95,6 +97,10 @@ def execution_report(
     if execution.original_client_id:
         extra += f"41={execution.original_client_id}\x01"
     extra += given.ids
+    if execution.is_quote:
+        extra += given.side_ids[execution.is_buy]
+    elif execution.time_in_force == "gtd":
+        extra += _end_fields(execution)
     if writer.level == 42:
         references = f"20={_FIX42_TRANS_TYPES.get(kind, '0')}\x01"
         if kind in ("fill", "status", "bust"):
@@ -134,7 +140,21 @@ def _terms_fields(writer: Writer, terms: Terms) -> TermsFields:
     echo = terms.echo
     ids = echoed(echo, *_ECHOED[writer.level]) + writer.parties(echo) if writer.level > 42 else ""
     account, notes = writer.account(terms.account, echo), echoed(echo, *writer.echoed_tags)
-    return TermsFields(terms, ids, account, echo.get("54", ""), notes, echo.get("route", ""))
+    side_ids = "", ""
+    if writer.level > 42 and ("1867" in echo or "390" in echo):
+        # An Execution Report has neither field, and FIX maps both to this one.
+        side_ids = (
+            optional(tags.SecondaryClOrdID, echo.get("1867")),
+            optional(tags.SecondaryClOrdID, echo.get("390")),
+        )
+    return TermsFields(terms, ids, account, echo.get("54", ""), notes, echo.get("route", ""), side_ids)
+
+
+def _end_fields(execution: Execution) -> str:
+    text = "" if execution.last_day is None else f"432={date.fromordinal(execution.last_day):%Y%m%d}{SOH}"
+    return (
+        text if execution.expires_ns is None else f"{text}126={format_timestamp(execution.expires_ns)}{SOH}"
+    )
 
 
 @lru_cache(maxsize=65_536)
@@ -165,9 +185,8 @@ def order_rejected(writer: Writer, refused: RequestRefused, step: Step, extra: s
     if writer.level == 42:
         body += f"20={3 if is_status else 0}{SOH}"
     body += f"150={'I' if is_status and writer.level > 42 else '8'}{SOH}39=8{SOH}"
-    body += (
-        f"103={_code(writer, refusal, _ORDER_CODES, 0)}{SOH}{copied(asked, tags.Account)}{as_named(asked)}"
-    )
+    body += f"103={_code(writer, refusal, _ORDER_CODES, 0)}{SOH}{copied(asked, tags.Account)}"
+    body += as_named(asked, writer.level)
     body += f"54={asked[tags.Side] if asked.get(tags.Side) in SIDES else _UNDISCLOSED_SIDE}{SOH}"
     with suppress(NumberError):
         body += f"38={format_price(parse_price(asked.get(tags.OrderQty, '')))}{SOH}"

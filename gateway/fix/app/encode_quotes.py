@@ -15,6 +15,7 @@ from quotepit.engine.events import (
 )
 from quotepit.engine.prices import format_price
 from quotepit.gateway.core.steps import Step
+from quotepit.gateway.fix.app.decode_parts import COUNTER, INITIALLY_TRADEABLE
 from quotepit.gateway.fix.app.decode_quotes import quote_sets
 from quotepit.gateway.fix.app.writer import Writer, as_named, copied, echoed, optional
 from quotepit.gateway.fix.codec import tags
@@ -36,7 +37,7 @@ ACCEPTED, CANCELLED_SYMBOL, CANCELLED_GROUP, REJECTED, REMOVED, EXPIRED, QUERY, 
 )
 _CANCELLED_BY_ID: Final = 17
 _CANCEL_STATUS: Final = {"instruments": 1, "security_types": 2, "groups": 3, "all": 4}
-QUOTE_TYPES: Final = {"indicative": 0, "tradeable": 1, "restricted": 2}
+_QUOTE_TYPES: Final = {"indicative": 0, "tradeable": 1, "restricted": 2}
 _CAUSES: Final = {
     "disconnect": "the connection ended",
     "rate": "the message rate limit was passed",
@@ -117,15 +118,15 @@ def _rejected_entries(
                 named = writer.instrument(instrument)
             else:
                 assert sent is not None
-                named = as_named(sent[set_index].entries[index].values)
+                named = as_named(sent[set_index].entries[index].values, writer.level)
             entries.append(
                 f"299={sets[set_index].entry_ids[index]}{SOH}{named}368={writer.quote_code(refusal)}{SOH}"
             )
         listed.append((sets[set_index].terms.set_id, entries))
-    return _sets(listed)
+    return listed_sets(listed)
 
 
-def _sets(listed: Sequence[tuple[str, Sequence[str]]]) -> str:
+def listed_sets(listed: Sequence[tuple[str, Sequence[str]]]) -> str:
     return f"296={len(listed)}{SOH}" + "".join(
         f"302={set_id or 1}{SOH}304={len(entries)}{SOH}295={len(entries)}{SOH}{''.join(entries)}"
         for set_id, entries in listed
@@ -146,7 +147,7 @@ def quote_ack(writer: Writer, answer: QuoteAnswered, step: Step) -> None:
     elif refusal is not None:
         code = f"300={writer.quote_code(refusal)}{SOH}" if writer.level == 50 else ""
         body = f"{_ids(writer, terms.quote_id, terms.echo)}{writer.parties(terms.echo)}"
-        body += as_named(step.message.values)
+        body += as_named(step.message.values, writer.level)
         body += (
             f"{writer.account(terms.account, terms.echo)}297={REJECTED}{SOH}{code}{writer.explain(refusal)}"
         )
@@ -156,7 +157,11 @@ def quote_ack(writer: Writer, answer: QuoteAnswered, step: Step) -> None:
 
 
 def _ids(writer: Writer, quote_id: str, echo: Mapping[str, str]) -> str:
-    newer = echoed(echo, tags.BidID, tags.OfferID, tags.QuoteMsgID) if writer.level == 50 else ""
+    newer = (
+        echoed(echo, tags.BidID, tags.OfferID, tags.SecondaryQuoteID, tags.QuoteMsgID)
+        if writer.level == 50
+        else ""
+    )
     return f"{echoed(echo, tags.QuoteReqID)}117={quote_id}{SOH}{newer}{echoed(echo, tags.QuoteRespID)}"
 
 
@@ -169,14 +174,22 @@ def _reported_id(writer: Writer, state: QuoteState) -> str:
     return f"{terms.quote_id}.{terms.set_id}.{state.entry_id}"
 
 
+def quote_type(writer: Writer, terms: Terms) -> str:
+    """QuoteType(537). Before FIX 5.0 an initially tradeable quote is just tradeable."""
+    given = terms.echo.get("537")
+    if given == COUNTER or (given == INITIALLY_TRADEABLE and writer.level == 50):
+        return given
+    return str(_QUOTE_TYPES[terms.kind])
+
+
 def prices_and_sizes(writer: Writer, state: QuoteState) -> str:
     has_minimums = writer.level > 42
     body = f"132={format_price(state.bid)}{SOH}" if state.bid_size else ""
     body += f"133={format_price(state.offer)}{SOH}" if state.offer_size else ""
-    if state.bid_size:
+    if state.bid_size and not state.bid_is_sizeless:
         body += optional(tags.MinBidSize, (has_minimums and state.bid_minimum) or None)
         body += f"134={state.bid_size}{SOH}"
-    if state.offer_size:
+    if state.offer_size and not state.offer_is_sizeless:
         body += optional(tags.MinOfferSize, (has_minimums and state.offer_minimum) or None)
         body += f"135={state.offer_size}{SOH}"
     if state.expires_ns is not None:
@@ -194,7 +207,7 @@ def status_report(
         writer.send("S", f"117={quote_id}{SOH}{instrument}{sides}60={writer.now}{SOH}", routing)
         return
     body = f"{optional(tags.QuoteStatusReqID, request_id)}{_ids(writer, quote_id, terms.echo)}"
-    body += f"537={QUOTE_TYPES[terms.kind]}{SOH}{writer.parties(terms.echo)}{instrument}"
+    body += f"537={quote_type(writer, terms)}{SOH}{writer.parties(terms.echo)}{instrument}"
     body += f"{writer.account(terms.account, terms.echo)}{sides}60={writer.now}{SOH}297={status}{SOH}"
     writer.send("AI", body + optional(tags.Text, text), routing)
 
@@ -206,7 +219,7 @@ def quote_not_found(writer: Writer, step: Step) -> None:
         writer.send("b", f"{copied(asked, tags.QuoteID)}297={REJECTED}{SOH}300=5{SOH}{text}", step.routing)
         return
     ids = copied(asked, tags.QuoteStatusReqID) + (copied(asked, tags.QuoteID) or f"117=[N/A]{SOH}")
-    writer.send("AI", f"{ids}{as_named(asked)}297={NOT_FOUND}{SOH}{text}", step.routing)
+    writer.send("AI", f"{ids}{as_named(asked, writer.level)}297={NOT_FOUND}{SOH}{text}", step.routing)
 
 
 def cancel_status(writer: Writer, command: CancelQuotes) -> int:
@@ -257,5 +270,5 @@ def list_removed(writer: Writer, quotes: Sequence[QuoteState], explanation: str,
         entry = f"299={state.entry_id}{SOH}{writer.instrument(state.instrument)}"
         by_id.setdefault(_reported_id(writer, state), {}).setdefault(state.terms.set_id, []).append(entry)
     for quote_id, sets in by_id.items():
-        body = f"117={quote_id}{SOH}297={CANCELLED_SYMBOL}{SOH}{explanation}{_sets(list(sets.items()))}"
+        body = f"117={quote_id}{SOH}297={CANCELLED_SYMBOL}{SOH}{explanation}{listed_sets(list(sets.items()))}"
         writer.send("b", body, routing)

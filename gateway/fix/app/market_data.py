@@ -18,6 +18,7 @@ from quotepit.gateway.fix.app.writer import optional
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
 from quotepit.gateway.fix.codec.groups import Shape, split_groups
+from quotepit.gateway.fix.codec.message import InvalidMessage
 
 # MDEntryType(269).
 BID, OFFER, TRADE, OPENING_PRICE = "0", "1", "2", "4"
@@ -26,6 +27,14 @@ _ENTRY_TYPES: Final = frozenset({BID, OFFER, TRADE, OPENING_PRICE})
 _REQUEST: Final = Shape(frozenset({262, 263, 264, 265, 266, 267, 269}), tags.NoRelatedSym)
 # MDReqRejReason(281).
 _UNKNOWN_SYMBOL, _DUPLICATE_ID, _BANDWIDTH, _NOT_AGGREGATED, _UNSUPPORTED_TYPE = 0, 1, 2, 7, 8
+# The same, for a value of one of these fields that the venue does not support.
+_REASON_FOR_TAG: Final[dict[int | None, int]] = {
+    tags.SubscriptionRequestType: 4,
+    tags.MarketDepth: 5,
+    tags.MDUpdateType: 6,
+}
+# MDUpdateType(265): whether updates are incremental.
+_UPDATE_TYPES: Final = {"0": False, "1": True}
 
 
 # MDUpdateAction(279).
@@ -91,7 +100,7 @@ class Subscription:
 
     def _details(self, key: LevelKey, size: LevelSize | None) -> str:
         kind, is_indicative, price = key
-        text = f"270={format_price(price)}{SOH}{optional(tags.MDEntrySize, size and size[0])}"
+        text = f"270={format_price(price)}{SOH}{optional(tags.MDEntrySize, (size and size[0]) or None)}"
         if is_indicative:
             text += f"276=I{SOH}"
         if kind == "opening":
@@ -111,7 +120,13 @@ class MarketData:
         session, message = self._session, step.message
         asked = message.values
         request_id = values.required_text(asked, tags.MDReqID)
-        action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
+        try:
+            action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
+            depth = values.integer(asked, tags.MarketDepth)
+            is_incremental = values.choice(asked, tags.MDUpdateType, _UPDATE_TYPES) is not False
+        except InvalidMessage as error:
+            self._refuse(step, _REASON_FOR_TAG[error.tag], error.text)
+            return
         if action == "unsubscribe":
             if request_id not in self._subscriptions:
                 self._refuse(step, None, f"no subscription has the id {request_id!a}")
@@ -134,8 +149,7 @@ class MarketData:
             self._refuse(step, _BANDWIDTH, f"the limit is {capacity.MAX_SUBSCRIBED_BOOKS} subscribed books")
         else:
             kinds = frozenset(kind for kind, entry_type in _TYPE_OF_KIND.items() if entry_type in types)
-            coverage = Coverage(kinds, values.integer(asked, tags.MarketDepth) or None)
-            is_incremental = asked.get(tags.MDUpdateType) != "0"
+            coverage = Coverage(kinds, depth or None)
             subscription = Subscription(session, request_id, books, coverage, TRADE in types, is_incremental)
             pictures = (
                 self._begin(subscription)

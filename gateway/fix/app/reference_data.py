@@ -1,6 +1,6 @@
 """The chain and its states: security lists, definitions and status, and trading session status."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Final
 
 from quotepit.engine.events import GroupStateChanged, InstrumentStateChanged
@@ -10,7 +10,7 @@ from quotepit.engine.prices import format_price
 from quotepit.engine.specs import security_type
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app.client import Client
-from quotepit.gateway.fix.app.decode_parts import instrument_name
+from quotepit.gateway.fix.app.decode_parts import OPTION_KINDS, has_identity, instrument_name, read_expiry
 from quotepit.gateway.fix.app.decode_quotes import SECURITY_TYPES
 from quotepit.gateway.fix.app.writer import UNKNOWN_ID, as_named, optional
 from quotepit.gateway.fix.codec import tags, values
@@ -25,7 +25,11 @@ _SESSION_STATUS: Final = {"halted": 1, "open": 2, "closed": 3, "pre_open": 4}
 _SECURITY_STATUS: Final = {"halted": 2, "open": 17, "closed": 18, "pre_open": 21}
 _OPENING_DELAY, _NOT_AVAILABLE, _UNKNOWN_SECURITY = 1, 18, 20
 _DAY_SESSION: Final = "1"
-_LIST_ALL: Final = "4"
+_WHOLE_DAY: Final = ("", _DAY_SESSION, "DAY")
+# SecurityListRequestType(559). Instruments have no product class or market, so 2 and 5 cannot be served.
+_LIST_BY_INSTRUMENT, _LIST_BY_SESSION, _LIST_ALL = ("0", "1"), "3", "4"
+# By the start of a CFICode(461).
+_KINDS_BY_CFI: Final = {"OP": {"put"}, "OC": {"call"}, "O": {"put", "call"}, "F": {"future"}}
 
 
 def books_named(session: Client, fields: Values) -> Sequence[Book]:
@@ -47,12 +51,22 @@ def books_named(session: Client, fields: Values) -> Sequence[Book]:
     ]
 
 
-def _listed(session: Client, asked: Values, everything: bool) -> list[Book]:
+def _listed(session: Client, asked: Values) -> list[Book]:
+    """The instruments that the session may trade, and that pass every filter given."""
     market = session.dispatcher.market
-    trader = market.trader_or_blank(session.name)
-    names_one = asked.get(tags.Symbol, "[N/A]") != "[N/A]" or not {48, 107, 311}.isdisjoint(asked)
-    books = books_named(session, asked) if names_one and not everything else market.listing.books.values()
-    wanted_type = None if everything else SECURITY_TYPES.get(asked.get(tags.SecurityType, ""), asked.get(167))
+    trader, listing = market.trader_or_blank(session.name), market.listing
+    code = asked.get(tags.Symbol, "").replace("[N/A]", "") or asked.get(tags.UnderlyingSymbol, "")
+    name = instrument_name(asked, session.reader)
+    books: Iterable[Book]
+    if has_identity(asked) and (book := listing.find(name)) is not None:
+        books = [book]
+    elif tags.SecurityID in asked or tags.SecurityDesc in asked:
+        books = []
+    elif code:
+        books = filter(_contract_filter(asked), listing.groups[code].books if code in listing.groups else [])
+    else:
+        books = filter(_contract_filter(asked), listing.books.values())
+    wanted_type = SECURITY_TYPES.get(asked.get(tags.SecurityType, ""), asked.get(tags.SecurityType))
     return [
         book
         for book in books
@@ -60,18 +74,50 @@ def _listed(session: Client, asked: Values, everything: bool) -> list[Book]:
     ]
 
 
+def _contract_filter(asked: Values) -> Callable[[Book], bool]:
+    kinds = {"put", "call", "future"}
+    if (kind := values.choice(asked, tags.PutOrCall, OPTION_KINDS)) is not None:
+        kinds = {kind}
+    if category := asked.get(tags.CFICode):
+        kinds &= _KINDS_BY_CFI.get(category[:2]) or _KINDS_BY_CFI.get(category[0], set())
+    expiry, strike = read_expiry(asked), values.price(asked, tags.StrikePrice)
+
+    def passes(book: Book) -> bool:
+        instrument = book.instrument
+        is_due = not expiry or (bool(instrument.expiry) and expiries_agree(expiry, instrument.expiry))
+        return instrument.kind in kinds and is_due and strike in (None, instrument.strike)
+
+    return passes
+
+
 def _definition(session: Client, book: Book) -> str:
-    spec = book.group.spec
-    terms = f"231={format_amount(spec.multiplier)}{SOH}"
-    if session.writer.level == 50:
-        terms += f"969={format_price(spec.ticks.sizes[0])}{SOH}"
-    return session.writer.describe(book.instrument, terms)
+    spec, level = book.group.spec, session.writer.level
+    terms, tick = f"231={format_amount(spec.multiplier)}{SOH}", format_price(spec.ticks.sizes[0])
+    text = session.writer.describe(book.instrument, terms + (f"969={tick}{SOH}" if level == 50 else ""))
+    if level == 44:
+        # FIX 4.4 has no field for the tick, so it goes in an attribute of the type "text".
+        text += f"870=1{SOH}871=99{SOH}872=MinPriceIncrement={tick}{SOH}"
+    return text if level == 42 else f"{text}711=1{SOH}311={book.group.code}{SOH}"
+
+
+def _list_filters(session: Client, asked: Values) -> Values | None:
+    """The fields that narrow a list, or None if the venue cannot serve this SecurityListRequestType(559)."""
+    request_type = asked.get(tags.SecurityListRequestType, "0").lstrip("0") or "0"
+    if request_type == _LIST_BY_SESSION:
+        code = asked.get(tags.TradingSessionID, "")
+        is_for_all = code not in session.reader.group_codes and code.upper() in _WHOLE_DAY
+        return {} if is_for_all else {tags.UnderlyingSymbol: code}
+    return {} if request_type == _LIST_ALL else asked if request_type in _LIST_BY_INSTRUMENT else None
 
 
 def security_list(session: Client, step: Step) -> None:
     asked = step.message.values
     ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=L{step.number}"
-    books = _listed(session, asked, everything=asked.get(tags.SecurityListRequestType) == _LIST_ALL)
+    if (filters := _list_filters(session, asked)) is None:
+        session.note_rejection("SecurityListRequestType(559) must be 0, 1, 3 or 4")
+        session.send("y", f"{ids}{SOH}560=1{SOH}393=0{SOH}893=Y{SOH}", step.routing)
+        return
+    books = _listed(session, filters)
     if not books:
         session.send("y", f"{ids}{SOH}560=2{SOH}393=0{SOH}893=Y{SOH}", step.routing)
     for page_number, start in enumerate(range(0, len(books), LIST_PAGE_SIZE), 1):
@@ -87,11 +133,11 @@ def security_definition(session: Client, step: Step) -> None:
     asked, level = step.message.values, session.writer.level
     ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=D{step.number}"
     request_type = asked.get(tags.SecurityRequestType, "0")
-    books = _listed(session, asked, everything=request_type == "8")
+    books = _listed(session, {} if request_type == "8" else asked)
     total = f"393={len(books)}{SOH}" if level == 42 else ""
     if not books:
-        body = f"{ids}{SOH}323=6{SOH}{total}{as_named(asked)}58=no listed instrument matches the request{SOH}"
-        session.send("d", body, step.routing)
+        body = f"{ids}{SOH}323=6{SOH}{total}{as_named(asked, level)}"
+        session.send("d", f"{body}58=no listed instrument matches the request{SOH}", step.routing)
     # FIX 4.4 dropped the response type for a list.
     response_type = 4 if request_type not in ("0", "1") and level != 44 else 1
     for number, book in enumerate(books, 1):
@@ -120,7 +166,8 @@ class StatusFeed:
             return
         books = books_named(self._session, asked)
         if not books:
-            body = f"324={request_id}{SOH}{as_named(asked)}326={_UNKNOWN_SECURITY}{SOH}"
+            named = as_named(asked, self._session.writer.level)
+            body = f"324={request_id}{SOH}{named}326={_UNKNOWN_SECURITY}{SOH}"
             self._session.note_rejection("security status request for an unknown instrument")
             self._session.send("f", body, step.routing)
         for book in books:
@@ -137,7 +184,7 @@ class StatusFeed:
             self._whole_venue = None if self._whole_venue == request_id else self._whole_venue
             return
         groups, code = session.dispatcher.market.listing.groups, values.text(asked, tags.TradingSessionID)
-        is_for_all = code not in groups and code.upper() in ("", _DAY_SESSION, "DAY")
+        is_for_all = code not in groups and code.upper() in _WHOLE_DAY
         if not is_for_all and code not in groups:
             self._refuse_session(step, request_id, code)
             return

@@ -38,6 +38,13 @@ _QUOTE_CODES: Final = {
     "not_permitted": 9,
 }
 _EXCEEDS_LIMIT: Final = 3
+# SecurityIDSource(22): the values that each version has, and the one that the venue reads every id as.
+_ID_SOURCES: Final = {
+    42: frozenset("123456789"),
+    44: frozenset("123456789ABCDEFGHIJ"),
+    50: frozenset("123456789ABCDEFGHIJKLMNPQRSTUVWXY"),
+}
+_EXCHANGE_SYMBOL: Final = "8"
 
 
 class Send(Protocol):
@@ -56,9 +63,14 @@ def copied(values: Mapping[int, str], *wanted: int) -> str:
     return "".join([f"{tag}={values[tag][:200]}{SOH}" for tag in wanted if tag in values])
 
 
-def as_named(values: Mapping[int, str]) -> str:
-    """An instrument that the venue does not know, in the client's own words."""
-    return (copied(values, tags.Symbol) or NO_SYMBOL) + copied(values, tags.SecurityID, tags.SecurityDesc)
+def as_named(values: Mapping[int, str], level: int) -> str:
+    """An instrument in the client's own words. FIX requires SecurityIDSource(22) beside SecurityID(48)."""
+    text = copied(values, tags.Symbol) or NO_SYMBOL
+    if tags.SecurityID in values:
+        source = values.get(tags.SecurityIDSource)
+        source = source if source in _ID_SOURCES[level] else _EXCHANGE_SYMBOL
+        text += f"{copied(values, tags.SecurityID)}22={source}{SOH}"
+    return text + copied(values, tags.SecurityDesc)
 
 
 def side(is_buy: bool | None) -> str:
@@ -79,6 +91,8 @@ class TermsFields:
     side: str
     notes: str
     routing: str
+    # For a quote's fill: the OfferID(1867) and the BidID(390), each as SecondaryClOrdID(526).
+    side_ids: tuple[str, str]
 
 
 class Writer:

@@ -20,7 +20,14 @@ HEADER_TAGS: Final = frozenset(
     | {212, 213, 347, 369, 370, 627, 628, 629, 630, 1128, 1129, 1156}
 )
 TRAILER_TAGS: Final = frozenset({10, 89, 93})
-DATA_TAGS: Final = frozenset(RAW_DATA_TAGS) | frozenset(RAW_LEN_TAGS)
+# By length tag: the data fields of FIX 5.0 SP2 that simplefix lacks, or in one case has mistyped.
+_MORE_DATA_FIELDS: Final = {
+    **{tag: tag + 1 for tag in (1184, 1871, 1874, 2715, 2718, 2721, 2797, 41101, 42451, 42652, 42947)},
+    **{2802: 2801, 2809: 2808, 2815: 2814, 43109: 42684, 43110: 42486, 43111: 42982},
+}
+_LENGTH_TAGS: Final = frozenset(RAW_LEN_TAGS).union(_MORE_DATA_FIELDS)
+_RAW_TAGS: Final = frozenset(RAW_DATA_TAGS).union(_MORE_DATA_FIELDS.values()) - _LENGTH_TAGS
+DATA_TAGS: Final = _RAW_TAGS | _LENGTH_TAGS
 _PLAIN_FIELD: Final = re.compile(r"([1-9][0-9]{0,8})=([^\x01]*)\x01")
 # simplefix copies its buffer after each field, so a long message is fed in pieces.
 _PARSER_PIECE_BYTES: Final = 2048
@@ -73,6 +80,8 @@ class Message:
 def parse_fields(data: bytes) -> list[Field]:
     """Every field of one framed message, in order. Data fields are read by their length tags."""
     parser = FixParser(allow_empty_values=True, stop_tag=None)
+    # What `add_raw` would do, without a call for each field of each message.
+    parser.raw_len_tags, parser.raw_data_tags = _LENGTH_TAGS, _RAW_TAGS
     position = 0
     try:
         while position < len(data):

@@ -10,9 +10,9 @@ It does no I/O: messages and the time come in, and calls on a `Peer` go out.
        logging_out -> closed    we have sent a Logout, and wait a moment for the answer
 
 Application messages are delivered once each, in the order of their numbers. Those from beyond a gap are held,
-up to a limit, and delivered when it closes. A Logout, a Logon that resets the numbers, a Sequence Reset that
-is no gap fill, and a Resend Request all act whatever their number, or two sides with a gap each would wait
-for ever. A message that gets a Reject still uses up its number.
+up to a limit, and delivered when it closes. A Logon that resets the numbers, a Sequence Reset that is no
+gap fill, and a Resend Request all act whatever their number, or two sides with a gap each would wait for
+ever. A Logout acts from beyond a gap too. A message that gets a Reject still uses up its number.
 """
 
 import time
@@ -141,15 +141,15 @@ class SessionLayer:
     def _dispatch(self, message: Message, data: bytes, number: int, now_ns: int) -> None:
         """Some session messages act whatever their number. The rest wait their turn."""
         msg_type, fields, expected = message.msg_type, message.values, self._numbers.next_in
-        if msg_type == "5":
+        if msg_type == "5" and self.state == "logging_out":
             self._count(number)
             self._peer.heard(data)
-            if self.state != "logging_out":
-                self._peer.send("5", "", _safe_routing(message))
-            self._close(self._logout_reason or "the client logged out")
+            self._close(self._logout_reason)
             return
         self._check_identity(message)
-        if msg_type == "A" and fields.get(tags.ResetSeqNumFlag) == "Y":
+        if msg_type == "5" and number >= expected:
+            self._answer_logout(message, data, number)
+        elif msg_type == "A" and fields.get(tags.ResetSeqNumFlag) == "Y":
             self._check_dictionary(message)
             self._peer.heard(data)
             self._peer.logon_again(message)
@@ -169,16 +169,25 @@ class SessionLayer:
             self._numbers.next_in += 1
             self._act(message, data, number, now_ns)
         elif fields.get(tags.PossDupFlag) == "Y":
-            _check_original_time(message, required=True)
+            _check_original_time(message)
             self._peer.heard(data)
         else:
             self._end(data, f"MsgSeqNum(34) too low, expecting {expected} but received {number}", now_ns)
+
+    def _answer_logout(self, message: Message, data: bytes, number: int) -> None:
+        """QuickFIX expects the answer at once, even beyond a gap. The gap stays open for the next logon."""
+        expected = self._numbers.next_in
+        gap = f"MsgSeqNum(34) too high, expecting {expected} but received {number}; the next logon asks again"
+        self._count(number)
+        self._peer.heard(data, gap if number > expected else None)
+        self._peer.send("5", f"58={gap}{SOH}" if number > expected else "", _safe_routing(message))
+        self._close("the client logged out")
 
     def _act(self, message: Message, data: bytes, number: int, now_ns: int) -> None:
         msg_type, fields = message.msg_type, message.values
         self._check_dictionary(message)
         if fields.get(tags.PossDupFlag) == "Y":
-            _check_original_time(message, required=False)
+            _check_original_time(message)
         if msg_type not in ADMIN_TYPES:
             self._peer.deliver(message, data, number)
         elif msg_type == "1":
@@ -292,10 +301,11 @@ def _safe_routing(message: Message) -> str:
         return ""
 
 
-def _check_original_time(message: Message, required: bool) -> None:
+def _check_original_time(message: Message) -> None:
     original_ns = values.timestamp(message.values, tags.OrigSendingTime)
     if original_ns is None:
-        if required:
+        # A gap fill stands for messages that had no one time, and engines leave the field out of it.
+        if message.msg_type != "4":
             raise values.missing(tags.OrigSendingTime)
         return
     sent_ns = values.timestamp(message.values, tags.SendingTime)

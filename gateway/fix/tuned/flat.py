@@ -12,6 +12,7 @@ from typing import Final
 from quotepit.engine.commands import NewOrder
 from quotepit.engine.prices import NumberError, parse_price, parse_quantity
 from quotepit.gateway.core.steps import Burst, Step
+from quotepit.gateway.fix.app import instructions
 from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, TERMS_TAGS, Decoder, Reader
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.message import HEADER_TAGS, Field, InvalidMessage, Message
@@ -24,7 +25,9 @@ _ORDER_CAPTURES: Final = {
     tags.OrderQty: f"(?P<quantity>{ANY})",
     tags.Price: f"(?P<price>{ANY})",
 }
-_ORDER_SETTINGS: Final = TERMS_TAGS | NAMING_TAGS | {tags.OrdType, tags.TimeInForce, tags.MinQty}
+_ORDER_SETTINGS: Final = (
+    TERMS_TAGS | NAMING_TAGS | instructions.ORDER_TAGS | {tags.OrdType, tags.TimeInForce, tags.MinQty}
+)
 
 
 class FlatTemplate:
@@ -66,6 +69,10 @@ def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
         order.order_type == "limit"
         and order.time_in_force != "gtd"
         and order.refusal is None
+        # What these instructions allow depends on each order's own quantity or time.
+        and order.effective_ns is None
+        and instructions.ALL_OR_NONE not in instructions.exec_insts(message)
+        and all(instructions.is_zero(message.values.get(tag, "0")) for tag in instructions.DISPLAY_TAGS)
         and "54" not in order.terms.echo
         and order.name == message.values.get(_symbol_tag(message))
         and all(order_of_tags.count(tag) == 1 for tag in _ORDER_CAPTURES)

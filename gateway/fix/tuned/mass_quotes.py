@@ -23,14 +23,15 @@ from quotepit.engine.prices import parse_price, parse_quantity
 from quotepit.gateway.caches import ColumnCache
 from quotepit.gateway.capacity import MAX_ID_LENGTH
 from quotepit.gateway.core.steps import Burst, Step
-from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, instrument_name
+from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, has_identity, instrument_name
 from quotepit.gateway.fix.app.decode_quotes import MASS_QUOTE_BODY_TAGS, SET_TAGS
+from quotepit.gateway.fix.app.instructions import QUOTE_TAGS
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.framing import SOH
 from quotepit.gateway.fix.codec.message import HEADER_TAGS, Field, InvalidMessage, render
 from quotepit.gateway.fix.tuned.patterns import COUNT, FIXED_IN_HEADER, ID, in_order, pattern
 
-FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS) - {
+FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS | QUOTE_TAGS) - {
     tags.QuoteID,
     tags.Text,
     tags.ComplianceID,
@@ -120,7 +121,7 @@ class MassQuoteTemplate:
         compiled = re.compile(f"{before}(?P<entries>.*)\x01{after}".encode("latin-1"), re.DOTALL)
         self._match = compiled.fullmatch
         self._in_order = in_order(compiled, "number", "sets", "quote_id", "set_id", "count", "entries")
-        self._set_head = re.compile(pattern(set_head, frozenset(), _CAPTURES)[:-1].encode()).fullmatch
+        self._set_head = re.compile(pattern(set_head, QUOTE_TAGS, _CAPTURES)[:-1].encode("latin-1")).fullmatch
         self._set_head_size = len(set_head)
         order = [tag for tag, _ in entry]
         self._stride = len(order)
@@ -132,13 +133,20 @@ class MassQuoteTemplate:
         self._naming = [order.index(tag) for tag in naming_tags]
 
         def name_of(tokens: tuple[bytes, ...]) -> InstrumentName:
-            return instrument_name(
-                dict(zip(naming_tags, map(_value, tokens, naming_tags), strict=True)), reader
-            )
+            fields = dict(zip(naming_tags, map(_value, tokens, naming_tags), strict=True))
+            if not has_identity(fields):
+                raise ValueError("the entry takes its name from its set")
+            return instrument_name(fields, reader)
 
         self._names = ColumnCache(name_of)
         is_read = NAMING_TAGS | _NUMBER_COLUMNS.keys() | {tags.QuoteEntryID}
         self._unread = [(offset, b"\x01%d=" % tag) for offset, tag in enumerate(order) if tag not in is_read]
+        # The decoder found these values harmless. Another value might limit what may trade.
+        self._instructions = [
+            (offset, render([field])[:-1].encode("latin-1"))
+            for offset, field in enumerate(entry)
+            if field[0] in QUOTE_TAGS
+        ]
         # Where one field is the whole name, and the other naming fields never change.
         self._symbol: tuple[int, ColumnCache[bytes, str]] | None = None
         self._constants: list[tuple[int, bytes]] = []
@@ -224,6 +232,9 @@ class MassQuoteTemplate:
         for offset, prefix in self._unread:
             if (_SOH + _SOH.join(tokens[offset::stride])).count(prefix) != count:
                 raise ValueError(prefix)
+        for offset, token in self._instructions:
+            if tokens[offset::stride].count(token) != count:
+                raise ValueError(token)
         columns = [_texts(tokens[::stride], "299="), self._name_column(tokens, count)]
         for column in self._numbers:
             columns.append([None] * count if column is None else column[1](tokens[column[0] :: stride]))

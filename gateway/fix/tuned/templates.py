@@ -58,7 +58,8 @@ class Templates:
             return
         # Two templates stand in for the standard decoders, so they are no use to a dialect with its own.
         if isinstance(command, MassQuote) and decoder is mass_quote:
-            parts = None if command.refusal else mass_quote_parts(fields)
+            is_refused = command.refusal or any(each.extras for each in command.sets)
+            parts = None if is_refused else mass_quote_parts(fields)
             if parts and self._is_repeated([field for part in parts for field in part], FIXED_IN_MASS_QUOTE):
                 self._add(MassQuoteTemplate(parts, command, reader, routing))
         elif message.msg_type in FLAT_TYPES:

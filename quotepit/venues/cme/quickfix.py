@@ -7,6 +7,8 @@ from quotepit.gateway.fix.codec import tags
 
 _FIELD_TYPES: Final = {
     tags.ExecTransType: "CHAR",
+    tags.BidSize: "QTY",
+    tags.OfferSize: "QTY",
     tags.CustomerOrFirm: "INT",
     tags.QuoteSetID: "STRING",
     tags.ManualOrderIndicator: "BOOLEAN",
@@ -14,6 +16,7 @@ _FIELD_TYPES: Final = {
     tags.CmeSelfMatchPreventionID: "STRING",
     tags.CmeSelfMatchPreventionInstruction: "CHAR",
     tags.CtiCode: "CHAR",
+    tags.ExchangeQuoteReqID: "STRING",
     tags.MMAccount: "STRING",
     tags.NoProcessedEntries: "INT",
     tags.MMProtectionReset: "BOOLEAN",
@@ -33,16 +36,18 @@ ADDITIONS: Final = Additions(
         **dict.fromkeys(("D", "F", "G"), _ORDER),
         "8": (*_ECHOED, tags.AggressorIndicator, tags.ExecTransType),
         "i": (*_ORDER, *_PROTECTION),
-        "Z": (*_ORIGIN, tags.QuoteSetID),
+        "R": _ORIGIN,
+        "Z": (*_ORIGIN, tags.QuoteSetID, tags.MMAccount),
         "b": (
             *_ECHOED,
             *_PROTECTION,
+            tags.ExchangeQuoteReqID,
             tags.NoProcessedEntries,
             tags.CancelledSymbol,
             tags.UnsolicitedCancelType,
         ),
     },
-    quote_entry_fields={"Z": [tags.QuoteSetID]},
+    quote_entry_fields={"Z": [tags.QuoteSetID, tags.BidSize, tags.OfferSize]},
     optional_fields={"i": (tags.UnderlyingSymbol, tags.TotNoQuoteEntries), "Z": [tags.NoQuoteEntries]},
     values={
         tags.ExecType: {"1": "PARTIAL_FILL", "2": "FILL"},
@@ -55,8 +60,9 @@ ADDITIONS: Final = Additions(
             "B": "MESSAGE_RATE",
             "C": "OPERATOR_ALL_GROUPS",
             "D": "OPERATOR_ONE_GROUP",
-            "E": "MARKET_CLOSED",
+            "E": "LEFT_CONTINUOUS_TRADING",
             "F": "MARKET_MAKER_PROTECTION",
+            "H": "SELF_MATCH_PREVENTION",
         },
     },
 )

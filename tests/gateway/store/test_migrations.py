@@ -143,3 +143,12 @@ def test_every_setting_is_stored_or_left_out_on_purpose():
     }
     assert left_out == {"password", "dictionary", "tls"}
     assert set(Instrument._fields) == set(rows.InstrumentRow._fields)
+
+
+def test_a_cme_recording_of_format_1_replays_as_it_ran(sample):
+    """That venue cancelled both sides of a set, kept quotes into pre-opening, and ignored ExecInst(18)."""
+    folder = sample("1-cme")
+    trades = [
+        (trade.quantity, trade.buyer, trade.seller) for trade in replay(folder, VenueChoice()).trades.values()
+    ]
+    assert trades == [(3, "TAKER", "MM1"), (4, "(house)", "MM1")]
