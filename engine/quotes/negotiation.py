@@ -264,12 +264,13 @@ def _is_current(record: Offer) -> bool:
 def _forget(market: Market, record: Offer) -> None:
     del market.offers[record.request.requester.id, record.quote_id]
     del record.request.offers[_maker_and_symbol(record.slot)]
+    if record.private:
+        record.slot.maker_group.trader.private_slots[record.slot.book].remove(record.slot)
 
 
 def _withdraw(market: Market, record: Offer) -> None:
     _forget(market, record)
     if record.private:
-        record.slot.maker_group.trader.private_slots[record.slot.book].remove(record.slot)
         clear(market, record.slot)
         market.timers.cancel(record.slot.bid)
         market.timers.cancel(record.slot.offer)

@@ -95,6 +95,7 @@ def test_a_counter_stays_in_its_private_negotiation(exchange, fix, maker, in_req
     assert quote(maker, "693=c|537=3|133=50.75|135=20")[-1] == "297=0|537=3|693=c"
     assert quote(maker, "693=c|537=3|2403=2|132=49|134=1") == ["297=0|133=50.75"]
     assert requester.replies() == ["35=S|131=r|693=c|537=3|1171=Y|133=50.75"] * 2
+    assert maker.ask(f"35=a|55={A}") == ["297=8|132=49|133=50.75"]
     assert levels(exchange, A) == ([], [])
     assert requester.ask(f"35=AJ|693=h|117=s|694=1|55={A}|54=1|38=30|110=25") == ["150=0", "150=4|14=0"]
     assert requester.ask(f"35=AJ|693=i|117=s|694=1|55={A}|54=1")[-1] == "150=F|31=50.75|32=20"
