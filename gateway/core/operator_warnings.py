@@ -43,7 +43,7 @@ class OperatorWarnings:
         if log_at_once:
             self._log(subject)
         else:
-            self._unlogged[subject] = self._clock.item_ns + capacity.WARNING_GRACE_NS
+            self._unlogged[subject] = self._clock.item_monotonic_ns + capacity.WARNING_GRACE_NS
 
     def texts(self) -> list[str]:
         """Those that still stand. The others are forgotten."""
@@ -53,7 +53,7 @@ class OperatorWarnings:
         return texts
 
     def log_overdue(self) -> None:
-        while self._unlogged and next(iter(self._unlogged.values())) <= self._clock.item_ns:
+        while self._unlogged and next(iter(self._unlogged.values())) <= self._clock.item_monotonic_ns:
             self._log(self._unlogged.popitem(last=False)[0])
 
     def log_all(self) -> None:
