@@ -1,11 +1,10 @@
 """What a venue starts from: instruments, groups, traders and the calendar. All of it immutable."""
 
-import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, time, tzinfo
-from typing import Final, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from quotepit.engine.rules import QuotingRules
 from quotepit.protection.limits import Amount, Settings
@@ -13,13 +12,6 @@ from quotepit.protection.limits import Amount, Settings
 Kind = Literal["call", "put", "future"]
 GroupState = Literal["open", "pre_open", "halted", "closed"]
 OnDisconnect = Literal["quotes", "quotes_and_orders", "nothing"]
-
-_PUT: Final = re.compile(r"(?<![A-Z])P ?[0-9][0-9.]*$|[0-9][ _-]?P$|(?<![A-Z])PUT(?![A-Z])", re.IGNORECASE)
-
-
-def apparent_kind(symbol: str) -> Kind:
-    """For an instrument whose kind nobody gave."""
-    return "put" if _PUT.search(symbol) else "call"
 
 
 class Instrument(NamedTuple):

@@ -11,7 +11,8 @@ from quotepit.engine.commands import Description, InstrumentName
 from quotepit.engine.model.book import Book
 from quotepit.engine.prices import NumberError, format_price, parse_price
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks, apparent_kind
+from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks
+from quotepit.engine.symbols import described
 
 _FALLBACK_GROUP: Final = "AUTO"
 _MAX_ROOT_LENGTH: Final = 6
@@ -82,7 +83,8 @@ def name_text(name: InstrumentName) -> str:
 
 
 class Listing:
-    def __init__(self, spec: MarketSpec) -> None:
+    def __init__(self, spec: MarketSpec, this_year: int) -> None:
+        self._this_year = this_year
         self.auto_list = spec.auto_list
         self.groups: dict[str, Group] = {}
         self.lines: dict[str, ProductLine] = {}
@@ -215,8 +217,9 @@ class Listing:
         else:
             symbol = description or symbol or security_id
             group = symbol.split(" ")[0] if " " in symbol else _FALLBACK_GROUP
-        kind = kind or apparent_kind(symbol)
-        return Instrument(symbol, group, cast(Kind, kind), _strike(strike), expiry, security_id)
+        given = cast(Kind, kind) if kind else None
+        instrument = described(symbol, group, given, _strike(strike), expiry, self._this_year)
+        return instrument._replace(security_id=security_id)
 
 
 def _is_root_of(book: Book, name: Description) -> bool:

@@ -73,7 +73,7 @@ class Market:
     def __init__(self, spec: MarketSpec, now_ns: int) -> None:
         self.spec = spec
         self.now_ns = now_ns
-        self.listing = Listing(spec)
+        self.listing = Listing(spec, self.local_time().year)
         self.traders: dict[str, Trader] = {}
         self.timers = Timers()
         self.events: list[Event] = []

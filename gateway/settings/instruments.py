@@ -1,13 +1,15 @@
 """Instruments as users describe them: one by one, or as a chain."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
 from quotepit.engine.capacity import MAX_ADDED_INSTRUMENTS
 from quotepit.engine.prices import format_price, to_price
-from quotepit.engine.specs import Instrument, Kind, apparent_kind
+from quotepit.engine.specs import Instrument, Kind
+from quotepit.engine.symbols import described, series_symbol
 from quotepit.gateway.settings.values import Expiry, Greek, Model, Name, Number, Positive, amount_of, price_of
 
 
@@ -22,12 +24,15 @@ class InstrumentSettings(Model):
     vega: Greek | None = None
 
     def instrument(self, group: str) -> Instrument:
+        contract = described(
+            self.symbol, group, self.kind, price_of(self.strike), self.expiry or "", date.today().year
+        )
         return Instrument(
             self.symbol,
             group,
-            self.kind or apparent_kind(self.symbol),
-            price_of(self.strike),
-            self.expiry or "",
+            contract.kind,
+            contract.strike,
+            contract.expiry,
             self.security_id or "",
             price_of(self.reference_price),
             amount_of(self.delta),
@@ -68,7 +73,7 @@ class ChainSettings(Model):
         for expiry in self.expiries:
             for strike in self._strikes():
                 for kind in kinds:
-                    symbol = f"{group} {expiry} {kind[0].upper()}{format_price(strike)}"
+                    symbol = series_symbol(group, expiry, kind, format_price(strike))
                     yield Instrument(symbol, group, kind, strike, expiry, next(ids))
 
 

@@ -1,16 +1,41 @@
-"""Reading an option chain from CSV, as spreadsheets really save it."""
+"""Reading an option chain from CSV, as spreadsheets save it and as vendors lay it out."""
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Callable, Collection
-from difflib import SequenceMatcher
-from itertools import compress, islice, repeat
-from operator import not_
+from contextlib import suppress
+from decimal import Decimal
+from functools import partial
+from itertools import compress, islice, repeat, takewhile
+from operator import attrgetter, itemgetter, not_
 from pathlib import Path
-from typing import Final, NamedTuple, NoReturn
+from typing import Final, NoReturn
 
+from quotepit.config.chain_contracts import (
+    SHOWN_CHARACTERS,
+    SUMMARY,
+    ChainRow,
+    Contracts,
+    is_ticker,
+    meaning_of,
+    names_products,
+)
+from quotepit.config.chain_headings import (
+    COLUMNS,
+    HEADINGS,
+    OWN_COLUMNS,
+    VAGUE,
+    Layout,
+    column_of,
+    heading_of,
+    is_misspelling,
+    layout_of,
+    paired_columns,
+)
 from quotepit.config.spellings import DateReader, NumberReader, SpellingError
+from quotepit.gateway.logs import log
 from quotepit.gateway.text_files import UnreadableFile, read_text
 
 MAX_CHAIN_BYTES: Final = 128 * 1024 * 1024
@@ -21,33 +46,8 @@ MAX_TITLE_ROWS: Final = 50
 MAX_CHAIN_CELLS: Final = 32 * MAX_CHAIN_ROWS
 
 _HEAD_CHARACTERS: Final = 64 * 1024
-_SHOWN_CHARACTERS: Final = 60
 _DELIMITERS: Final = ",;\t|"
 _NUMBER_COLUMNS: Final = ("strike", "reference_price", "delta", "vega")
-# A column's own name beats a synonym, which beats a vague one (after the bar) that may mean something else.
-_SYNONYMS: Final = {
-    "symbol": "contractsymbol optionsymbol instrumentsymbol securitydesc | ticker instrument contract series",
-    "group": "groupcode instrumentgroup securitygroup productcode | class product root underlying",
-    "kind": "putcall callput putorcall callorput cp pc cpflag optiontype right | type instrumenttype",
-    "strike": "strikeprice strikepx exerciseprice |",
-    "reference_price": "refprice reference | settle settlement settleprice settlementprice price",
-    "delta": "|",
-    "vega": "|",
-    "security_id": "secid instrumentid | id",
-    "expiry": "expiration expirydate expirationdate expires expdate maturitydate | maturity exp",
-}
-_VAGUE: Final = 2
-_HEADINGS: Final = {
-    heading: (column, rank)
-    for column, synonyms in _SYNONYMS.items()
-    for rank, headings in enumerate([column.replace("_", ""), *synonyms.split("|")])
-    for heading in headings.split()
-}
-_KINDS: Final = {
-    spelling: kind
-    for kind, spellings in {"call": "c calls", "put": "p puts", "future": "f fut futures"}.items()
-    for spelling in (kind, *spellings.split())
-}
 _NO_VALUE: Final = frozenset(
     {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "null", "none"}
 )
@@ -59,16 +59,12 @@ _PLAIN_COLUMNS: Final = {
     "symbol": re.compile(r"(?:[0-9A-Za-z][ -~]*+(?<! )\x00)*+"),
     "security_id": re.compile(r"(?:[0-9]*+\x00)*+"),
 }
-_SUMMARY = re.compile(r"(grand |sub)?totals?:?|(source|notes?|generated|exported)\b.*[: ].*", re.IGNORECASE)
+# Databento's price for "none": the largest 64-bit integer.
+_NO_SCALED_PRICE: Final = str(2**63 - 1)
 
 
 class ChainError(ValueError):
     """The text names the file, the place and the fix."""
-
-
-class ChainRow(NamedTuple):
-    line: int
-    values: dict[str, str]
 
 
 def _clean(cell: str) -> str:
@@ -78,19 +74,6 @@ def _clean(cell: str) -> str:
     if cell.startswith(("=", "'")) and (forced := _FORCED_TEXT.fullmatch(cell)):
         return (forced[1] or forced[2] or "").strip()
     return cell
-
-
-def _heading(cell: str) -> str:
-    """Without case, spacing, punctuation or a unit in brackets."""
-    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", cell.lower())
-
-
-def _is_misspelling(heading: str, known: str) -> bool:
-    allowed = 1 if len(known) < 12 else 2
-    if len(known) < 4 or abs(len(heading) - len(known)) > allowed:
-        return False
-    shared = sum(block.size for block in SequenceMatcher(None, heading, known).get_matching_blocks())
-    return max(len(heading), len(known)) - shared <= allowed
 
 
 def _is_comment(record: list[str]) -> bool:
@@ -110,27 +93,89 @@ def _read_security_id(cell: str) -> str:
     return _read_name(cell)
 
 
-def _read_kind(cell: str) -> str:
-    if (kind := _KINDS.get(cell.lower())) is None:
-        raise SpellingError("is not a kind of instrument; write call, put or future")
-    return kind
-
-
 class _ChainReader:
-    def __init__(self, path: Path, text: str, key: str, columns: Collection[str]) -> None:
+    def __init__(self, path: Path, text: str, key: str, columns: Collection[str], root: str = "") -> None:
         """Every row needs a value in the column `key`. Columns other than `columns` are ignored."""
-        self._key, self._columns = key, columns
-        self._headings = {heading: meaning for heading, meaning in _HEADINGS.items() if meaning[0] in columns}
+        self._key, self._columns, self._root = key, columns, root
+        self._headings = {heading: meaning for heading, meaning in HEADINGS.items() if meaning[0] in columns}
         self._path = path
         self._text = text
         self._lines: list[int] = []
+        self._table: list[str] = []
         self._header_line, self._delimiter, self._header = self._find_header()
         self._width = max(index for index, cell in enumerate(self._header, 1) if cell.strip())
+        self._reads_contracts = "kind" in columns
+        self._layout = layout_of(list(map(heading_of, self._header))) if self._reads_contracts else Layout()
+        self.contracts = Contracts(self._fail, root)
 
     def read(self) -> list[ChainRow]:
-        positions = self._find_columns()
-        table = self._read_table()
-        cells = {column: table[index :: self._width] for column, index in positions.items()}
+        headings = [self._layout.renamed.get(each, each) for each in map(heading_of, self._header)]
+        self._table = self._read_table()
+        sides = paired_columns(self._header, headings) if self._reads_contracts else {}
+        if not sides or self._names_each_row(headings, sides):
+            return self._read_rows(headings)
+        self._drop_section_titles()
+        rows = [row for kind in sides for row in self._read_side(kind, headings, sides)]
+        return sorted(rows, key=attrgetter("line"))
+
+    def _cells(self, index: int) -> list[str]:
+        return self._table[index :: self._width]
+
+    def _names_each_row(self, headings: list[str], sides: dict[str, dict[int, str]]) -> bool:
+        """A row with a symbol of its own is one instrument, whatever else it says of calls and puts."""
+        for index, heading in enumerate(headings):
+            if column_of(heading) == "symbol" and not any(index in own for own in sides.values()):
+                cells = self._cells(index)
+                return not (
+                    names_products(map(_clean, cells)) or (len(cells) == 1 and is_ticker(_clean(cells[0])))
+                )
+        return False
+
+    def _drop_section_titles(self) -> None:
+        """Tables of calls and puts often have a row with one cell above each expiry."""
+        records = [self._table[at : at + self._width] for at in range(0, len(self._table), self._width)]
+        kept = [sum(bool(cell.strip()) for cell in record) > 1 for record in records]
+        self._lines = list(compress(self._lines, kept))
+        self._table = [cell for record in compress(records, kept) for cell in record]
+
+    def _read_side(self, kind: str, headings: list[str], sides: dict[str, dict[int, str]]) -> list[ChainRow]:
+        # A price, id or delta that stands once in the row cannot be that of both instruments.
+        shared = {"strike", "expiry", "group", "root", "vega"} | (
+            {"delta"} if self._layout.has_call_delta else set()
+        )
+        own = [
+            "rootsymbol" if column_of(each) == "symbol" else each if column_of(each) in shared else ""
+            for each in headings
+        ]
+        for side, columns in sides.items():
+            for index, heading in columns.items():
+                own[index] = heading if side == kind else ""
+        rows = self._read_rows(own, kind)
+        if kind == "put" and self._layout.has_call_delta and "delta" not in sides[kind].values():
+            for _, values in rows:
+                if "delta" in values:
+                    values["delta"] = f"{Decimal(values['delta']) - 1:f}"
+        return rows
+
+    def _read_rows(self, headings: list[str], side: str = "") -> list[ChainRow]:
+        """`side` is the kind that these headings describe, in a table with a call and a put on each row."""
+        places = self._find_columns(headings)
+        kind_places = places.pop("kind", [])
+        meanings = self._read_kinds(kind_places, places.pop("security_type", []))
+        if self._reads_contracts and places.keys() & {"strike", "expiry"}:
+            symbols = places.get("symbol", [])
+            products = list(takewhile(lambda index: names_products(map(_clean, self._cells(index))), symbols))
+            places["symbol"], places["root"] = symbols[len(products) :], products + places.get("root", [])
+        cells = {
+            column: self._cells(indexes[0])
+            for column, indexes in sorted(places.items(), key=itemgetter(1))
+            if indexes
+        }
+        can_name = (
+            "strike" in cells and (kind_places or side) and (self._root or cells.keys() & {"root", "group"})
+        )
+        if self._key not in cells and not can_name:
+            self._fail_for_key("strike" in cells and bool(kind_places or side))
         readers = self._cell_readers(cells)
         columns = [self._read_column(column, cells[column], readers[column]) for column in cells]
         filled = list(map(dict, map(zip, repeat(list(cells)), zip(*columns, strict=True))))
@@ -138,8 +183,29 @@ class _ChainReader:
             for values in compress(filled, map(not_, texts)):
                 del values[column]
         rows = list(map(ChainRow, self._lines, filled))
+        if side:
+            rows = self.contracts.give_kind(rows, side, "symbol" in cells)
+        elif self._reads_contracts:
+            rows = self.contracts.settle_kinds(rows, meanings)
+        if self._key not in cells:
+            for row in rows:
+                self.contracts.name(row)
         self._check_symbols(rows)
         return rows
+
+    def _read_kinds(self, kind_places: list[int], type_places: list[int]) -> list[list[str]]:
+        """For each column that may tell the kind, what its cells mean. The best one must be understood."""
+
+        def read(must_know: bool, cell: str) -> str:
+            meaning = meaning_of(cell, self._layout.other_kinds)
+            if must_know and not meaning:
+                raise SpellingError("is not a kind of instrument; write call, put or future")
+            return meaning
+
+        return [
+            self._read_column("kind", self._cells(index), partial(read, index in kind_places[:1]))
+            for index in kind_places + type_places
+        ]
 
     def _read_column(self, column: str, cells: list[str], read: Callable[[str], str]) -> list[str]:
         # Names and ids differ on every row and seldom need work, which one pattern can tell for them all.
@@ -153,9 +219,7 @@ class _ChainReader:
                 try:
                     values[cell] = read(text)
                 except SpellingError as error:
-                    self._fail(
-                        self._lines[cells.index(cell)], f"{text[:_SHOWN_CHARACTERS]!r} {error}", column
-                    )
+                    self._fail(self._lines[cells.index(cell)], f"{text[:SHOWN_CHARACTERS]!r} {error}", column)
         return list(map(values.__getitem__, cells))
 
     def _fail(self, line: int, complaint: str, column: str | None = None) -> NoReturn:
@@ -170,45 +234,52 @@ class _ChainReader:
         for delimiter in declared[1] if declared else _DELIMITERS:
             reader = csv.reader(io.StringIO(head, newline=""), delimiter=delimiter, skipinitialspace=True)
             for record in islice(filter(any, reader), MAX_TITLE_ROWS + 1):
-                count = len(self._headings.keys() & map(_heading, record))
+                count = len(self._headings.keys() & map(heading_of, record))
                 if count > best_count:
                     best_count, best = count, (reader.line_num, delimiter, record)
         if best is None:
+            names = ",".join(column for column in self._columns if column in OWN_COLUMNS)
             raise ChainError(
                 f"{self._path} has no header in its first {MAX_TITLE_ROWS} rows; "
-                f"add a row that names the columns: {','.join(self._columns)} (only {self._key} is required)"
+                f"add a row that names the columns: {names} (only {self._key} is required)"
             )
         return best
 
-    def _find_columns(self) -> dict[str, int]:
-        headings = [_heading(cell) for cell in self._header]
+    def _find_columns(self, headings: list[str]) -> dict[str, list[int]]:
+        """For each of our columns, the places that could hold it, the best first."""
         known = sorted(
             (*self._headings[name], index) for index, name in enumerate(headings) if name in self._headings
         )
-        positions: dict[str, int] = {}
+        places: dict[str, list[int]] = {}
         ranks: dict[str, int] = {}
         for column, rank, index in known:
-            if ranks.setdefault(column, rank) == rank and positions.setdefault(column, index) != index:
-                both = f"{self._header[positions[column]]!r} and {self._header[index]!r}"
+            if ranks.get(column) == rank and column in OWN_COLUMNS:
+                both = f"{self._header[places[column][0]]!r} and {self._header[index]!r}"
                 self._fail(self._header_line, f"{both} could both be it; name just one {column}", column)
+            ranks.setdefault(column, rank)
+            places.setdefault(column, []).append(index)
         for cell, heading in zip(self._header, headings, strict=True):
-            if heading not in _HEADINGS:
+            if heading not in HEADINGS:
                 self._check_spelling(cell, heading, ranks)
-        for column in positions.keys() & _NUMBER_COLUMNS:
-            if "%" in (cell := self._header[positions[column]]):
+        for column in places.keys() & _NUMBER_COLUMNS:
+            if "%" in (cell := self._header[places[column][0]]):
                 self._fail(
                     self._header_line, f"{cell!r} is in percent; write 0.15 for 15%, under {column}", column
                 )
-        if self._key not in positions:
-            found = ", ".join(filter(None, self._header))[: 3 * _SHOWN_CHARACTERS]
-            self._fail(
-                self._header_line, f"no column is named {self._key}; add one, or rename one of: {found}"
-            )
-        return dict(sorted(positions.items(), key=lambda item: item[1]))
+        return places
+
+    def _fail_for_key(self, lacks_only_group: bool) -> NoReturn:
+        found = ", ".join(filter(None, self._header))[: 3 * SHOWN_CHARACTERS]
+        advice = (
+            "; or list one group in the venue file, to name the series after it" if lacks_only_group else ""
+        )
+        self._fail(
+            self._header_line, f"no column is named {self._key}; add one, or rename one of: {found}{advice}"
+        )
 
     def _check_spelling(self, cell: str, heading: str, ranks: dict[str, int]) -> None:
         for known, (column, rank) in self._headings.items():
-            if rank < _VAGUE and ranks.get(column, _VAGUE) == _VAGUE and _is_misspelling(heading, known):
+            if rank < VAGUE <= ranks.get(column, VAGUE) and is_misspelling(heading, known):
                 complaint = f"{cell!r} looks like a misspelling; name it {column}, or something unlike it"
                 self._fail(self._header_line, complaint)
 
@@ -255,11 +326,20 @@ class _ChainReader:
         return {
             "symbol": _read_name,
             "group": _read_name,
-            "kind": _read_kind,
+            "root": str,
             "security_id": _read_security_id,
             "expiry": DateReader(map(_clean, set(cells.get("expiry", ())))).read,
             **dict.fromkeys(_NUMBER_COLUMNS, number_reader.read),
+            "strike": lambda cell: self._unscaled(number_reader.read(cell)),
         }
+
+    def _unscaled(self, strike: str) -> str:
+        layout = self._layout
+        if not (layout.strike_decimals and strike.isdigit() and len(strike) >= layout.scaled_digits):
+            return strike
+        if strike == _NO_SCALED_PRICE:
+            return ""
+        return f"{Decimal(strike).scaleb(-layout.strike_decimals).normalize():f}"
 
     def _check_symbols(self, rows: list[ChainRow]) -> None:
         for line, values in rows:
@@ -270,14 +350,21 @@ class _ChainReader:
                     self._key,
                 )
             lacks_kind = "kind" in self._columns and "kind" not in values
-            if lacks_kind and _SUMMARY.fullmatch(symbol := values["symbol"]):
+            if lacks_kind and SUMMARY.fullmatch(symbol := values["symbol"]):
                 complaint = "looks like a total or a note; delete the row, or give the instrument a kind"
-                self._fail(line, f"{symbol[:_SHOWN_CHARACTERS]!r} {complaint}", "symbol")
+                self._fail(line, f"{symbol[:SHOWN_CHARACTERS]!r} {complaint}", "symbol")
 
 
-def read_chain(path: Path) -> list[ChainRow]:
-    """Each row's non-empty cells, under our column names and in our spelling."""
-    return _ChainReader(path, _read_chain_text(path), "symbol", _SYNONYMS).read()
+def read_chain(path: Path, root: str = "") -> list[ChainRow]:
+    """Each instrument's non-empty cells, under our column names and in our spelling.
+
+    `root` names the series of a file that has neither their symbols nor their product.
+    """
+    reader = _ChainReader(path, _read_chain_text(path), "symbol", COLUMNS, root)
+    rows = reader.read()
+    for remark, lines in reader.contracts.remarks.items():
+        log(logging.WARNING, remark, file=str(path), first_line=lines[0], rows=len(lines))
+    return rows
 
 
 def read_names(path: Path, key: str) -> list[ChainRow]:
@@ -285,9 +372,19 @@ def read_names(path: Path, key: str) -> list[ChainRow]:
     text = _read_chain_text(path)
     try:
         names = _plain_list(text, key)
-        return _ChainReader(path, text, key, (key, "group")).read() if names is None else names
+        return _names_in_table(path, text, key) if names is None else names
     except csv.Error as error:
         raise ChainError(f"{path} is not a text file of symbols: {error}") from None
+
+
+def _names_in_table(path: Path, text: str, key: str) -> list[ChainRow]:
+    """The names that a venue would list. A file that no venue would take needs only the two columns."""
+    wanted = key, "group"
+    with suppress(ChainError):
+        rows = _ChainReader(path, text, "symbol", COLUMNS).read()
+        if all(key in values for _, values in rows):
+            return [ChainRow(line, {name: row[name] for name in wanted if name in row}) for line, row in rows]
+    return _ChainReader(path, text, key, wanted).read()
 
 
 def _plain_list(text: str, key: str) -> list[ChainRow] | None:
@@ -306,7 +403,7 @@ def _plain_list(text: str, key: str) -> list[ChainRow] | None:
 def _is_header(line: str, key: str) -> bool:
     """A name may hold a delimiter such as `|`, so a line is a header only if one of its cells names `key`."""
     cells = re.split(f"[{_DELIMITERS}]", line)
-    return len(cells) > 1 and key in {_HEADINGS[each][0] for each in _HEADINGS.keys() & map(_heading, cells)}
+    return len(cells) > 1 and key in map(column_of, map(heading_of, cells))
 
 
 def _read_chain_text(path: Path) -> str:

@@ -6,7 +6,7 @@ which is meant. If none does, that is an error and never a guess.
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Final
 
@@ -37,6 +37,10 @@ _YEARS: Final = range(1970, 2200)
 _CENTURY: Final = 2000
 _TIME_OF_DAY = re.compile(r",?[t ]+[0-9]{1,2}:[0-9]{2}.*")
 _DATE_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=[0-9])(?:st|nd|rd|th)\b")
+# Seconds since 1970, and then their thousandths, millionths or billionths.
+_EPOCH_TIME = re.compile(r"(1[0-9]{9}|2[1-9][0-9]{8})(?:[0-9]{3}){0,3}(?:[.,]0+)?")
+# A perpetual future expires in the year 3000, as a date or in milliseconds.
+_NEVER = re.compile(r"3000-01-01.*|32503[0-9]{9}(?:[.,]0+)?")
 _DATE_PART = re.compile(r"[0-9]+|[a-z]+|[^-/., ']")
 
 
@@ -159,6 +163,10 @@ class DateReader:
                 self._orders &= readings.keys()
 
     def read(self, text: str) -> str:
+        if epoch_time := _EPOCH_TIME.fullmatch(text):
+            return f"{datetime.fromtimestamp(int(epoch_time[1]), UTC):%Y%m%d}"
+        if _NEVER.fullmatch(text):
+            return ""
         readings = _date_readings(text)
         if not readings and len(text) == 5 and text.isdigit():
             raise SpellingError("looks like a spreadsheet's day number; format the column as YYYY-MM-DD")

@@ -6,7 +6,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, tzinfo
+from datetime import UTC, date, tzinfo
 from decimal import Decimal, InvalidOperation
 from os import PathLike
 from pathlib import Path
@@ -28,6 +28,7 @@ from quotepit.engine.specs import (
     Ticks,
     TraderSpec,
 )
+from quotepit.engine.symbols import read_symbol
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec.dictionary import Dictionary, DictionaryError, load_dictionary
 from quotepit.gateway.settings.instruments import InstrumentSettings
@@ -88,6 +89,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _check_unique(values: Iterable[str], what: str) -> None:
     if repeated := [value for value, count in Counter(values).items() if count > 1]:
         raise ConfigError(f"{what} {repeated[0]!r} appears twice; each must be unique")
+
+
+def _root_of(symbol: str) -> str | None:
+    contract = read_symbol(symbol, date.today().year)
+    return None if contract is None else contract.root
 
 
 def _check_group_code(code: str, earlier: Iterable[str], where: str) -> None:
@@ -153,13 +159,14 @@ class _Builder:
         path, codes = self._folder / self._file.instruments, [group.code for group in self._file.group]
         by_group: dict[str, list[Instrument]] = {}
         try:
-            rows = read_chain(path)
+            rows = read_chain(path, codes[0] if len(codes) == 1 else "")
         except ChainError as error:
             raise ConfigError(f"instruments: {error}") from None
         if not rows:
             raise ConfigError(f"instruments: {path} has a header and no instruments")
         for line, values in rows:
-            code = values.pop("group", codes[0] if len(codes) == 1 else None)
+            root = values.pop("root", None)
+            code = values.pop("group", codes[0] if len(codes) == 1 else root) or _root_of(values["symbol"])
             if code is None or (codes and code not in codes):
                 problem = "has no group" if code is None else f"has the unknown group {code!r}"
                 allowed = f"one of {', '.join(codes)}" if codes else "a code"
