@@ -19,6 +19,8 @@ class LogDialect:
     blocked_codes: Collection[str] = ()
     # The tag and value that mark an acknowledgement as a notice that protection has triggered.
     protection_notice: tuple[int, str] | None = None
+    # The tags in which an acknowledgement or a notice names its group.
+    group_tags: Collection[int] = ()
 
 
 def log_dialects() -> dict[str, LogDialect]:

@@ -15,8 +15,10 @@ from quotepit.gateway.fix.codec.versions import ADMIN_TYPES
 from quotepit.registry import DEFAULT_PROFILE
 from quotepit.replay.fix_log import FixLogError, LoggedMessage, UnreadableLine, read_fix_log
 from quotepit.replay.log_dialect import log_dialects
-from quotepit.replay.logged_answers import Answers, Direction, reverse
+from quotepit.replay.log_sessions import Direction, LogSessions, reverse
+from quotepit.replay.logged_answers import Answers
 from quotepit.replay.logged_fills import is_fill
+from quotepit.replay.logged_groups import LoggedGroups
 
 CLIENT_TYPES: Final = frozenset({"i", "Z", "D", "F", "G", "q", "a", "H", "AF", "x", "c", "e", "g", "V", "AJ"})
 VENUE_TYPES: Final = frozenset({"8", "9", "b", "AI", "W", "X", "Y", "y", "d", "f", "h", "r"})
@@ -35,6 +37,11 @@ class Entry(NamedTuple):
 class Survey:
     from_clients: set[Direction] = field(default_factory=set)
     answers: Answers = field(default_factory=Answers)
+    groups: LoggedGroups = field(default_factory=LoggedGroups)
+    # The place of the last message in each direction.
+    last_places: dict[Direction, int] = field(default_factory=dict)
+    # The directions that have more than session messages.
+    with_business: set[Direction] = field(default_factory=set)
     # Fills that a lost connection held up, by the place of the Logon that ended it.
     recovered: dict[int, list[Entry]] = field(default_factory=dict)
     first_time_ns: int | None = None
@@ -47,14 +54,14 @@ class Survey:
 def read_entries(path: Path, survey: Survey) -> Iterator[Entry]:
     """Each message once, however often it was sent. What is wrong with the file goes into the survey."""
     seen: dict[Direction, dict[str, int]] = {}
-    place = 0
+    place, sessions = 0, LogSessions()
     try:
         for logged in read_fix_log(path):
             if isinstance(logged, UnreadableLine):
                 survey.unreadable.append(logged)
                 continue
             message = Message(logged.fields)
-            fields, direction = message.values, _direction(message)
+            fields, direction = message.values, sessions.direction(*_comp_ids(message), message)
             number, numbers = fields.get(tags.MsgSeqNum, "").lstrip("0"), seen.setdefault(direction, {})
             if message.msg_type == "A" and (number == "1" or fields.get(tags.ResetSeqNumFlag) == "Y"):
                 numbers.clear()
@@ -75,9 +82,11 @@ def read_entries(path: Path, survey: Survey) -> Iterator[Entry]:
 def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
     dialects = log_dialects()
     blocked_codes = {code for dialect in dialects.values() for code in dialect.blocked_codes}
-    survey = Survey(answers=Answers(blocked_codes))
+    notices = {dialect.protection_notice for dialect in dialects.values() if dialect.protection_notice}
+    group_tags = [tag for dialect in dialects.values() for tag in dialect.group_tags]
+    survey = Survey(answers=Answers(blocked_codes, notices), groups=LoggedGroups(group_tags))
     types: dict[Direction, Counter[str]] = {}
-    first_logons: dict[frozenset[str], Direction] = {}
+    first_logons: dict[frozenset[Direction], Direction] = {}
     latest_logons: dict[Direction, Entry] = {}
     for entry in read_entries(path, survey):
         place, logged, message, direction = entry
@@ -89,17 +98,21 @@ def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
             if any(tag in message.values for tag in dialect.identifying_tags):
                 survey.apparent_profile = profile
         if kind == "A":
-            first_logons.setdefault(frozenset(direction), direction)
+            first_logons.setdefault(frozenset((direction, reverse(direction))), direction)
             latest_logons[direction] = entry
         elif logon := _logon_that_recovered(entry, latest_logons):
             survey.recovered.setdefault(logon.place, []).append(entry)
         survey.answers.read(place, message, direction)
+        survey.last_places[direction] = place
+        if kind not in ADMIN_TYPES:
+            survey.with_business.add(direction)
+            survey.groups.read(message, kind in VENUE_TYPES, survey.answers.is_about_trigger(message))
     if not types:
         first = (
             f"; line {survey.unreadable[0].line}: {survey.unreadable[0].reason}" if survey.unreadable else ""
         )
         raise ConfigError(f"{path}: no FIX message was found; each starts with 8=FIX{first}")
-    names = sorted({name for direction in types for name in direction})
+    names = sorted({name for direction in types for name in (direction.sender, direction.target)})
     if strangers := [name for name in named_clients if name not in names]:
         known = ", ".join(map(ascii, names[:20]))
         raise ConfigError(f"--client: {strangers[0]!a} is not in {path}; its CompIDs are {known}")
@@ -127,17 +140,17 @@ def _logon_that_recovered(entry: Entry, logons: dict[Direction, Entry]) -> Entry
     return None
 
 
-def _direction(message: Message) -> Direction:
+def _comp_ids(message: Message) -> tuple[str, str]:
     """A message written by hand may have no CompIDs."""
     unnamed = _UNNAMED_CLIENT, _UNNAMED_VENUE
-    sender, target = reverse(unnamed) if message.msg_type in VENUE_TYPES else unnamed
+    sender, target = unnamed[::-1] if message.msg_type in VENUE_TYPES else unnamed
     return message.values.get(tags.SenderCompID, sender), message.values.get(tags.TargetCompID, target)
 
 
 def _client_side(
     one: Direction,
     types: dict[Direction, Counter[str]],
-    first_logons: dict[frozenset[str], Direction],
+    first_logons: dict[frozenset[Direction], Direction],
     named_clients: Sequence[str],
     path: Path,
 ) -> Direction:
@@ -147,7 +160,7 @@ def _client_side(
         """From the strongest to the weakest."""
         sent = types.get(direction, Counter())
         by_type = sum(sent[kind] for kind in CLIENT_TYPES) - sum(sent[kind] for kind in VENUE_TYPES)
-        logged_on_first = first_logons.get(frozenset(direction)) == direction
+        logged_on_first = first_logons.get(frozenset((one, other))) == direction
         return direction[0] in named_clients, by_type, logged_on_first, sent["S"] > 0
 
     has_business = any(types.get(each, Counter()).keys() - ADMIN_TYPES for each in (one, other))

@@ -1,6 +1,6 @@
 """The fills that a log reports, and which of them the replay has not made by itself."""
 
-from collections import deque
+from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Final
@@ -45,6 +45,14 @@ def is_fill(message: Message) -> bool:
         and fields.get(tags.ExecTransType, "0") == "0"
         # The legs of a spread repeat its fill.
         and fields.get(_MULTI_LEG_REPORTING_TYPE) != "2"
+    )
+
+
+def is_bust(message: Message) -> bool:
+    """Or the correction of a trade."""
+    fields = message.values
+    return message.msg_type == "8" and (
+        fields.get(tags.ExecType) in ("G", "H") or fields.get(tags.ExecTransType) in ("1", "2")
     )
 
 
@@ -98,6 +106,8 @@ class ReplayedFills:
     def __init__(self) -> None:
         # By trader, side, and the order's id or the quote's symbol.
         self._made: dict[tuple[str, bool, int | str], deque[_Made]] = {}
+        # By trader: the contracts that it has traded in the replay, and not in the log so far.
+        self.unreported: Counter[str] = Counter()
 
     def observe(self, reported: list[events.Event]) -> None:
         for trade in reported:
@@ -108,6 +118,7 @@ class ReplayedFills:
                     key = fill.owner, fill.is_buy, fill.instrument.symbol if fill.is_quote else fill.order_id
                     made = _Made(trade.time_ns, fill.last_price, fill.last_quantity)
                     self._made.setdefault(key, deque()).append(made)
+                    self.unreported[fill.owner] += made.quantity
 
     def settle(self, fill: LoggedFill, order_or_symbol: int | str, now_ns: int) -> None:
         """Take from the fill's quantity what the replay has traded already."""
@@ -118,5 +129,6 @@ class ReplayedFills:
                 share = min(made.quantity, fill.quantity)
                 made.quantity -= share
                 fill.quantity -= share
+                self.unreported[fill.session.name] -= share
         while waiting and (not waiting[0].quantity or len(waiting) > _MAX_UNREPORTED):
             waiting.popleft()

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Final
@@ -20,10 +21,15 @@ from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY
 from quotepit.gateway.fix.session.identity import Identity
 from quotepit.gateway.fix.session.session import FixSession
 from quotepit.gateway.fix.wire import FixWire
+from quotepit.gateway.formatting import to_datetime
+from quotepit.replay.differences import Differences, LoggedTrigger
 from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
-from quotepit.replay.logged_answers import ACK_TYPES, Direction, reverse
-from quotepit.replay.logged_fills import LoggedFill, ReplayedFills, is_fill, read_fill, side_of, slot_of
+from quotepit.replay.logged_answers import ACK_TYPES
+from quotepit.replay.log_sessions import Direction, reverse
+from quotepit.replay.logged_groups import describe_guesses
+from quotepit.wording import counted
+from quotepit.replay.logged_fills import LoggedFill, ReplayedFills, is_bust, is_fill, read_fill, side_of, slot_of
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice
@@ -38,10 +44,17 @@ _ORDER_ENDS: Final = ("3", "4", "C")
 def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = ()) -> Report:
     survey, report = survey_log(path, named_clients), Report()
     spec = choice.for_log(survey.apparent_profile)
-    run = _Run(Player(spec, survey.first_time_ns or 0, report), survey)
+    start_ns, has_own_groups = survey.first_time_ns or 0, bool(spec.market.groups)
+    guessed: dict[str, list[str]] = {}
+    if spec.market.auto_list:
+        market, guessed = survey.groups.apply(spec.market, to_datetime(start_ns).year)
+        spec = replace(spec, market=market)
+    player = Player(spec, start_ns, report)
+    run = _Run(player, survey, has_own_groups)
     for entry in read_entries(path, Survey()):
         run.play(entry)
-    run.release()
+    run.finish()
+    report.notes.update(describe_guesses(guessed, player.hub.market.listing.added))
     if choice.config is None:
         report.notes["no venue file: instruments are listed as they are named, and no limit is set"] += 1
     if choice.config is None and choice.profile is None and (dialect := log_dialects().get(spec.profile)):
@@ -63,7 +76,9 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
 
 
 class _Run:
-    def __init__(self, player: Player, survey: Survey) -> None:
+    def __init__(self, player: Player, survey: Survey, has_own_groups: bool) -> None:
+        self._has_own_groups = has_own_groups
+        self._differences = Differences(player.report)
         self._player, self._hub, self._report, self._survey = player, player.hub, player.report, survey
         self._replayed = self._hub.dispatcher.observers["replayed fills"] = ReplayedFills()
         self._sessions: dict[Direction, FixSession] = {}
@@ -71,9 +86,6 @@ class _Run:
         # their acknowledgement met the quotes as they were before them.
         self._in_flight: deque[Entry] = deque()
         self._played_early: set[int] = set()
-        self._protection_notices = {
-            each.protection_notice for each in log_dialects().values() if each.protection_notice
-        }
 
     def play(self, entry: Entry) -> None:
         kind, is_from_client = entry.message.msg_type, entry.direction in self._survey.from_clients
@@ -87,34 +99,84 @@ class _Run:
             if client in self._sessions:
                 self._player.log_out(self._sessions[client])
             if kind == "A":
+                self._end_lost_sessions(client, entry.place)
                 self._player.log_on(self._session(client, entry))
         elif kind in ADMIN_TYPES or entry.place in self._played_early:
             return
         elif is_from_client:
+            self._differences.note_activity(client.sender)
             self._in_flight.append(entry)
             if entry.place not in self._survey.answers.acknowledged:
                 self.release()
+        elif is_bust(entry.message):
+            self._differences.warn("trades that the log busts or corrects, which the replay keeps", entry.logged.line)
         elif is_fill(entry.message):
+            self._differences.note_activity(client.sender)
             self._play_fill(entry, self._session_in_progress(client, entry))
         elif kind == "8" and entry.message.values.get(tags.ExecType) in _ORDER_ENDS:
             self._end_order(entry, self._session_in_progress(client, entry))
+        elif self._survey.answers.is_about_trigger(entry.message):
+            self._note_trigger(entry, client.sender)
         elif kind in ACK_TYPES:
             self._release_answered(client, entry.message.values.get(tags.QuoteID))
-            for tag, value in self._protection_notices:
-                if entry.message.values.get(tag) == value:
-                    self._report.notes[f"protection notices ({tag}={value}) in the log itself"] += 1
+
+    def finish(self) -> None:
+        self.release()
+        survey = self._survey
+        answered = sorted({each.sender for each in survey.from_clients if reverse(each) in survey.with_business})
+        self._differences.compare_triggers(answered)
+        for name in answered:
+            if quantity := self._replayed.unreported[name]:
+                traded = f"{name} trades {counted(quantity, 'contract')} in the replay"
+                self._report.warnings[f"{traded} for which the log has no fill"] += 1
 
     def release(self, count: int | None = None) -> None:
         for _ in range(len(self._in_flight) if count is None else count):
             entry = self._in_flight.popleft()
-            session = self._session_in_progress(entry.direction, entry)
+            session, answers = self._session_in_progress(entry.direction, entry), self._survey.answers
+            if not session.logged_on and (entry.place in answers.accepted or entry.place in answers.acknowledged):
+                self._player.log_on(session)  # The venue answered, so the log lacks a Logon.
             if session.logged_on:
-                # A log may show one client on two sessions at once, which a live venue would refuse.
                 session.claim_traders()
-                rejection = self._survey.answers.rejections.get(entry.place)
+                earlier = len(self._report.rejections)
+                rejection = answers.rejections.get(entry.place)
                 self._player.message(session, entry.logged.data, entry.logged.line, rejection)
+                self._compare_answers(entry, len(self._report.rejections) > earlier)
             else:
-                self._player.reject(session.name, "sent after a Logout, with no Logon", entry.logged.line)
+                self._differences.warn("messages sent after a Logout, with no Logon, left out", entry.logged.line)
+
+    def _compare_answers(self, entry: Entry, is_rejected: bool) -> None:
+        answers, line, warn = self._survey.answers, entry.logged.line, self._differences.warn
+        logged = answers.rejections.get(entry.place)
+        logged_reason = answers.open_rejections.get(entry.place) if logged is None else logged.text
+        if logged_reason is not None:
+            if not is_rejected:
+                warn("messages that the log rejects and the replay accepts", line, logged_reason)
+        elif is_rejected and reverse(entry.direction) in self._survey.with_business:
+            reason = self._report.rejections[-1].reason
+            is_by_venue_file = self._has_own_groups or "protection" in reason
+            if entry.place in answers.accepted and not is_by_venue_file:
+                # The real venue knew something that the log does not show, or had other rules than the profile.
+                self._report.rejections.pop()
+                warn("messages that the log accepts and the replay could not play in full", line, reason)
+            else:
+                warn("messages that the replay rejects and the log does not", line, reason)
+
+    def _note_trigger(self, entry: Entry, maker: str) -> None:
+        """Reports of the single quotes that went may follow the notice. They belong to the same trigger."""
+        fields, group = entry.message.values, self._survey.groups.group_of_notice(entry.message)
+        is_detail = entry.message.msg_type == "AI" or tags.NoQuoteEntries in fields
+        trigger = LoggedTrigger(to_datetime(self._player.now_ns), maker, group, entry.logged.line)
+        if self._differences.note_trigger(trigger, is_detail):
+            self._report.notes["protection triggers in the log itself"] += 1
+
+    def _end_lost_sessions(self, client: Direction, place: int) -> None:
+        """A session of the same CompIDs that is never heard of again was cut, and this Logon reconnects."""
+        for other, session in self._sessions.items():
+            if (other.sender, other.target) == (client.sender, client.target):
+                last_places = (self._survey.last_places.get(each, 0) for each in (other, reverse(other)))
+                if max(last_places) < place:
+                    self._player.log_out(session)
 
     def _release_answered(self, client: Direction, quote_id: str | None) -> None:
         for count, entry in enumerate(self._in_flight, 1):
@@ -133,7 +195,8 @@ class _Run:
             self._player.move_to(time_ns)
 
     def _session(self, client: Direction, entry: Entry) -> FixSession:
-        name, venue_id = client
+        # The venue would tell further sessions of these CompIDs apart by their sub-IDs.
+        name, venue_id = client.sender, client.target + (f" {client.session}" if client.session else "")
         if is_venue_trader(name):
             raise ConfigError(
                 f"line {entry.logged.line}: a CompID may not start with a bracket, as {name!a} does"
@@ -184,7 +247,7 @@ class _Run:
         self._player.run()
         order = self._hub.market.trader_or_blank(session.name).orders_by_client_id.get(fill.client_id)
         if order is None:
-            self._fill_quote(fill)
+            self._fill_quote(fill, entry.logged.line)
             return
         self._replayed.settle(fill, order.order_id, self._player.now_ns)
         if fill.quantity > 0:
@@ -197,7 +260,7 @@ class _Run:
             )
             self._player.run(partial(self._hub.dispatcher.execute, shrink))
 
-    def _fill_quote(self, fill: LoggedFill) -> None:
+    def _fill_quote(self, fill: LoggedFill, line: int) -> None:
         side = self._unsettled_side(fill)
         # Some venues report the fills of a message before they acknowledge it.
         while fill.quantity > 0 and self._in_flight and not _is_as_logged(side, fill):
@@ -210,6 +273,7 @@ class _Run:
             self._report.warnings["fills in the log of quotes that it does not show, left out"] += 1
         elif not (side.size and side.firm and side.slot.book.is_trading):
             notes["fills in the log that found no live quote in the replay, as after a trigger"] += 1
+            self._differences.warn("fills that the log has and the replay has not", line)
         else:
             notes["fills in the log that no replayed client caused, played as house hits"] += 1
             if side.size < fill.quantity or fill.price not in (None, side.price):

@@ -269,7 +269,9 @@ def test_a_fill_recovered_after_a_lost_connection_is_played_when_it_happened(log
         log(*OWN_LOG[:4], sent(30, 3, "A"), heard(30, 4, "A"), resent), limits(tmp_path, "volume = 15")
     )
     assert ([trade.time.second for trade in report.trades.values()], len(report.triggers)) == ([2], 1)
-    assert not report.warnings
+    assert list(report.warnings) == [
+        "the replay has a protection trigger of MM1 in XY at 14:30:02, and the log has not"
+    ]
 
 
 def test_a_listed_session_that_the_log_lacks_is_named(log, tmp_path):

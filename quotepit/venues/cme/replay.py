@@ -10,4 +10,5 @@ LOG_DIALECT: Final = LogDialect(
     identifying_tags=(tags.MMAccount, tags.NoProcessedEntries, tags.UnsolicitedCancelType),
     blocked_codes=("98",),
     protection_notice=(tags.UnsolicitedCancelType, "F"),
+    group_tags=(tags.CancelledSymbol,),
 )

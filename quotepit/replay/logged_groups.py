@@ -1,0 +1,205 @@
+"""Which instruments share protection, as far as a log shows it, and a guess for the rest."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from enum import IntEnum
+from typing import Final, NamedTuple
+
+from quotepit.engine.model.listing import Listing
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import GroupSpec, Instrument, MarketSpec
+from quotepit.engine.symbols import read_symbol
+from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, instrument_name
+from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message
+from quotepit.gateway.fix.codec.versions import BY_NAME
+from quotepit.wording import counted
+
+_SECURITY_GROUP: Final = 1151
+_GROUP_TAGS: Final = (_SECURITY_GROUP, tags.UnderlyingSymbol)
+_ENTRY_TAGS: Final = NAMING_TAGS | {tags.QuoteEntryID, tags.QuoteSetID, *_GROUP_TAGS}
+# The client's messages that list an instrument: quotes, orders and quote requests.
+_LISTING_TYPES: Final = ("i", "S", "D", "R")
+_CANCEL_FOR_GROUP: Final = "3"
+_TRIGGERED_ON: Final = re.compile(r"protection triggered on (.+?)(?::| by the operator)")
+_READER: Final = Reader("", BY_NAME["4.4"], (), True)
+_GROUPS_SHOWN: Final = 10
+
+
+class _Source(IntEnum):
+    """Where an instrument's group is from, the least reliable first."""
+
+    SYMBOL = 0
+    UNDERLYING = 1
+    CLIENT = 2
+    VENUE = 3
+
+
+class _Mention(NamedTuple):
+    """An instrument as one entry of a message names it."""
+
+    fields: tuple[Field, ...]
+    is_from_venue: bool
+    # The group of the trigger that removed its quote.
+    triggered: str
+
+
+class Grouping(NamedTuple):
+    market: MarketSpec
+    # By group: the symbols that are in it by a guess.
+    guessed: dict[str, list[str]]
+
+
+class LoggedGroups:
+    def __init__(self, group_tags: Collection[int] = ()) -> None:
+        """`group_tags` are those in which venues' acknowledgements name a group."""
+        self._group_tags = group_tags
+        self._mentions: dict[_Mention, None] = {}
+        self._named_by_venue: dict[str, None] = {}
+        self._cancelled: dict[str, None] = {}
+
+    def group_of_notice(self, message: Message) -> str:
+        named = next((message.values[tag] for tag in self._group_tags if tag in message.values), "")
+        in_text = _TRIGGERED_ON.search(message.values.get(tags.Text, ""))
+        return named or (in_text[1] if in_text else "")
+
+    def read(self, message: Message, is_from_venue: bool, is_trigger: bool) -> None:
+        kind, group = message.msg_type, self.group_of_notice(message) if is_from_venue else ""
+        if group:
+            self._named_by_venue[group] = None
+        for entry in _entries(message):
+            if kind == "Z" and message.values.get(tags.QuoteCancelType) == _CANCEL_FOR_GROUP:
+                self._cancelled[entry.get(tags.UnderlyingSymbol) or entry.get(tags.Symbol, "")] = None
+            elif is_from_venue or kind in _LISTING_TYPES:
+                triggered = group if is_trigger else ""
+                self._mentions[_Mention(tuple(entry.items()), is_from_venue, triggered)] = None
+
+    def apply(self, market: MarketSpec, year: int) -> Grouping:
+        """The market with the log's instruments listed. What the venue file lists stays where it is."""
+        listing = Listing(market, year)
+        shown, fixed = self._read_mentions(listing)
+        known = [*self._named_by_venue, *(group.code for group in market.groups)]
+        chosen = {
+            each.symbol: self._choose(each, *shown.get(each.symbol, (_Source.SYMBOL, each.group)), known, year)
+            for each in listing.added
+        }
+        used = {code for _, code in chosen.values()}
+        used |= {group.code for group in market.groups if group.instruments}
+        if len(self._named_by_venue) == 1 and used.isdisjoint(self._named_by_venue):
+            # The venue's only group must hold something, and nothing else says what.
+            chosen |= {
+                symbol: (_Source.SYMBOL, known[0])
+                for symbol, (source, _) in chosen.items()
+                if source < _Source.CLIENT
+            }
+        groups = {group.code: group for group in market.groups}
+        members: dict[str, list[Instrument]] = {}
+        taken_ids = {(each.group, each.security_id) for group in market.groups for each in group.instruments}
+        guessed: dict[str, list[str]] = {}
+        for instrument in listing.added:
+            source, code = chosen[instrument.symbol]
+            if source < _Source.CLIENT:
+                guessed.setdefault(code, []).append(instrument.symbol)
+            line = groups.setdefault(code, GroupSpec(code)).product_line or code
+            is_id_taken = instrument.security_id and (code, instrument.security_id) in taken_ids
+            if instrument.symbol in fixed or instrument.group in self._cancelled or is_id_taken:
+                # The client's messages need the group under its own name, so it only shares the counters.
+                code = instrument.group
+                groups.setdefault(code, GroupSpec(code, product_line=line))
+            taken_ids.add((code, instrument.security_id))
+            members.setdefault(code, []).append(instrument._replace(group=code))
+        for code in filter(None, self._cancelled):
+            groups.setdefault(code, GroupSpec(code))
+        listed = [
+            replace(group, instruments=[*group.instruments, *members.get(code, ())])
+            for code, group in groups.items()
+        ]
+        return Grouping(replace(market, groups=listed), guessed)
+
+    def _read_mentions(self, listing: Listing) -> tuple[dict[str, tuple[_Source, str]], set[str]]:
+        """By symbol, the best sign of its group; and the symbols that are named only through their group."""
+        shown: dict[str, tuple[_Source, str]] = {}
+        fixed: set[str] = set()
+        # A venue's definitions can come before the quotes that list their instruments.
+        for mention in sorted(self._mentions, key=lambda each: each.is_from_venue):
+            fields = dict(mention.fields)
+            with suppress(InvalidMessage, Refused):
+                name = instrument_name(fields, _READER)
+                book = listing.find(name) if mention.is_from_venue else listing.book(name)
+                if book is None:
+                    continue
+                symbol = book.instrument.symbol
+                if not mention.is_from_venue and symbol not in fields.values():
+                    fixed.add(symbol)
+                for sign in _signs(mention, fields, symbol):
+                    if symbol not in shown or sign[0] > shown[symbol][0]:
+                        shown[symbol] = sign
+        return shown, fixed
+
+    def _choose(
+        self, instrument: Instrument, source: _Source, code: str, known: list[str], year: int
+    ) -> tuple[_Source, str]:
+        if source == _Source.VENUE or code in known:
+            return _Source.VENUE if code in self._named_by_venue and source else source, code
+        contract = read_symbol(code if source else instrument.symbol, year)
+        if contract is not None and (source < _Source.CLIENT or contract.root in known):
+            return _Source.SYMBOL, contract.root
+        prefixes = [each for each in (*self._named_by_venue, *self._cancelled) if each and code.startswith(each)]
+        if prefixes and source < _Source.CLIENT:
+            return _Source.SYMBOL, max(prefixes, key=len)
+        return source, code
+
+
+def _entries(message: Message) -> Iterator[dict[int, str]]:
+    """The fields that name each instrument of any message, with those that its set has for them all."""
+    shared: dict[int, str] = {}
+    entry: dict[int, str] = {}
+    for tag, value in message.fields:
+        if tag not in _ENTRY_TAGS:
+            continue
+        is_before_entries = tag in _GROUP_TAGS and not entry and message.msg_type != "Z"
+        if entry and (tag in entry or tag in (tags.QuoteSetID, tags.QuoteEntryID)):
+            yield _without_id(shared | entry)
+            entry = {}
+        if tag == tags.QuoteSetID:
+            shared = {}
+        else:
+            (shared if is_before_entries else entry)[tag] = value
+    if entry:
+        yield _without_id(shared | entry)
+
+
+def _without_id(entry: dict[int, str]) -> dict[int, str]:
+    """Entry ids may never repeat, and would make every mention of an instrument a new one."""
+    entry.pop(tags.QuoteEntryID, None)
+    return entry
+
+
+def _signs(mention: _Mention, fields: dict[int, str], symbol: str) -> Iterator[tuple[_Source, str]]:
+    if group := fields.get(_SECURITY_GROUP) or mention.triggered:
+        yield _Source.VENUE, group
+    # Where other fields name the contract, Symbol(55) is its group.
+    if fields.get(tags.Symbol, symbol) not in (symbol, "[N/A]", ""):
+        is_described = mention.is_from_venue and fields.get(tags.SecurityDesc) == symbol
+        yield _Source.VENUE if is_described else _Source.CLIENT, fields[tags.Symbol]
+    if underlying := fields.get(tags.UnderlyingSymbol):
+        yield _Source.UNDERLYING, underlying
+
+
+def describe_guesses(guessed: dict[str, list[str]], listed_later: Iterable[Instrument]) -> Counter[str]:
+    """A note for each group that holds instruments by a guess."""
+    by_group = {code: list(symbols) for code, symbols in guessed.items()}
+    for instrument in listed_later:
+        by_group.setdefault(instrument.group, []).append(instrument.symbol)
+    notes = Counter(
+        f"guessed that the group {code!a}, whose limits are its own, holds {counted(len(symbols), 'instrument')}"
+        f" such as {' and '.join(map(ascii, dict.fromkeys((symbols[0], symbols[-1]))))}; "
+        "list them in a venue file to be sure"
+        for code, symbols in list(by_group.items())[:_GROUPS_SHOWN]
+    )
+    if len(by_group) > _GROUPS_SHOWN:
+        notes["further groups that were guessed"] = len(by_group) - _GROUPS_SHOWN
+    return notes
