@@ -53,7 +53,9 @@ class Differences:
         found = list(self._unmatched(answered_makers))
         self._report.warnings.update(found[:_SHOWN])
         if len(found) > _SHOWN:
-            self._report.warnings["further triggers that only the log or only the replay has"] = len(found) - _SHOWN
+            self._report.warnings["further triggers that only the log or only the replay has"] = (
+                len(found) - _SHOWN
+            )
 
     def _unmatched(self, answered_makers: Collection[str]) -> Iterator[str]:
         waiting: dict[str, deque[Trip]] = {maker: deque() for maker in answered_makers}
@@ -70,8 +72,8 @@ class Differences:
             else:
                 where = f" in {group}" if group else ""
                 yield (
-                    f"the log has a protection trigger of {maker}{where} on line {line}, and the replay has not; "
-                    "check the limits, and which instruments share them"
+                    f"the log has a protection trigger of {maker}{where} on line {line}, "
+                    "and the replay has not; check the limits, and which instruments share them"
                 )
         for trip in (*extra, *(trip for trips in waiting.values() for trip in trips)):
             yield (

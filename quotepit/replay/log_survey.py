@@ -106,7 +106,7 @@ def survey_log(path: Path, named_clients: Sequence[str]) -> Survey:
         survey.last_places[direction] = place
         if kind not in ADMIN_TYPES:
             survey.with_business.add(direction)
-            survey.groups.read(message, kind in VENUE_TYPES, survey.answers.is_about_trigger(message))
+            survey.groups.read(place, message, kind in VENUE_TYPES, survey.answers.is_about_trigger(message))
     if not types:
         first = (
             f"; line {survey.unreadable[0].line}: {survey.unreadable[0].reason}" if survey.unreadable else ""

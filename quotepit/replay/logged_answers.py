@@ -103,8 +103,9 @@ class Answers:
                 self.rejections[asked.place] = LoggedRejection(text)
             else:
                 self.accepted.add(asked.place)
-        elif kind in ACK_TYPES and not self.is_about_trigger(message):
-            if asked := answered(tags.QuoteID, fields.get(tags.QuoteID, "")):
+        elif kind in ACK_TYPES:
+            is_notice = self.is_about_trigger(message)
+            if not is_notice and (asked := answered(tags.QuoteID, fields.get(tags.QuoteID, ""))):
                 self._read_acknowledgement(asked, message, text)
 
     def _read_acknowledgement(self, asked: _Asked, ack: Message, text: str) -> None:

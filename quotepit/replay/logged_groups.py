@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
@@ -10,7 +10,7 @@ from typing import Final, NamedTuple
 
 from quotepit.engine.model.listing import Listing
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import GroupSpec, Instrument, MarketSpec
+from quotepit.engine.specs import GroupSpec, Instrument, MarketSpec, TraderSpec
 from quotepit.engine.symbols import read_symbol
 from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, instrument_name
 from quotepit.gateway.fix.codec import tags
@@ -58,6 +58,8 @@ class LoggedGroups:
         """`group_tags` are those in which venues' acknowledgements name a group."""
         self._group_tags = group_tags
         self._mentions: dict[_Mention, None] = {}
+        # Pairs that one Mass Quote named, with the place of the latest such message.
+        self._together: dict[tuple[_Mention, _Mention], int] = {}
         self._named_by_venue: dict[str, None] = {}
         self._cancelled: dict[str, None] = {}
 
@@ -66,26 +68,39 @@ class LoggedGroups:
         in_text = _TRIGGERED_ON.search(message.values.get(tags.Text, ""))
         return named or (in_text[1] if in_text else "")
 
-    def read(self, message: Message, is_from_venue: bool, is_trigger: bool) -> None:
+    def read(self, place: int, message: Message, is_from_venue: bool, is_trigger: bool) -> None:
         kind, group = message.msg_type, self.group_of_notice(message) if is_from_venue else ""
         if group:
             self._named_by_venue[group] = None
+        previous = None
         for entry in _entries(message):
             if kind == "Z" and message.values.get(tags.QuoteCancelType) == _CANCEL_FOR_GROUP:
                 self._cancelled[entry.get(tags.UnderlyingSymbol) or entry.get(tags.Symbol, "")] = None
             elif is_from_venue or kind in _LISTING_TYPES:
                 triggered = group if is_trigger else ""
-                self._mentions[_Mention(tuple(entry.items()), is_from_venue, triggered)] = None
+                mention = _Mention(tuple(entry.items()), is_from_venue, triggered)
+                self._mentions[mention] = None
+                if kind == "i" and previous is not None:
+                    self._together[previous, mention] = place
+                previous = mention
 
-    def apply(self, market: MarketSpec, year: int) -> Grouping:
-        """The market with the log's instruments listed. What the venue file lists stays where it is."""
+    def apply(self, market: MarketSpec, year: int, rejected: Container[int]) -> Grouping:
+        """The market with the log's instruments listed. What the venue file lists stays where it is.
+
+        `rejected` has the places of the messages that the log's venue rejected.
+        """
         listing = Listing(market, year)
-        shown, fixed = self._read_mentions(listing)
+        symbols, shown, fixed = self._read_mentions(listing)
         known = [*self._named_by_venue, *(group.code for group in market.groups)]
         chosen = {
-            each.symbol: self._choose(each, *shown.get(each.symbol, (_Source.SYMBOL, each.group)), known, year)
+            each.symbol: self._choose(
+                each, *shown.get(each.symbol, (_Source.SYMBOL, each.group)), known, year
+            )
             for each in listing.added
         }
+        if market.default_trader.rules.one_group_per_message:
+            pairs = (pair for pair, place in self._together.items() if place not in rejected)
+            _join(chosen, ((symbols.get(one, ""), symbols.get(other, "")) for one, other in pairs), known)
         used = {code for _, code in chosen.values()}
         used |= {group.code for group in market.groups if group.instruments}
         if len(self._named_by_venue) == 1 and used.isdisjoint(self._named_by_venue):
@@ -117,10 +132,14 @@ class LoggedGroups:
             replace(group, instruments=[*group.instruments, *members.get(code, ())])
             for code, group in groups.items()
         ]
-        return Grouping(replace(market, groups=listed), guessed)
+        market = replace(market, groups=listed)
+        return Grouping(_with_mixed_messages(market) if guessed else market, guessed)
 
-    def _read_mentions(self, listing: Listing) -> tuple[dict[str, tuple[_Source, str]], set[str]]:
-        """By symbol, the best sign of its group; and the symbols that are named only through their group."""
+    def _read_mentions(
+        self, listing: Listing
+    ) -> tuple[dict[_Mention, str], dict[str, tuple[_Source, str]], set[str]]:
+        """Each one's symbol; by symbol, the best sign of its group; and those named only through a group."""
+        symbols: dict[_Mention, str] = {}
         shown: dict[str, tuple[_Source, str]] = {}
         fixed: set[str] = set()
         # A venue's definitions can come before the quotes that list their instruments.
@@ -131,13 +150,13 @@ class LoggedGroups:
                 book = listing.find(name) if mention.is_from_venue else listing.book(name)
                 if book is None:
                     continue
-                symbol = book.instrument.symbol
+                symbol = symbols[mention] = book.instrument.symbol
                 if not mention.is_from_venue and symbol not in fields.values():
                     fixed.add(symbol)
                 for sign in _signs(mention, fields, symbol):
                     if symbol not in shown or sign[0] > shown[symbol][0]:
                         shown[symbol] = sign
-        return shown, fixed
+        return symbols, shown, fixed
 
     def _choose(
         self, instrument: Instrument, source: _Source, code: str, known: list[str], year: int
@@ -147,10 +166,44 @@ class LoggedGroups:
         contract = read_symbol(code if source else instrument.symbol, year)
         if contract is not None and (source < _Source.CLIENT or contract.root in known):
             return _Source.SYMBOL, contract.root
-        prefixes = [each for each in (*self._named_by_venue, *self._cancelled) if each and code.startswith(each)]
+        prefixes = [
+            each for each in (*self._named_by_venue, *self._cancelled) if each and code.startswith(each)
+        ]
         if prefixes and source < _Source.CLIENT:
             return _Source.SYMBOL, max(prefixes, key=len)
         return source, code
+
+
+def _join(chosen: dict[str, tuple[_Source, str]], pairs: Iterable[tuple[str, str]], known: list[str]) -> None:
+    """Where a Mass Quote holds one group only, the guessed groups that one message mixes are the same."""
+    sure = {*known, *(code for source, code in chosen.values() if source >= _Source.CLIENT)}
+    joined: dict[str, str] = {}
+
+    def final(code: str) -> str:
+        while code in joined:
+            # Skipping a step shortens the way for the next time.
+            joined[code] = joined.get(joined[code], joined[code])
+            code = joined[code]
+        return code
+
+    for one, other in pairs:
+        if one in chosen and other in chosen:
+            kept, lost = sorted(
+                (final(chosen[one][1]), final(chosen[other][1])), key=lambda code: code not in sure
+            )
+            if kept != lost and lost not in sure:
+                joined[lost] = kept
+    chosen.update({symbol: (source, final(code)) for symbol, (source, code) in chosen.items()})
+
+
+def _with_mixed_messages(market: MarketSpec) -> MarketSpec:
+    """A guess of ours must not get a Mass Quote rejected for holding several groups."""
+
+    def relaxed(trader: TraderSpec) -> TraderSpec:
+        return replace(trader, rules=replace(trader.rules, one_group_per_message=False))
+
+    sessions = {name: relaxed(trader) for name, trader in market.sessions.items()}
+    return replace(market, default_trader=relaxed(market.default_trader), sessions=sessions)
 
 
 def _entries(message: Message) -> Iterator[dict[int, str]]:
@@ -195,8 +248,9 @@ def describe_guesses(guessed: dict[str, list[str]], listed_later: Iterable[Instr
     for instrument in listed_later:
         by_group.setdefault(instrument.group, []).append(instrument.symbol)
     notes = Counter(
-        f"guessed that the group {code!a}, whose limits are its own, holds {counted(len(symbols), 'instrument')}"
-        f" such as {' and '.join(map(ascii, dict.fromkeys((symbols[0], symbols[-1]))))}; "
+        f"guessed that the group {code!a}, whose limits are its own, holds "
+        f"{counted(len(symbols), 'instrument')} "
+        f"such as {' and '.join(map(ascii, dict.fromkeys((symbols[0], symbols[-1]))))}; "
         "list them in a venue file to be sure"
         for code, symbols in list(by_group.items())[:_GROUPS_SHOWN]
     )

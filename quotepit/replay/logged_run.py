@@ -24,15 +24,23 @@ from quotepit.gateway.fix.wire import FixWire
 from quotepit.gateway.formatting import to_datetime
 from quotepit.replay.differences import Differences, LoggedTrigger
 from quotepit.replay.log_dialect import log_dialects
+from quotepit.replay.log_sessions import Direction, reverse
 from quotepit.replay.log_survey import Entry, Survey, read_entries, survey_log
 from quotepit.replay.logged_answers import ACK_TYPES
-from quotepit.replay.log_sessions import Direction, reverse
+from quotepit.replay.logged_fills import (
+    LoggedFill,
+    ReplayedFills,
+    is_bust,
+    is_fill,
+    read_fill,
+    side_of,
+    slot_of,
+)
 from quotepit.replay.logged_groups import describe_guesses
-from quotepit.wording import counted
-from quotepit.replay.logged_fills import LoggedFill, ReplayedFills, is_bust, is_fill, read_fill, side_of, slot_of
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice
+from quotepit.wording import counted
 
 # The two sides' clocks differ a little. More than this is a log out of order.
 _MAX_STEP_BACK_NS: Final = 5 * SECOND_NS
@@ -47,7 +55,9 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
     start_ns, has_own_groups = survey.first_time_ns or 0, bool(spec.market.groups)
     guessed: dict[str, list[str]] = {}
     if spec.market.auto_list:
-        market, guessed = survey.groups.apply(spec.market, to_datetime(start_ns).year)
+        market, guessed = survey.groups.apply(
+            spec.market, to_datetime(start_ns).year, survey.answers.rejections
+        )
         spec = replace(spec, market=market)
     player = Player(spec, start_ns, report)
     run = _Run(player, survey, has_own_groups)
@@ -109,7 +119,9 @@ class _Run:
             if entry.place not in self._survey.answers.acknowledged:
                 self.release()
         elif is_bust(entry.message):
-            self._differences.warn("trades that the log busts or corrects, which the replay keeps", entry.logged.line)
+            self._differences.warn(
+                "trades that the log busts or corrects, which the replay keeps", entry.logged.line
+            )
         elif is_fill(entry.message):
             self._differences.note_activity(client.sender)
             self._play_fill(entry, self._session_in_progress(client, entry))
@@ -123,7 +135,9 @@ class _Run:
     def finish(self) -> None:
         self.release()
         survey = self._survey
-        answered = sorted({each.sender for each in survey.from_clients if reverse(each) in survey.with_business})
+        answered = sorted(
+            {each.sender for each in survey.from_clients if reverse(each) in survey.with_business}
+        )
         self._differences.compare_triggers(answered)
         for name in answered:
             if quantity := self._replayed.unreported[name]:
@@ -134,7 +148,9 @@ class _Run:
         for _ in range(len(self._in_flight) if count is None else count):
             entry = self._in_flight.popleft()
             session, answers = self._session_in_progress(entry.direction, entry), self._survey.answers
-            if not session.logged_on and (entry.place in answers.accepted or entry.place in answers.acknowledged):
+            if not session.logged_on and (
+                entry.place in answers.accepted or entry.place in answers.acknowledged
+            ):
                 self._player.log_on(session)  # The venue answered, so the log lacks a Logon.
             if session.logged_on:
                 session.claim_traders()
@@ -143,7 +159,9 @@ class _Run:
                 self._player.message(session, entry.logged.data, entry.logged.line, rejection)
                 self._compare_answers(entry, len(self._report.rejections) > earlier)
             else:
-                self._differences.warn("messages sent after a Logout, with no Logon, left out", entry.logged.line)
+                self._differences.warn(
+                    "messages sent after a Logout, with no Logon, left out", entry.logged.line
+                )
 
     def _compare_answers(self, entry: Entry, is_rejected: bool) -> None:
         answers, line, warn = self._survey.answers, entry.logged.line, self._differences.warn
@@ -156,7 +174,7 @@ class _Run:
             reason = self._report.rejections[-1].reason
             is_by_venue_file = self._has_own_groups or "protection" in reason
             if entry.place in answers.accepted and not is_by_venue_file:
-                # The real venue knew something that the log does not show, or had other rules than the profile.
+                # The real venue knew more than the log shows, or had other rules than the profile.
                 self._report.rejections.pop()
                 warn("messages that the log accepts and the replay could not play in full", line, reason)
             else:

@@ -30,6 +30,7 @@ def two_expiries(near, far, in_set="", in_fill="", notice=NOTICE):
         (two_expiries("55=OZZ6 C1", "55=OZH7 C1"), True),
         (two_expiries("55=OZDEC C1", "55=OZMAR C1"), True),
         (two_expiries("55=NEAR C1", "55=FAR C1"), True),
+        (two_expiries("55=OZ C1", "55=FAR C1", notice="297=3|9775=F|"), True),
         (two_expiries("55=OZZ6|201=1|202=5", "55=OZH7|201=1|202=5"), True),
     ],
 )
@@ -47,7 +48,7 @@ def test_a_group_of_the_venue_file_takes_its_products_expiries(log, tmp_path):
 
 
 def test_a_wrong_guess_is_printed_and_the_missing_trigger_is_a_warning(log, tmp_path):
-    lines = two_expiries("55=NEAR C1", "55=FAR C1", notice="297=3|9775=F|")
+    lines = two_expiries("55=NEAR C1", "55=FAR C1", notice="297=6|58=Protection has triggered|")
     report = replay(log(*lines), limits(tmp_path, "volume = 50"))
     assert [note.split("'")[1] for note in report.notes if note.startswith("guessed")] == ["NEAR", "FAR"]
     (warning,) = report.warnings
@@ -140,7 +141,11 @@ def test_a_second_session_of_one_sender_is_no_reconnect(log, target, header, rep
         sent(5, 3, "i", quote("Q2")),
     ]
     report = replay(log(*lines), VenueChoice())
-    assert ([trade[2] for trade in trades_of(report)], report.rejections, report.warnings) == ([30, 20], [], {})
+    assert ([trade[2] for trade in trades_of(report)], report.rejections, report.warnings) == (
+        [30, 20],
+        [],
+        {},
+    )
 
 
 @pytest.mark.parametrize("number", [1, 3])
