@@ -265,6 +265,7 @@ def quickfix(
         target=target,
         dictionaries=dictionary or [],
         allow_reset=allow_reset,
+        warn=lambda text: print(f"quotepit: warning: {text}", file=sys.stderr),
     )
     for path in written:
         print(f"wrote {path}")

@@ -10,6 +10,22 @@ from xml.etree.ElementTree import Element, SubElement
 
 from quotepit.gateway.fix.codec import tags
 
+_ESSENTIAL_MESSAGES: Final = {
+    "i": "Mass Quote",
+    "b": "Mass Quote Acknowledgement",
+    "Z": "Quote Cancel",
+    "8": "Execution Report",
+    "D": "New Order Single",
+    "F": "Order Cancel Request",
+    "G": "Order Cancel/Replace Request",
+}
+# By the type that an added field needs: the types that take its values too.
+_TAKES: Final = {
+    "BOOLEAN": ("BOOLEAN", "CHAR", "STRING"),
+    "CHAR": ("CHAR", "STRING"),
+    "STRING": ("STRING",),
+}
+
 
 @dataclass(frozen=True, slots=True)
 class Additions:
@@ -54,6 +70,29 @@ class _Editor:
         for tag, values in additions.values.items():
             if tag in self._fields and tag not in self._open_tags:
                 self._add_values(self._fields[tag], values)
+
+    def shortfalls(self) -> Iterator[str]:
+        additions = self._additions
+        messages = {node.get("msgtype"): node for node in self._root.iterfind("messages/message")}
+        # FIX 4.2 itself lacks some messages, and FIXT keeps the session's in a file of their own.
+        lacking = [
+            f"{name} (35={msg_type})"
+            for msg_type, name in _ESSENTIAL_MESSAGES.items()
+            if msg_type in additions.body_fields and msg_type not in messages
+        ]
+        if lacking:
+            yield f"has no {', '.join(lacking)}, so the venue's tags were not added there"
+        for msg_type in additions.quote_entry_fields:
+            if msg_type in messages and not self._find(
+                messages[msg_type], tags.NoQuoteEntries, in_groups=True
+            ):
+                yield f"has no NoQuoteEntries(295) in 35={msg_type}, so its entries' tags were not added"
+        for tag, wanted in additions.field_types.items():
+            if tag in self._fields and (own := self._fields[tag].get("type", "")) not in _TAKES.get(
+                wanted, (own,)
+            ):
+                name = self._fields[tag].get("name")
+                yield f"has {name}({tag}) as {own}, which was kept, though the venue uses it as {wanted}"
 
     def _members(self, parent: Element, in_groups: bool, visited: set[Element]) -> Iterator[Element]:
         for node in parent:
@@ -100,3 +139,12 @@ def add_to_dictionary(root: Element, additions: Additions) -> bool:
     editor = _Editor(root, additions)
     editor.apply()
     return editor.changed
+
+
+def shortfalls(root: Element, additions: Additions) -> list[str]:
+    """What `add_to_dictionary` cannot give an application dictionary, each as the end of a sentence."""
+    return list(_Editor(root, additions).shortfalls())
+
+
+def defines_message(root: Element, msg_type: str) -> bool:
+    return any(node.get("msgtype") == msg_type for node in root.iterfind("messages/message"))

@@ -1,12 +1,19 @@
 """A ready initiator configuration, in the part of the format that QuickFIX C++ and QuickFIX/J share."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Final
 from xml.etree.ElementTree import Comment, Element, indent, tostring
 
-from quotepit.config.dictionary_additions import PROTECTION_RESET, Additions, add_to_dictionary
+from quotepit.config.dictionary_additions import (
+    PROTECTION_RESET,
+    Additions,
+    add_to_dictionary,
+    defines_message,
+    shortfalls,
+)
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec.dictionary import FIXT, DictionaryError, load_dictionary, read_xml, version_of
 from quotepit.registry import venue_named
@@ -64,8 +71,12 @@ def write_initiator_config(
     target: str,
     dictionaries: Sequence[Path],
     allow_reset: bool = False,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> list[Path]:
-    """The files written, the configuration first. It holds absolute paths, so it works from any folder."""
+    """The files written, the configuration first. It holds absolute paths, so it works from any folder.
+
+    `warn` hears of whatever the files will not let QuickFIX do.
+    """
     tool = venue_named(profile).tool("quickfix")
     _check_settings(version, port, host=host, sender=sender, target=target)
     additions: list[Additions] = [tool.ADDITIONS] if tool else []
@@ -78,9 +89,11 @@ def write_initiator_config(
     lines.append(
         "UseDataDictionary=Y" if dictionaries else _NO_DICTIONARY.format(stock_files=_STOCK_FILES[version])
     )
-    copies = {}
+    copies, lacks = {}, []
     for path, root in _read_dictionaries(dictionaries, version):
         setting, stem = _DICTIONARY_ROLES[version_of(root)]
+        if version_of(root) != FIXT:
+            lacks += _check_application_dictionary(path, root, additions, version)
         changes = [add_to_dictionary(root, each) for each in additions]
         if any(changes):
             path = folder / f"{stem}-{profile if tool else 'reset'}.xml"
@@ -97,7 +110,28 @@ def write_initiator_config(
     )
     files = {folder / CONFIG_NAME: config + "".join(f"{line}\n" for line in lines), **copies}
     _write(folder, files, dictionaries)
+    for text in lacks:
+        warn(text)
     return list(files)
+
+
+def _check_application_dictionary(
+    path: Path, root: Element, additions: Sequence[Additions], version: str
+) -> list[str]:
+    """Returns its warnings. Without a Mass Quote, no addition would be of use, so that is an error."""
+    lacks = [text for each in additions for text in shortfalls(root, each)]
+    if not defines_message(root, "i"):
+        if additions:
+            raise ConfigError(
+                f"{path} has no Mass Quote (35=i) to add the venue's tags to; "
+                f"name a dictionary that has one, such as QuickFIX's {_STOCK_FILES[version]}"
+            )
+        lacks.append("has no Mass Quote (35=i), so QuickFIX cannot resend one in the right order")
+    if not additions and not defines_message(root, "b"):
+        lacks.append("has no Mass Quote Acknowledgement (35=b), so QuickFIX will reject the venue's")
+    if version == "5.0SP2" and root.get("servicepack") != "2":
+        lacks.append("is not for Service Pack 2, so QuickFIX may reject fields that the venue sends")
+    return [f"{path} {text}" for text in dict.fromkeys(lacks)]
 
 
 def _check_settings(version: str, port: int, **texts: str) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from fix_dictionaries import (
     HEADER,
+    MASS_QUOTE,
     SMALL,
     SMALL_APPLICATION,
     SMALL_TRANSPORT,
@@ -11,14 +12,16 @@ from fix_dictionaries import (
     saved,
 )
 from stock_files import DICTIONARY_FILES, dictionary_paths
+from typer.testing import CliRunner
 from unchecked import needs_dictionaries
 
+from quotepit.cli import app
 from quotepit.config.quickfix_config import write_initiator_config
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec.dictionary import load_dictionary
 
 DEFAULTS = {"profile": "standard", "version": "4.4", "host": "127.0.0.1", "port": 9878}
-DEFAULTS |= {"sender": "MM1", "target": "PIT", "dictionaries": []}
+DEFAULTS |= {"sender": "MM1", "target": "PIT", "dictionaries": [], "warn": print}
 RESET = f"35=i|{HEADER}117=q|296=1|302=s|304=1|295=1|299=a|9773=Y|"
 ORDER = "11=o|55=ES|107=ES Z6 C1115|54=1|38=5|60=20261218-14:30:00|1028=N|7928=1|8000=N|9702=2|204=0|"
 ENTRY = "55=ES|107=ES Z6 C1115|167=OPT|"
@@ -162,3 +165,37 @@ def test_the_cme_copy_passes_what_the_profile_sends_and_receives(tmp_path, versi
     for msg_type, body in CME_MESSAGES:
         assert rejection(dictionary, f"35={msg_type}|{HEADER}{body}") is None, body
     assert rejection(dictionary, f"35=b|{HEADER}297=3|9775=G|").reason == 5
+
+
+@pytest.mark.parametrize("asked", [{"allow_reset": True}, {"profile": "cme"}])
+def test_tags_cannot_be_added_to_a_dictionary_without_a_mass_quote(tmp_path, asked):
+    with pytest.raises(ConfigError, match=r"has no Mass Quote \(35=i\)"):
+        write(tmp_path / "out", dictionaries=[saved(tmp_path, SMALL.replace(MASS_QUOTE, ""))], **asked)
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words"),
+    [
+        (SMALL.replace(MASS_QUOTE, ""), [], "has no Mass Quote (35=i)"),
+        (SMALL, ["--profile", "cme"], "has no Mass Quote Acknowledgement (35=b), Quote Cancel (35=Z)"),
+        (
+            SMALL.replace("<fields>", '<fields><field number="9773" name="Ours" type="INT"/>'),
+            ["--allow-reset"],
+            "has Ours(9773) as INT",
+        ),
+    ],
+    ids=["no mass quote", "missing messages", "a tag of another type"],
+)
+def test_the_command_warns_of_what_the_dictionary_lacks(tmp_path, text, flags, words):
+    arguments = ["--fix-version", "4.4", "--dictionary", str(saved(tmp_path, text)), "--out", str(tmp_path)]
+    result = CliRunner().invoke(app, ["config", "quickfix", *arguments, *flags])
+    assert (result.exit_code, words in result.stderr) == (0, True)
+
+
+@needs_dictionaries
+@pytest.mark.parametrize("version", DICTIONARY_FILES)
+def test_a_stock_dictionary_lacks_nothing(tmp_path, version):
+    heard = []
+    write(tmp_path, profile="cme", version=version, dictionaries=dictionary_paths(version), warn=heard.append)
+    assert heard == []
