@@ -15,9 +15,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
 from itertools import cycle
+from typing import Any, Generic, Protocol, TypeVar
 
-from quotepit import AsyncFixClient, AsyncSailClient, QuoteEntry, QuotepitError, WaitTimeout
-from quotepit.clients.sail import BulkEntry
+from quotepit import AsyncFixClient, AsyncSailClient, FixMessage, QuoteEntry, QuotepitError, WaitTimeout
+from quotepit.clients.sail import BulkEntry, SailMessage
 
 GROUP = "ES"
 SIZE = 150
@@ -28,6 +29,12 @@ PAGES = [
     [("ES Z6 C1115", "1001", 50), ("ES Z6 C1130", "1002", 35), ("ES Z6 C1150", "1003", 15)],
     [("ES Z6 P1115", "1006", 35), ("ES Z6 P1130", "1007", 35), ("ES Z6 P1150", "1008", 35)],
 ]
+# SAIL: the reasons in NP that are protection limits, the error for a blocked quote, and the last message id.
+PROTECTION_REASONS = ("P", "T", "R", "N", "V")
+BLOCKED = 1006
+MAX_MESSAGE_ID = 999_999
+
+Message = TypeVar("Message")
 
 
 def price_pages() -> Iterator[list[QuoteEntry]]:
@@ -44,8 +51,24 @@ def say(text: str) -> None:
     print(text, flush=True)
 
 
-class Quoter(ABC):
+def say_trade(is_bust: bool, is_buy: bool, quantity: object, instrument: str, price: object) -> None:
+    """A real maker would move its position here: forward for a fill, and back for a bust."""
+    if is_bust:
+        say(f"busted: the {'purchase' if is_buy else 'sale'} of {quantity} {instrument} at {price}")
+    else:
+        say(f"{'bought' if is_buy else 'sold'} {quantity} {instrument} at {price}")
+
+
+class Client(Protocol[Message]):
+    async def receive(self, timeout: float) -> Message: ...
+    async def sync(self) -> list[Message]: ...
+    async def drop(self) -> None: ...
+
+
+class Quoter(ABC, Generic[Message]):
     """What is the same on both wires."""
+
+    client: Client[Message]
 
     def __init__(self, interval: float) -> None:
         self.interval = interval
@@ -61,30 +84,44 @@ class Quoter(ABC):
     async def quote(self, entries: list[QuoteEntry], reset: bool) -> None: ...
 
     @abstractmethod
-    async def read_message(self, timeout: float) -> None: ...
+    def handle(self, message: Message) -> None: ...
 
     async def run(self) -> None:
         try:
             while True:
                 try:
                     await self.connect()
+                    # Learn of the fills and triggers that were missed, before quoting again.
+                    for message in await self.client.sync():
+                        self.handle(message)
                     say("connected")
                     await self.keep_quoting()
                 except QuotepitError as error:
                     say(f"not connected: {str(error).splitlines()[0]}")
+                    await self.close()
                     await asyncio.sleep(2 * self.interval)
         finally:
             with suppress(QuotepitError):
                 await self.disconnect()
+            await self.close()
+
+    async def close(self) -> None:
+        """Fills can arrive until the connection has ended, so read what is left."""
+        await self.client.drop()
+        with suppress(QuotepitError):
+            while True:
+                await self.read_message(self.interval)
 
     async def keep_quoting(self) -> None:
-        for entries in price_pages():
+        pages = price_pages()
+        while True:
             if self.is_triggered:
                 # A real maker would look at its risk here. Late rejections drain meanwhile.
                 say("protection triggered; standing back, then resetting it")
                 await self.listen(2 * self.interval)
             reset, self.is_triggered = self.is_triggered, False
-            await self.quote(entries, reset)
+            # Prices are taken at the last moment. Those from before a pause are stale.
+            await self.quote(next(pages), reset)
             await self.listen(self.interval)
 
     async def listen(self, seconds: float) -> None:
@@ -94,17 +131,23 @@ class Quoter(ABC):
             while (left := deadline - clock()) > 0:
                 await self.read_message(left)
 
+    async def read_message(self, timeout: float) -> None:
+        self.handle(await self.client.receive(timeout))
 
-class FixQuoter(Quoter):
+
+class FixQuoter(Quoter[FixMessage]):
+    client: AsyncFixClient
+
     def __init__(self, host: str, port: int, name: str, interval: float, version: str) -> None:
         super().__init__(interval)
-        # The client keeps its sequence numbers between logons, and asks for what it missed.
-        self.client = AsyncFixClient(host, port, name, version=version)
+        # The client keeps its sequence numbers between logons, and asks for what it missed. When the venue
+        # asks in turn, old quotes are skipped by a gap fill: sent again, they could trade at stale prices.
+        self.client = AsyncFixClient(host, port, name, version=version, resend_quotes=False)
 
     async def connect(self) -> None:
         reply = await self.client.logon()
         if reply[34] == "1" and 141 not in reply:
-            # The venue has started afresh. Do the same, or it would ask for every old quote again.
+            # The venue has started afresh, so start both sequences again, with ResetSeqNumFlag(141).
             await self.client.drop()
             await self.client.logon(reset=True)
 
@@ -114,33 +157,50 @@ class FixQuoter(Quoter):
     async def quote(self, entries: list[QuoteEntry], reset: bool) -> None:
         await self.client.mass_quote(entries, reset_protection=reset)
 
-    async def read_message(self, timeout: float) -> None:
-        message = await self.client.receive(timeout)
+    def handle(self, message: FixMessage) -> None:
+        text = message.get(58)
         if message.type == "8":
-            side = "bought" if message[54] == "1" else "sold"
-            say(f"{side} {message[32]} {message.get(107) or message[55]} at {message[31]}")
+            self.handle_execution_report(message)
         elif message.type == "b":
+            # UnsolicitedCancelType(9775) under cme, and otherwise QuoteStatus(297) "removed from market".
             is_notice = message.get(9775) == "F" or message.get(297) == "6"
-            # A trigger from before this process started shows only in a rejection.
+            # A trigger from before this process started shows only in a QuoteRejectReason(300).
             is_blocked = message.get(300) in ("98", "3")
             if is_notice or is_blocked:
                 self.is_triggered = True
             elif 300 in message or 368 in message:
-                say(f"rejected: {message.get(58)}")
+                say(f"rejected: {text}")
+        elif message.type in ("3", "j"):
+            say(f"rejected: {text}")
         elif message.type == "5":
-            say(f"logged out: {message.get(58)}")
+            say(f"logged out: {text}")
+
+    def handle_execution_report(self, message: FixMessage) -> None:
+        """Not every report is a fill. FIX 4.2 marks a bust in ExecTransType(20), and 4.4 in ExecType(150)."""
+        exec_type, trans_type = message.get(150), message.get(20) or "0"
+        is_bust = exec_type == "H" or trans_type == "1"
+        if is_bust or (exec_type in ("1", "2", "F") and trans_type == "0"):
+            symbol = message.get(107) or message[55]
+            say_trade(is_bust, message[54] == "1", message[32], symbol, message[31])
 
 
-class SailQuoter(Quoter):
+class SailQuoter(Quoter[SailMessage]):
+    client: AsyncSailClient
+
     def __init__(self, host: str, port: int, name: str, interval: float) -> None:
         super().__init__(interval)
         self.client = AsyncSailClient(host, port, name)
-        self.next_message_id: int | None = None
+        self.last_message_id: int | None = None
 
     async def connect(self) -> None:
-        await self.client.drop()
-        await self.client.connect(resume_from=self.next_message_id)
-        await self.client.quote_data(GROUP)
+        last = self.last_message_id
+        reply = await self.client.connect(resume_from=None if last is None else last % MAX_MESSAGE_ID + 1)
+        if not reply["last_sequence"]:
+            # It is a new day or a new venue, which numbers its messages from the start.
+            self.last_message_id = None
+        reply = await self.client.quote_data(GROUP)
+        if reply["type"] == "ER":
+            raise QuotepitError(f"BD was refused: {reply['text']}")
         await self.ask_for_advanced_protection()
 
     async def disconnect(self) -> None:
@@ -159,26 +219,30 @@ class SailQuoter(Quoter):
             sides += [(security_id, "B", "=", SIZE, entry.bid), (security_id, "S", "=", SIZE, entry.offer)]
         await self.client.bulk_quote(GROUP, sides)
 
-    async def read_message(self, timeout: float) -> None:
-        message = await self.client.receive(timeout)
-        if message.get("message_id"):
-            self.next_message_id = message["message_id"] + 1
-        if message["type"] == "NT":
-            side = "bought" if message["side"] == "B" else "sold"
-            say(f"{side} {message['quantity']} {message['instrument']} at {message['price']}")
-        elif message["type"] == "NP" and message["reason"] != "I":
-            # Reason I is a disconnection, and connecting has dealt with that.
+    def handle(self, message: SailMessage) -> None:
+        kind = message["type"]
+        if message_id := message.get("message_id"):
+            if message_id == self.last_message_id:
+                return  # It came twice.
+            self.last_message_id = message_id
+        errors = [each["error_code"] for each in message["entries"]] if kind == "LA" else []
+        if kind in ("NT", "NX"):
+            is_bust, is_buy = kind == "NX", message["side"] == "B"
+            say_trade(is_bust, is_buy, message["quantity"], message["instrument"], message["price"])
+        elif kind == "NP":
+            # Quotes also go for a halt or a disconnection, which is no reason to reset protection.
+            self.is_triggered |= message["reason"] in PROTECTION_REASONS
+        elif BLOCKED in (message.get("error_code"), *errors):
             self.is_triggered = True
-        elif message["type"] == "ER":
+        elif kind in ("ER", "TE"):
             say(f"rejected: {message['text']}")
-        elif message["type"] == "LA" and message["entries"]:
-            say(f"rejected: {len(message['entries'])} entries, error {message['entries'][0]['error_code']}")
-        elif message["type"] == "TT":
-            # The day has ended, and the next one numbers its messages from the start.
-            self.next_message_id = None
+        elif errors:
+            say(f"rejected: {len(errors)} entries, error {errors[0]}")
+        elif kind == "TT":
+            say("the venue has ended the session")
 
 
-async def run_until_stopped(quoter: Quoter) -> None:
+async def run_until_stopped(quoter: Quoter[Message]) -> None:
     quoting = asyncio.create_task(quoter.run())
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
@@ -195,7 +259,7 @@ def main() -> None:
     parser.add_argument("--name", default="QUOTER1", help="the CompID, or the SAIL user id")
     parser.add_argument("--interval", type=float, default=0.25, help="seconds between quote messages")
     flags = parser.parse_args()
-    quoter: Quoter
+    quoter: Quoter[Any]
     if flags.profile == "mx":
         quoter = SailQuoter(flags.host, flags.port or 9879, flags.name, flags.interval)
     else:

@@ -1,6 +1,7 @@
 """A small FIX client, async and blocking."""
 
 import asyncio
+import re
 import ssl
 import time
 from collections.abc import Sequence
@@ -25,6 +26,7 @@ _TICK_SECONDS: Final = 0.1
 _TIMES_IN_FORCE: Final = {"day": 0, "gtc": 1, "ioc": 3, "fok": 4}
 # Session messages that a test may want to see. The rest are the session layer's own business.
 _SHOWN_SESSION_TYPES: Final = ("3", "5")
+_QUOTE_MESSAGE: Final = re.compile(rb"8=[^\x01]*\x019=[0-9]+\x0135=[iS]\x01")
 
 
 class AsyncFixClient(Connection[FixMessage]):
@@ -41,8 +43,11 @@ class AsyncFixClient(Connection[FixMessage]):
         password: str | None = None,
         heartbeat: int = 30,
         tls: ssl.SSLContext | None = None,
+        resend_quotes: bool = True,
     ) -> None:
+        """Without `resend_quotes`, a Resend Request gets a gap fill in place of each old quote."""
         super().__init__(host, port, tls)
+        self._resend_quotes = resend_quotes
         self._peer = _Peer(self)
         self._version = version_named(version)
         self._sender, self._target, self._password, self._heartbeat = sender, target, password, heartbeat
@@ -195,7 +200,7 @@ class AsyncFixClient(Connection[FixMessage]):
 
     def _transmit(self, msg_type: str, body: str, header: str) -> None:
         self._last_sent_ns = time.monotonic_ns()
-        self._write(self._outbound.send(self._sent, msg_type, body, header, self._last_sent_ns))
+        self._write(self._outbound.send(self._sent, msg_type, body, header, time.time_ns()))
         self._sent.trim()
 
     def _read(self, data: bytes) -> None:
@@ -256,9 +261,12 @@ class _Peer:
     def resend(self, first: int, last: int) -> None:
         client = self._client
         last = min(last or client._sent.next_number, client._sent.next_number - 1)
-        for data in client._outbound.resend(
-            client._sent.read(client._sent.span(first, last)), first, last, time.time_ns
-        ):
+        kept = (
+            (number, data)
+            for number, data in client._sent.read(client._sent.span(first, last))
+            if client._resend_quotes or not _QUOTE_MESSAGE.match(data)
+        )
+        for data in client._outbound.resend(kept, first, last, time.time_ns):
             client._write(data)
 
     def logon_again(self, message: Message) -> None:
@@ -282,10 +290,19 @@ class FixClient(Blocking[AsyncFixClient]):
         password: str | None = None,
         heartbeat: int = 30,
         tls: ssl.SSLContext | None = None,
+        resend_quotes: bool = True,
     ) -> None:
         super().__init__(
             AsyncFixClient(
-                host, port, sender, target, version, password=password, heartbeat=heartbeat, tls=tls
+                host,
+                port,
+                sender,
+                target,
+                version,
+                password=password,
+                heartbeat=heartbeat,
+                tls=tls,
+                resend_quotes=resend_quotes,
             )
         )
 

@@ -18,8 +18,7 @@ from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message
 from quotepit.gateway.fix.codec.versions import BY_NAME
 from quotepit.wording import counted
 
-_SECURITY_GROUP: Final = 1151
-_GROUP_TAGS: Final = (_SECURITY_GROUP, tags.UnderlyingSymbol)
+_GROUP_TAGS: Final = (tags.SecurityGroup, tags.UnderlyingSymbol)
 _ENTRY_TAGS: Final = NAMING_TAGS | {tags.QuoteEntryID, tags.QuoteSetID, *_GROUP_TAGS}
 # The client's messages that list an instrument: quotes, orders and quote requests.
 _LISTING_TYPES: Final = ("i", "S", "D", "R")
@@ -232,7 +231,7 @@ def _without_id(entry: dict[int, str]) -> dict[int, str]:
 
 
 def _signs(mention: _Mention, fields: dict[int, str], symbol: str) -> Iterator[tuple[_Source, str]]:
-    if group := fields.get(_SECURITY_GROUP) or mention.triggered:
+    if group := fields.get(tags.SecurityGroup) or mention.triggered:
         yield _Source.VENUE, group
     # Where other fields name the contract, Symbol(55) is its group.
     if fields.get(tags.Symbol, symbol) not in (symbol, "[N/A]", ""):

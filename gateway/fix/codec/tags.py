@@ -238,6 +238,7 @@ CstmApplVerID: Final = 1129
 DefaultApplVerID: Final = 1137
 DisplayQty: Final = 1138
 ApplExtID: Final = 1156
+SecurityGroup: Final = 1151
 QuoteMsgID: Final = 1166
 TotNoCxldQuotes: Final = 1168
 TotNoAccQuotes: Final = 1169
