@@ -142,4 +142,8 @@ class Contracts:
                 "the row has no symbol, so it needs a group, a kind and a strike to be named by",
                 "symbol",
             )
+        if "expiry" not in values and SUMMARY.fullmatch(root):
+            self._fail(
+                line, f"{root[:SHOWN_CHARACTERS]!r} looks like a total or a note; delete the row", "symbol"
+            )
         values["symbol"] = series_symbol(root, values.get("expiry", ""), kind, values.get("strike", ""))

@@ -283,3 +283,8 @@ def test_every_way_of_listing_reads_the_symbol(open_venue):
 def test_what_is_given_wins_over_the_symbol(load):
     listed = load("symbol,kind,strike\nLOZ26 C8000,call,80\nESZ26,call,\n", "XY")
     assert list(map(contract, listed)) == [("call", "80", ""), ("call", None, "")]
+
+
+def test_a_total_is_not_named_as_a_series(load):
+    with pytest.raises(ConfigError, match="line 3, column symbol: 'Total' looks like a total"):
+        load(LAYOUTS["orats"][0] + "Total,,,438,42.5,43,2.9,3,1.9,2,0.6\n")
