@@ -23,6 +23,7 @@ MODULES = {
     "log": "logs",
     "venue": "venue_files",
     "chain": "chains",
+    "folder": "data_folders",
 }
 NEED_DICTIONARIES = ("fix", "log")
 MAX_INPUT_BYTES = 16_384

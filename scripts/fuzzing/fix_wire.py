@@ -1,5 +1,6 @@
 """Two FIX clients, through the real sessions and engine."""
 
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any, Final
@@ -16,7 +17,7 @@ from fuzzing.fix_messages import (
     REQUEST,
     mutate_message,
 )
-from fuzzing.steps import Script, script, script_mutator
+from fuzzing.steps import FAULT_STEPS, Script, script, script_mutator
 from fuzzing.target import Finding, Target
 from quotepit.gateway.fix.codec.message import GarbledMessage, InvalidMessage, parse_fields
 from quotepit.gateway.fix.codec.validation import validate
@@ -31,6 +32,7 @@ class _Client:
         self._number = 0
         # A value may be echoed at any later time, so one message outside the dictionary ends that check.
         self._is_strict = run.profile == "standard"
+        run.clients.append(self)
         self._keeps_to_dictionary = self._is_strict and run.wire_choices[2] % 2 == 1
         self.socket: Any = None
         self.connect()
@@ -54,7 +56,8 @@ class _Client:
             if self._keeps_to_dictionary:
                 self._number -= 1
                 return b""
-            self._is_strict = False
+            for client in self._run.clients:
+                client._is_strict &= client is not self and client._name != "COPY"
         return data
 
     def check_replies(self) -> None:
@@ -64,7 +67,7 @@ class _Client:
                 reply, data = cut_message(data)
             except ValueError as error:
                 raise Finding("a reply does not split into fields", ascii(data[:600])) from error
-            if reply is None or not reply.is_sound:
+            if reply is None or not (reply.is_sound or self._run.has_garbled):
                 raise Finding("a reply is not a sound frame", ascii(reply or data[:600]))
             if empty := [tag for tag, value in reply.fields if not value]:
                 raise Finding(f"tag {empty[0]} is empty in 35={reply.type}", ascii(reply))
@@ -77,9 +80,32 @@ class _Client:
 
 
 def check(data: bytes, folder: Path) -> None:
-    run = Script(data)
-    first, second = (VERSIONS[choice % len(VERSIONS)] for choice in run.wire_choices[:2])
-    run.play(_Client(run, "MM1", first), _Client(run, "MM2", second), _CLOSING_STEPS)
+    run = Script(data, folder)
+    first, second, _, watcher, strictness, _ = run.wire_choices[:6]
+    versions = [VERSIONS[choice % len(VERSIONS)] for choice in (first, second, watcher)]
+    plain = run.spec.default_session
+    # MM1 may have the stock dictionary, or its venue's own strict checks.
+    strict = (plain, replace(plain, dictionary=_DICTIONARIES[versions[0]]), replace(plain, strict=True))[
+        strictness % 3
+    ]
+    run.spec = replace(
+        run.spec, sessions={"MM1": strict, "MM2": plain, "COPY": replace(plain, is_drop_copy=True)}
+    )
+    with run:
+        clients = [_Client(run, *each) for each in zip(("MM1", "MM2", "COPY"), versions, strict=True)]
+        run.play(clients[0], clients[1], _CLOSING_STEPS, _Watcher(clients[2]))
+
+
+class _Watcher:
+    """A drop copy, which logs on again whenever it has lost its connection."""
+
+    def __init__(self, client: _Client) -> None:
+        self._client = client
+
+    def check_replies(self) -> None:
+        self._client.check_replies()
+        if self._client.socket.closed:
+            self._client.connect()
 
 
 def _seeds() -> list[bytes]:
@@ -89,6 +115,19 @@ def _seeds() -> list[bytes]:
         seeds.append(script(f"0{number % 2}0{version}11", [*market, f"a{message}", f"b{message}"]))
         repeated = [letter + message for letter in "aaaAAAAAa"]
         seeds.append(script(f"{(number + version) % 3}{version % 2}1{version}1", [*repeated, "!buy"]))
+    for number, fault in enumerate(FAULT_STEPS):
+        steps = [
+            *market,
+            fault,
+            f"a{MASS_QUOTE}",
+            "!buy",
+            "!second",
+            "!restart",
+            "!heal",
+            f"b{MASS_QUOTE}",
+            "!sell",
+        ]
+        seeds.append(script(f"{number % 3}0{number % 2}{number % 3}11{number % 3}{number % 3}", steps))
     return seeds
 
 

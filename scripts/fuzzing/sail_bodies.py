@@ -68,7 +68,8 @@ class _Client:
 
     def check_replies(self) -> None:
         data = self.socket.take()
-        while data:
+        # A garbled frame ends the stream for a SAIL client, so nothing after such a fault is judged.
+        while data and not self._run.has_garbled:
             body, data = cut_body(data)
             if body is None:
                 raise Finding("a reply is not a sound frame", ascii(data[:600]))
@@ -97,9 +98,9 @@ def _mutate_body(body: str, random: Random) -> str:
 
 
 def check(data: bytes, folder: Path) -> None:
-    run = Script(data)
-    first, second = (("A4", "A0")[choice % 2] for choice in run.wire_choices[:2])
-    run.play(_Client(run, "USER0001", first), _Client(run, "USER0002", second), ["!sweep", "!day"])
+    with Script(data, folder) as run:
+        first, second = (("A4", "A0")[choice % 2] for choice in run.wire_choices[:2])
+        run.play(_Client(run, "USER0001", first), _Client(run, "USER0002", second), ["!sweep", "!day"])
 
 
 def _seeds() -> list[bytes]:

@@ -1,26 +1,33 @@
 """The input of a wire target: a line of choices about the venue, then a line for each step.
 
 A step starts with a letter. `a` and `b` send a sound message from one client or the other, `A` and `B`
-hold it back to arrive with the next, `r` sends raw bytes, `x` reconnects, and `!` runs an operation.
+hold it back to arrive with the next, `r` sends raw bytes, `x` reconnects, and `!` runs an operation,
+adds a fault, or restarts the venue from its data folder.
 """
 
+import shutil
 from collections.abc import Callable, Sequence
 from functools import cache
+from pathlib import Path
 from random import Random
-from typing import Any, Final, Protocol
+from typing import Any, Final, Protocol, Self, get_args
 
 from fake_network import FakeVenue
 from wire import A, venue
 
 from fuzzing.mutations import mutate_list
-from fuzzing.target import check_no_errors
+from fuzzing.target import Finding, check_no_errors
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.core.faults import FaultKind
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.spec import VenueSpec
+from quotepit.gateway.store.store import Store
+from quotepit.replay.command import replay
+from quotepit.replay.venues import VenueChoice
 
 PROFILES: Final = ("standard", "cme", "mx")
-_CHOICES: Final = 6
+_CHOICES: Final = 9
 _MAX_STEPS: Final = 40
 _OPERATIONS: Final[dict[str, tuple[str, dict[str, Any]]]] = {
     "buy": ("buy", {"symbol": A, "quantity": 7}),
@@ -32,10 +39,18 @@ _OPERATIONS: Final[dict[str, tuple[str, dict[str, Any]]]] = {
     "day": ("next_day", {}),
     "reset": ("reset", {"keep_sessions": True}),
     **{s: ("set_state", {"group": "ES", "state": s}) for s in ("open", "pre_open", "halted", "closed")},
+    **{kind: ("add_fault", {"kind": kind, "once": True}) for kind in get_args(FaultKind) if kind != "delay"},
+    "delay": ("add_fault", {"kind": "delay", "seconds": 1}),
+    "reject_entry": ("add_fault", {"kind": "reject", "entry": 2, "once": False}),
+    "hold": ("add_fault", {"kind": "withhold"}),
+    "heal": ("remove_fault", {}),
 }
+FAULT_STEPS: Final = tuple(f"!{step}" for step, (name, _) in _OPERATIONS.items() if name == "add_fault")
 _WAITS: Final = {"second": 1.5, "minute": 61}
-_OTHER_STEPS: Final = ("x", *(f"!{name}" for name in (*_OPERATIONS, *_WAITS)))
+_OTHER_STEPS: Final = ("x", "!restart", *(f"!{name}" for name in (*_OPERATIONS, *_WAITS)))
 _QUERIES: Final = ("messages", "quotes", "orders", "trades", "positions", "protection", "instruments")
+
+_LASTING: Final = ("trades", "positions", "groups")
 
 
 class Client(Protocol):
@@ -48,18 +63,53 @@ class Client(Protocol):
 
 @cache
 def _spec(profile: str, auto_list: bool, pro_rata: bool) -> VenueSpec:
-    options = venue(profile, matching="pro_rata" if pro_rata else "fifo", protection={"volume": 150})
+    protection = {"volume": 150, **({"window": "rolling", "interval": 2} if pro_rata else {})}
+    options = venue(profile, matching="pro_rata" if pro_rata else "fifo", protection=protection)
     return load_venue(options["config"], auto_list=auto_list)
 
 
 class Script:
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, data: bytes, folder: Path) -> None:
         first, *self._steps = data.decode("latin-1").split("\n")[: _MAX_STEPS + 1]
         profile, auto_list, pro_rata, *self.wire_choices = map(ord, first.ljust(_CHOICES, "0"))
         self.profile = PROFILES[profile % len(PROFILES)]
-        self.venue = FakeVenue(spec=_spec(self.profile, auto_list % 2 == 1, pro_rata % 2 == 1))
+        self.spec = _spec(self.profile, auto_list % 2 == 1, pro_rata % 2 == 1)
+        # Once a fault garbles a reply on purpose, a bad frame is no finding.
+        self.has_garbled = False
+        self.clients: list[Any] = []
+        self._folder = folder / "data"
+        self._store: Store | None = None
 
-    def play(self, first: Client, second: Client, closing_steps: Sequence[str]) -> None:
+    def __enter__(self) -> Self:
+        """A target may change `spec` before this. A folder costs time, so only a restart gets one."""
+        self.venue = FakeVenue(spec=self.spec)
+        if "!restart" in self._steps:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            self._open_store()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._store is not None:
+            self._store.close()
+
+    def _open_store(self) -> None:
+        self._store = Store(self.venue.hub, self._folder)
+        self._store.recover()
+
+    def _restart(self) -> None:
+        assert self._store is not None
+        before = [self.venue.call(name) for name in _LASTING]
+        self._store.close()
+        for socket in self.venue.sockets:
+            socket.close()
+        self.venue = FakeVenue(spec=self.spec, now_ns=self.venue.now_ns)
+        self._open_store()
+        for name, earlier in zip(_LASTING, before, strict=True):
+            if sorted(map(repr, now := self.venue.call(name))) != sorted(map(repr, earlier)):
+                raise Finding(f"a restart changed the {name}", f"{earlier}\n{now}"[:1200])
+        replay(self._folder, VenueChoice())
+
+    def play(self, first: Client, second: Client, closing_steps: Sequence[str], *watchers: Any) -> None:
         """The closing steps make the venue speak of whatever the others left in it."""
         held = {first: b"", second: b""}
         for step in (*self._steps, *closing_steps):
@@ -68,6 +118,8 @@ class Script:
             if letter == "x":
                 client.socket.close()
                 self.venue.settle()
+            elif step == "!restart":
+                self._restart()
             elif letter == "!" and text in _WAITS:
                 self.venue.advance(_WAITS[text])
             elif letter == "!" and text in _OPERATIONS:
@@ -83,8 +135,9 @@ class Script:
                     client.socket.send(held[client])
                     held[client] = b""
             check_no_errors(self.venue.hub.counters.errors)
-            first.check_replies()
-            second.check_replies()
+            self.has_garbled |= step == "!garble"
+            for each in (first, second, *watchers):
+                each.check_replies()
         for name in _QUERIES:
             getattr(Operations(self.venue.hub), name)()
 
