@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from quotepit.engine.commands import RestoreMarket
@@ -11,6 +12,7 @@ from quotepit.engine.model.book import Book, Order
 from quotepit.engine.model.listing import OpeningHold
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
+from quotepit.engine.records.checking import checked, read_row
 from quotepit.engine.records.rows import (
     COUNTERS,
     CauseRow,
@@ -22,6 +24,7 @@ from quotepit.engine.records.rows import (
     read_terms,
 )
 from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import GroupState
 from quotepit.engine.trading import orders
 from quotepit.engine.trading.connections import apply_session_settings
 from quotepit.engine.trading.schedule import arm_schedule
@@ -44,7 +47,7 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
     listing = market.listing
     for counters in read("market"):
         for name in COUNTERS:
-            setattr(market, name, counters[name])
+            setattr(market, name, checked(counters[name], int))
     for code, tick in read("added_group"):
         if code not in listing.groups:
             listing.list_group(code, tick)
@@ -84,10 +87,10 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
         )
     _restore_histories(market, read)
     for trader_id, symbol, quantity in read("position"):
-        market.trader(trader_id).positions[_book(market, symbol).instrument.symbol] = quantity
+        market.trader(trader_id).positions[_book(market, symbol).instrument.symbol] = checked(quantity, int)
     for symbol, day, number in read("trade_number"):
-        market.trade_numbers[symbol] = day, number
-    restored = [_restore_order(market, OrderRow._make(record)) for record in read("order")]
+        market.trade_numbers[symbol] = checked(day, int), checked(number, int)
+    restored = [_restore_order(market, read_row(OrderRow, record)) for record in read("order")]
     for order in sorted(
         (order for order in restored if order.status == "open"), key=lambda order: order.stamp
     ):
@@ -95,8 +98,8 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
             order.book.group.check_price(order.price)
         executions.rest(market, order)
     for time_ns, busted, *fills in read("trade"):
-        buy, sell = (_restore_fill(market, FillRow._make(fill)) for fill in fills)
-        market.trades[buy.trade_id] = Trade(None, buy.trade_id, time_ns, buy, sell, busted)
+        buy, sell = (_restore_fill(market, read_row(FillRow, fill)) for fill in fills)
+        market.trades[buy.trade_id] = Trade(None, buy.trade_id, checked(time_ns, int), buy, sell, busted)
         if not busted:
             _book(market, buy.instrument.symbol).last_trade = buy.last_price, buy.last_quantity
 
@@ -111,7 +114,7 @@ def _book(market: Market, symbol: str) -> Book:
 
 
 def _read_hold(stored: Sequence[Any]) -> OpeningHold:
-    row = HoldRow._make(stored)
+    row = read_row(HoldRow, stored)
     return OpeningHold(
         guard=row.guard, value=row.value, limit=row.limit, symbol=row.symbol, opening_price=row.opening_price
     )
@@ -120,7 +123,10 @@ def _read_hold(stored: Sequence[Any]) -> OpeningHold:
 def _restore_groups(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
     for record in read("group"):
         group = market.listing.group(record["code"])
-        group.state, group.class_holds = record["state"], list(map(_read_hold, record["holds"]))
+        group.state, group.class_holds = (
+            checked(record["state"], GroupState),
+            list(map(_read_hold, record["holds"])),
+        )
     held = {_book(market, str(hold.symbol)): hold for hold in map(_read_hold, read("instrument_hold"))}
     for book in market.listing.books.values() if held else ():
         if book in held:
@@ -132,8 +138,11 @@ def _restore_guard(market: Market, maker_group: MakerGroupState, record: Mapping
     guard = maker_group.guard
     if record["trigger"] is not None:
         counter, count, limit, time_ns = record["trigger"]
-        guard.trigger = Trigger(counter, exact(count), exact(limit), time_ns)
-    guard.reset_unannounced, guard.window_mark_ns = record["reset_unannounced"], record["window_mark_ns"]
+        guard.trigger = Trigger(counter, exact(count), exact(limit), checked(time_ns, int))
+    guard.reset_unannounced, guard.window_mark_ns = (
+        record["reset_unannounced"],
+        checked(record["window_mark_ns"], int | None),
+    )
     guard.counts = {name: exact(count) for name, count in record["counts"].items()}
     protecting.arm_resume(market, maker_group)
 
@@ -142,12 +151,14 @@ def _restore_histories(market: Market, read: Callable[[str], Iterable[Any]]) -> 
     def guard_of(row: WindowFillRow | CauseRow) -> Guard:
         return market.maker_group(market.trader(row.trader), market.listing.group(row.group)).guard
 
-    for fill in map(WindowFillRow._make, read("window_fill")):
+    for fill in map(partial(read_row, WindowFillRow), read("window_fill")):
         amounts = {name: exact(amount) for name, amount in fill.amounts.items()}
+        if not amounts.keys() <= guard_of(fill).counts.keys():
+            raise ValueError("a window holds a fill that its counters lack")
         guard_of(fill).rolling.restore(fill.serial, (fill.time_ns, fill.trade_id, amounts))
-    for cause in map(CauseRow._make, read("window_cause")):
+    for cause in map(partial(read_row, CauseRow), read("window_cause")):
         guard_of(cause).window_causes.restore(cause.serial, cause.trade_id)
-    for cause in map(CauseRow._make, read("trades_cause")):
+    for cause in map(partial(read_row, CauseRow), read("trades_cause")):
         guard_of(cause).trades_causes.restore(cause.serial, cause.trade_id)
 
 

@@ -11,6 +11,7 @@ from typing import Any, Final, NamedTuple
 from quotepit.engine.commands import OrderType, SelfMatch, Terms, TimeInForce
 from quotepit.engine.events import OrderStatus
 from quotepit.engine.model.book import NO_TERMS
+from quotepit.engine.records.checking import read_row
 from quotepit.engine.specs import Instrument, Kind
 from quotepit.protection.limits import Amount, exact
 
@@ -142,7 +143,7 @@ def instrument_row(instrument: Instrument) -> InstrumentRow:
 
 
 def read_instrument(stored: Sequence[Any]) -> Instrument:
-    row = InstrumentRow._make(stored)
+    row = read_row(InstrumentRow, stored)
     return Instrument(
         symbol=row.symbol,
         group=row.group,
@@ -174,7 +175,7 @@ _NO_TERMS_STORED: Final = list(terms_row(NO_TERMS))
 def read_terms(stored: Sequence[Any]) -> Terms:
     if stored == _NO_TERMS_STORED:
         return NO_TERMS  # Most orders have none, and can share one object.
-    row = TermsRow._make(stored)
+    row = read_row(TermsRow, stored)
     return Terms(
         quote_id=row.quote_id,
         set_id=row.set_id,

@@ -97,7 +97,7 @@ class SailSession(Session):
         super().restore(state)
         self.version, self.wanted, self.traders = (
             state["version"],
-            frozenset(state["wanted"]),
+            frozenset(map(str, state["wanted"])),
             state["traders"],
         )
         self.instructions = state["instructions"]

@@ -2,6 +2,8 @@
 
 import json
 import sqlite3
+import struct
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -23,6 +25,16 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {{version}};
 COMMIT;
 """
+# What reading a damaged record raises.
+DAMAGE: Final = (
+    LookupError,
+    TypeError,
+    ValueError,
+    AttributeError,
+    ArithmeticError,
+    struct.error,
+    zlib.error,
+)
 _ROWS_PARSED_TOGETHER: Final = 1000
 _PAGE_BYTES: Final = 8192
 _LOG_BYTES_KEPT: Final = 64 * 1024 * 1024

@@ -18,8 +18,6 @@ restart ends every connection, and that would cancel them. A reset empties the t
 
 import json
 import sqlite3
-import struct
-import zlib
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from functools import partial
@@ -34,7 +32,7 @@ from quotepit.gateway.core.recorder import Input
 from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import StoreError
 from quotepit.gateway.store.blobs import pack, unpack
-from quotepit.gateway.store.database import failures, lock, open_for_writing, read_state
+from quotepit.gateway.store.database import DAMAGE, failures, lock, open_for_writing, read_state
 from quotepit.gateway.store.migrations import migrate
 from quotepit.gateway.store.recording import encode_records, ids_at_start
 from quotepit.gateway.store.recovery import restore_hub, resume
@@ -81,7 +79,7 @@ class Store:
                 stopped_ns = next((counters["now_ns"] for counters in read("market")), None)
             except Refused as refused:
                 raise self._misfit(refused.refusal.text) from None
-            except (LookupError, TypeError, ValueError, struct.error, zlib.error) as error:
+            except DAMAGE as error:
                 raise StoreError(
                     f"{self._folder}: a stored record is damaged ({error!r}); use another folder"
                 ) from None

@@ -15,6 +15,7 @@ from quotepit.gateway.control.calls import check_arguments, perform
 from quotepit.gateway.control.operations import ACTIONS, Operations
 from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
+from quotepit.gateway.store.database import DAMAGE
 from quotepit.gateway.store.recording import Recorded, Recording, open_recording
 from quotepit.gateway.store.recovery import resume
 from quotepit.gateway.store.session_records import read_sessions, session_records
@@ -43,7 +44,7 @@ def replay_recording(folder: Path, choice: VenueChoice) -> Report:
         raise ConfigError(str(error)) from None
     except Refused as refused:
         raise ConfigError(f"{folder}: the run does not fit this venue: {refused.refusal.text}") from None
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError) as error:
+    except DAMAGE as error:
         raise ConfigError(f"{folder}: the recording is damaged ({error!r})") from None
 
 

@@ -98,6 +98,26 @@ def test_a_process_that_dies_in_a_migration_leaves_the_old_format_whole(sample):
     check_opens(folder)
 
 
+@pytest.mark.parametrize(
+    ("kind", "path", "value"),
+    [
+        ("order", "$[8]", "[]"),
+        ("order", "$[9]", '"lost"'),
+        ("trade", "$[2][1]", '"1"'),
+        ("market", "$.stamp", "1.5"),
+        ("trader", "$.id", "1.5"),
+        ("position", "$[2]", "null"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_stops_the_start(sample, kind, path, value):
+    folder = sample()
+    with closing(sqlite3.connect(folder / "quotepit.sqlite")) as database, database:
+        change = "UPDATE state SET value = json_replace(value, ?, json(?)) WHERE kind = ?"
+        assert database.execute(change, [path, value, kind]).rowcount
+    with pytest.raises(StoreError, match="a stored record is damaged"):
+        check_opens(folder)
+
+
 def test_a_class_can_gain_a_field_anywhere_without_a_new_format(sample, monkeypatch):
     wider = namedtuple(
         "Instrument", ["currency", *Instrument._fields], defaults=["USD"] * (len(Instrument._fields) + 1)

@@ -1,0 +1,47 @@
+"""Whether a stored row holds what its fields declare. A wrong value would fail long after the restart."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from types import UnionType
+from typing import Any, Literal, NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
+
+Row = TypeVar("Row", bound=NamedTuple)
+_Test = Callable[[Any], bool]
+
+
+def read_row(row_type: type[Row], stored: Sequence[Any]) -> Row:
+    """Raises `TypeError` for a row that is damaged."""
+    row = row_type._make(stored)
+    for name, fits in _tests(row_type):
+        if not fits(value := getattr(row, name)):
+            raise TypeError(f"{name} cannot be {value!r}")
+    return row
+
+
+def checked(value: Any, declared: Any) -> Any:
+    """Raises `TypeError` unless `value` is of the type `declared`."""
+    if not _test(declared)(value):
+        raise TypeError(f"{value!r} is of the wrong kind")
+    return value
+
+
+@cache
+def _tests(row_type: type) -> list[tuple[str, _Test]]:
+    return [(name, _test(declared)) for name, declared in get_type_hints(row_type).items()]
+
+
+@cache
+def _test(declared: Any) -> _Test:
+    origin, arguments = get_origin(declared), get_args(declared)
+    if declared is Any:
+        return lambda _: True
+    if origin is Literal:
+        return arguments.__contains__
+    if origin in (Union, UnionType):
+        choices = list(map(_test, arguments))
+        return lambda value: any(fits(value) for fits in choices)
+    if origin is Sequence:
+        return lambda value: isinstance(value, list | tuple) and all(map(_test(arguments[0]), value))
+    if origin is Mapping:
+        return lambda value: isinstance(value, Mapping) and all(map(_test(arguments[1]), value.values()))
+    return lambda value: type(value) is declared
