@@ -251,12 +251,20 @@ def test_coming_back_with_a0_leaves_the_advanced_level(exchange, sail):
     assert (maker.quote_data(), maker.quote(*QUOTES), len(exchange.quotes())) == (["KD"], ["LA"], 3)
 
 
-@pytest.mark.quotepit(**venue("cme", opening={"cross_constant": "0.5", "cross_percent": 10}))
+def cme_with_a_maker_who_may_quote_before_the_opening():
+    options = venue("cme", opening={"cross_constant": "0.5", "cross_percent": 10})
+    options["config"]["session"] = [{"comp_id": "MM1"}, {"comp_id": "MM2", "profile": "standard"}]
+    return options
+
+
+@pytest.mark.quotepit(**cme_with_a_maker_who_may_quote_before_the_opening())
 def test_a_cme_maker_cannot_quote_a_reserved_instrument(exchange, fix):
     maker = fix()
     for _ in range(3):
         assert maker.quote(entry(A, "5@12", "5@13")) == ["297=0"]
     exchange.set_state("ES", "pre_open")
+    # CME's quotes go at the pre-opening, so it takes another maker's to reserve the instrument.
+    fix("MM2").quote(entry(A, "5@12", "5@13"))
     exchange.buy(A, 100, 10)
     exchange.sell(A, 100, 10)
     assert [hold.symbol for hold in exchange.set_state("ES", "open").holds] == [A]
