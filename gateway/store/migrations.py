@@ -111,10 +111,23 @@ def _from_format_1(database: sqlite3.Connection) -> None:
         "standing",
         lambda counts: {**counts, "channel": "", "unreported": {"": counts["unreported"]}},
     )
+    rewrite_state(
+        database, "venue", lambda venue: {**venue, "trade_id_at_reset": _trade_id_at_start(database)}
+    )
     _split_limits(database)
     _split_holds(database)
     _split_sessions(database)
     _split_guards(database)
+
+
+def _trade_id_at_start(database: sqlite3.Connection) -> int:
+    """Format 1 has it only at the head of the recording, which may have been pruned."""
+    for (blob,) in database.execute("SELECT records FROM recording ORDER BY position LIMIT 1").fetchall():
+        heading, members, *_ = unpack(blob)
+        if json.loads(heading)[1] == "start":
+            ids, *_ = unpack(members)
+            return int(json.loads(ids)["last_trade_id"])
+    return 0
 
 
 def _split_limits(database: sqlite3.Connection) -> None:

@@ -24,6 +24,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Final
 
+from quotepit.engine.records.checking import checked
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
 from quotepit.gateway import capacity
@@ -76,6 +77,7 @@ class Store:
                 if self._venue.get("profile", hub.spec.profile) != hub.spec.profile:
                     raise self._misfit(f"it was written under the profile {self._venue['profile']!r}")
                 restore_hub(hub, read)
+                hub.counters.trade_id_at_reset = checked(self._venue.get("trade_id_at_reset", 0), int)
                 stopped_ns = next((counters["now_ns"] for counters in read("market")), None)
             except Refused as refused:
                 raise self._misfit(refused.refusal.text) from None
@@ -99,7 +101,11 @@ class Store:
         if not (changed or sessions or inputs):
             return
         living = hub.dispatcher.simulation
-        venue = {"profile": hub.spec.profile, "living_market": living and living.settings}
+        venue = {
+            "profile": hub.spec.profile,
+            "living_market": living and living.settings,
+            "trade_id_at_reset": hub.counters.trade_id_at_reset,
+        }
         if venue != self._venue or was_reset:
             self._venue = venue
             changed.append(("venue", "", venue))

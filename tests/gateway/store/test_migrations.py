@@ -16,6 +16,7 @@ from quotepit import Exchange, StoreError
 from quotepit.engine.records import rows
 from quotepit.engine.specs import Instrument
 from quotepit.gateway.store import migrations, stored_venue
+from quotepit.gateway.store.blobs import pack, unpack
 from quotepit.replay.command import replay
 from quotepit.replay.venues import VenueChoice
 
@@ -64,6 +65,20 @@ def test_a_replay_leaves_the_folder_in_its_own_format(sample, version):
     before = contents(folder)
     check_replays(folder)
     assert contents(folder) == before
+
+
+def test_a_format_1_folder_counts_trades_from_the_start_of_its_recording(sample, monkeypatch):
+    folder = sample()
+    with closing(sqlite3.connect(folder / "quotepit.sqlite")) as database, database:
+        position, blob = database.execute("SELECT position, records FROM recording ORDER BY 1").fetchone()
+        heading, _, *rest = unpack(blob)
+        start = pack([b'{"last_order_id": 0, "last_trade_id": 100}'])
+        change = "UPDATE recording SET records = ? WHERE position = ?"
+        database.execute(change, [pack([heading, start, *rest]), position])
+        migrations.rewrite_state(database, "market", lambda counters: {**counters, "last_trade_id": 110})
+    monkeypatch.setattr("quotepit.engine.capacity.TRADES_KEPT", 3)
+    with Exchange(**venue("mx"), data_dir=folder) as exchange:
+        assert exchange.status().trades == 10
 
 
 def test_a_folder_that_does_not_fit_the_venue_is_not_migrated(sample):

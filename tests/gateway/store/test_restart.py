@@ -127,6 +127,18 @@ def test_a_reset_empties_the_folder_too(start):
     assert ([order.symbol for order in exchange.orders()], fix(logon=False).try_logon()) == ([B], "35=A|34=1")
 
 
+def test_the_trade_count_since_a_reset_survives_a_restart(start, monkeypatch):
+    monkeypatch.setattr("quotepit.engine.capacity.TRADES_KEPT", 3)
+    exchange, _ = start()
+    for trades in (2, 5):
+        exchange.reset(keep_sessions=True)
+        exchange.sell(A, trades, 40)
+        for _ in range(trades):
+            exchange.buy(A, 1)
+    status = start()[0].status()
+    assert (status.trades, status.trades_dropped, status.last_trade_id) == (5, 2, 7)
+
+
 def test_old_data_is_pruned(start, tmp_path, monkeypatch):
     for name in (
         "engine.capacity.TRADES_KEPT",
