@@ -173,7 +173,7 @@ class FixQuoter(Quoter[FixMessage]):
         elif message.type in ("3", "j"):
             say(f"rejected: {text}")
         elif message.type == "5":
-            say(f"logged out: {text}")
+            say(f"logged out: {text}" if text else "logged out")
 
     def handle_execution_report(self, message: FixMessage) -> None:
         """Not every report is a fill. FIX 4.2 marks a bust in ExecTransType(20), and 4.4 in ExecType(150)."""
