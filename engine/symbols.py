@@ -24,6 +24,15 @@ _DERIBIT: Final = re.compile(
 )
 # "ESZ6 C5000", and the future "ESZ6". The month may stand apart, and its year may have two digits.
 _CME: Final = re.compile(rf"/?([A-Z0-9]{{1,3}}) ?([{_MONTH_CODES}])([2-4]?[0-9])(?: ?([CP])({_STRIKE}))?")
+# Many plain names have the shape of a future's symbol: "SYM1" would be the product SY in June. So the shape
+# counts only for a well-known product. These are CME Group's, then Montréal's and ICE's.
+_WELL_KNOWN_FUTURES: Final = """
+    ES MES NQ MNQ YM MYM RTY M2K EMD NKD NIY SR1 SR3 ZQ GE ZT ZF ZN TN ZB UB
+    6A 6B 6C 6E 6J 6L 6M 6N 6S 6Z M6A M6B M6E BTC MBT ETH MET
+    CL MCL QM BZ NG QG HO RB GC MGC SI SIL HG MHG PL PA ZC ZS ZW KE ZM ZL ZO ZR LE HE GF DC
+    SXF SXM CRA COA BAX CGB CGF CGZ LGB BRN KC SB CC CT OJ DX VX
+"""
+_FUTURES_ROOTS: Final = frozenset(_WELL_KNOWN_FUTURES.split())
 
 _PUT: Final = re.compile(r"(?<![A-Z])P ?[0-9][0-9.]*$|[0-9][ _-]?P$|(?<![A-Z])PUT(?![A-Z])", re.IGNORECASE)
 _CALL: Final = re.compile(r"(?<![A-Z])C ?[0-9][0-9.]*$|[0-9][ _-]?C$|(?<![A-Z])CALL(?![A-Z])", re.IGNORECASE)
@@ -40,10 +49,10 @@ class Contract(NamedTuple):
     expiry: str
 
 
-def read_symbol(symbol: str, this_year: int) -> Contract | None:
-    """None unless the symbol is in the notation of OSI, Deribit or CME."""
+def read_symbol(symbol: str, this_year: int, group: str = "") -> Contract | None:
+    """None unless the symbol is in the notation of OSI, Deribit or CME. It is listed in `group`."""
     try:
-        return _read_osi(symbol) or _read_deribit(symbol) or _read_cme(symbol, this_year)
+        return _read_osi(symbol) or _read_deribit(symbol) or _read_cme(symbol, this_year, group)
     except ValueError:
         return None  # Its digits are no date.
 
@@ -69,10 +78,12 @@ def _read_deribit(symbol: str) -> Contract | None:
     return Contract(root, _KINDS[letter], strike, f"{expiry:%Y%m%d}")
 
 
-def _read_cme(symbol: str, this_year: int) -> Contract | None:
+def _read_cme(symbol: str, this_year: int, group: str) -> Contract | None:
     if (match := _CME.fullmatch(symbol)) is None:
         return None
     root, month, year_digits, letter, digits = match.groups()
+    if not (letter or symbol.startswith("/") or root == group or root in _FUTURES_ROOTS):
+        return None
     earliest = this_year - _YEARS_BACK
     year = (
         _CENTURY + int(year_digits)
@@ -83,9 +94,15 @@ def _read_cme(symbol: str, this_year: int) -> Contract | None:
     return Contract(root, _KINDS[letter], strike, f"{year}{_MONTH_CODES.index(month) + 1:02}")
 
 
-def kind_in_symbol(symbol: str) -> Kind | None:
+def apparent_futures_root(symbol: str) -> str:
+    """The root, known product or not, of a symbol with the shape of a CME future. Otherwise empty."""
+    match = _CME.fullmatch(symbol)
+    return match[1] if match is not None and match[4] is None else ""
+
+
+def kind_in_symbol(symbol: str, group: str = "") -> Kind | None:
     """By a standard notation, or else by an ending such as P1115, 100C or FUT, or by the word PUT or CALL."""
-    if (contract := read_symbol(symbol, _CENTURY)) is not None:
+    if (contract := read_symbol(symbol, _CENTURY, group)) is not None:
         return contract.kind
     if _PUT.search(symbol):
         return "put"
@@ -98,9 +115,9 @@ def described(
     """The instrument, with what was not given taken from its symbol. With no sign of a kind, it is a call."""
     if kind and strike is not None and expiry:
         return Instrument(symbol, group, kind, strike, expiry)
-    contract = read_symbol(symbol, this_year)
+    contract = read_symbol(symbol, this_year, group)
     if contract is None or kind not in (None, contract.kind):
-        return Instrument(symbol, group, kind or kind_in_symbol(symbol) or "call", strike, expiry)
+        return Instrument(symbol, group, kind or kind_in_symbol(symbol, group) or "call", strike, expiry)
     if strike and contract.kind == "future":
         # It has a strike, so it is an option whose symbol only looks like a future's.
         return Instrument(symbol, group, kind or "call", strike, expiry)

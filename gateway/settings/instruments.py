@@ -1,6 +1,7 @@
 """Instruments as users describe them: one by one, or as a chain."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import Annotated, Self
 
@@ -9,7 +10,8 @@ from pydantic import Field, model_validator
 from quotepit.engine.capacity import MAX_ADDED_INSTRUMENTS
 from quotepit.engine.prices import format_price, to_price
 from quotepit.engine.specs import Instrument, Kind
-from quotepit.engine.symbols import described, series_symbol
+from quotepit.engine.symbols import apparent_futures_root, described, series_symbol
+from quotepit.gateway.logs import log
 from quotepit.gateway.settings.values import Expiry, Greek, Model, Name, Number, Positive, amount_of, price_of
 
 
@@ -38,6 +40,19 @@ class InstrumentSettings(Model):
             amount_of(self.delta),
             amount_of(self.vega),
         )
+
+
+def warn_of_doubtful_kinds(group: str, listed: Iterable[InstrumentSettings]) -> None:
+    """Only a name tells these futures from calls, and the kind decides what protection counts."""
+    doubtful: dict[Kind, list[str]] = {}
+    for each in listed:
+        if each.kind is None and not each.strike:
+            kind = each.instrument(group).kind
+            if kind == "future" or apparent_futures_root(each.symbol):
+                doubtful.setdefault(kind, []).append(each.symbol)
+    for kind, symbols in doubtful.items():
+        text = f"instruments with no kind and no strike were taken for {kind}s; give their kind"
+        log(logging.WARNING, text, group=group, first_symbol=symbols[0], instruments=len(symbols))
 
 
 class StrikeRange(Model):

@@ -61,14 +61,14 @@ def meaning_of(cell: str, other_kinds: Collection[str] = ()) -> str:
     return OTHER if text in other_kinds else _MEANINGS.get(re.sub(r"[ _.]", "", text), "")
 
 
-def _kind_of(meanings: Sequence[str], symbol: str, has_strike: bool) -> str:
+def _kind_of(meanings: Sequence[str], symbol: str, product: str, has_strike: bool) -> str:
     """The kind, `OTHER`, or nothing if neither the row's cells nor its symbol give any sign of it."""
     for meaning in meanings:
         if meaning in ("call", "put") or (meaning == "future" and not has_strike):
             return meaning
     if OTHER in meanings and not has_strike:
         return OTHER
-    kind = kind_in_symbol(symbol)
+    kind = kind_in_symbol(symbol, product)
     if kind is not None and not (kind == "future" and (has_strike or OPTION in meanings)):
         return kind
     if DIGIT in meanings:
@@ -97,8 +97,9 @@ class Contracts:
             kind, symbol = said[0] if said else "", values.get("symbol", "")
             has_strike = values.get("strike", "0") != "0"
             if kind not in ("call", "put", "future"):
+                product = values.get("group") or values.get("root") or self._root
                 try:
-                    kind = _kind_of(said, symbol, has_strike)
+                    kind = _kind_of(said, symbol, product, has_strike)
                 except SpellingError as error:
                     self._fail(
                         line, f"{repr(symbol[:SHOWN_CHARACTERS]) if symbol else 'the row'} {error}", "kind"

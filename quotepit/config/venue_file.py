@@ -31,7 +31,7 @@ from quotepit.engine.specs import (
 from quotepit.engine.symbols import read_symbol
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec.dictionary import Dictionary, DictionaryError, load_dictionary
-from quotepit.gateway.settings.instruments import InstrumentSettings
+from quotepit.gateway.settings.instruments import InstrumentSettings, warn_of_doubtful_kinds
 from quotepit.gateway.settings.mistakes import explain
 from quotepit.gateway.settings.values import amount_of, price_of
 from quotepit.gateway.spec import SessionSpec, VenueSpec
@@ -272,6 +272,7 @@ def _with_defaults(session: SessionSettings, defaults: SessionOptions) -> Sessio
 
 def _group(settings: GroupSettings, from_csv: list[Instrument]) -> GroupSpec:
     instruments = [each.instrument(settings.code) for each in settings.instruments] + from_csv
+    warn_of_doubtful_kinds(settings.code, settings.instruments)
     if settings.chain is not None:
         instruments += settings.chain.instruments(settings.code, [each.security_id for each in instruments])
     sizes = (to_price(settings.tick), *(to_price(band.tick) for band in settings.tick_bands))

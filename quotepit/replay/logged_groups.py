@@ -11,7 +11,7 @@ from typing import Final, NamedTuple
 from quotepit.engine.model.listing import Listing
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import GroupSpec, Instrument, MarketSpec, TraderSpec
-from quotepit.engine.symbols import read_symbol
+from quotepit.engine.symbols import apparent_futures_root, read_symbol
 from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, instrument_name
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message
@@ -162,7 +162,11 @@ class LoggedGroups:
     ) -> tuple[_Source, str]:
         if source == _Source.VENUE or code in known:
             return _Source.VENUE if code in self._named_by_venue and source else source, code
-        contract = read_symbol(code if source else instrument.symbol, year)
+        if source:
+            # A message gave this name for the product of its options, so a future's shape is no accident.
+            contract = read_symbol(code, year, apparent_futures_root(code))
+        else:
+            contract = read_symbol(instrument.symbol, year)
         if contract is not None and (source < _Source.CLIENT or contract.root in known):
             return _Source.SYMBOL, contract.root
         prefixes = [

@@ -260,6 +260,32 @@ def test_other_symbols_give_no_kind(symbol):
     assert kind_in_symbol(symbol) is None
 
 
+@pytest.mark.parametrize("symbol", ["SYM1", "ITEM1", "MM1", "SYM20", "OPT M1", "AX1"])
+def test_a_plain_name_with_a_futures_shape_stays_a_call(open_venue, load, symbol):
+    exchange, _ = open_venue(
+        config={"group": [{"code": "G", "tick": 1, "instruments": [{"symbol": symbol}]}]}
+    )
+    assert [(each.kind, each.expiry) for each in exchange.instruments()] == [("call", None)]
+    assert list(map(contract, load(f"symbol\n{symbol}\n", "G"))) == [("call", None, "")]
+
+
+def test_an_automatically_listed_plain_name_stays_a_call(open_venue):
+    exchange, fix = open_venue(auto_list=True)
+    fix().quote(*(f"299=e|55={symbol}|132=1|134=1|" for symbol in ("SYM1", "CLZ7", "/SYM1")))
+    assert [each.kind for each in exchange.instruments("AUTO")] == ["call", "future", "future"]
+
+
+def test_a_kind_that_rests_on_a_futures_name_gets_a_warning(open_venue, caplog):
+    listed = [{"symbol": symbol} for symbol in ("SIM1", "BTC-PERP", "SYM1", "PLAIN", "ESZ6 C10")]
+    listed += [{"symbol": "ESZ6", "kind": "future"}, {"symbol": "SYM2", "strike": 5}]
+    open_venue(config={"group": [{"code": "G", "tick": 1, "instruments": listed}]})
+    open_venue()[0].add_instruments("G", listed)
+    futures, calls, *again = caplog.messages
+    assert "taken for futures" in futures and "first_symbol='SIM1' instruments=2" in futures
+    assert "taken for calls" in calls and "first_symbol='SYM1' instruments=1" in calls
+    assert again == [futures, calls]
+
+
 def test_every_way_of_listing_reads_the_symbol(open_venue):
     year = date.today().year + 1
     symbols = [PUT, "XY-17MAR28", f"XYH{year % 10} C50", f"XYH{year % 10}"]

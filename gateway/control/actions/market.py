@@ -13,7 +13,7 @@ from quotepit.gateway.control import views
 from quotepit.gateway.control.actions.base import Actions
 from quotepit.gateway.control.market_views import group_view, instrument_view
 from quotepit.gateway.errors import OperationError
-from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings
+from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings, warn_of_doubtful_kinds
 from quotepit.gateway.settings.values import Name, NotNegative, Positive, price_of
 from quotepit.gateway.simulated.living_market import LivingMarket
 
@@ -50,6 +50,7 @@ class MarketActions(Actions):
         if not new:
             raise OperationError("give instruments, or a chain")
         self._execute(commands.ListInstruments(new, price_of(tick)))
+        warn_of_doubtful_kinds(group, instruments)
         return [instrument_view(listing.books[each.symbol]) for each in new]
 
     def advance_clock(self, seconds: NotNegative) -> views.Status:
