@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import typer
 
-from quotepit.load.plan import LoadError, Plan, Wire
+from quotepit.load.plan import Books, LoadError, Plan, Wire
 
 if TYPE_CHECKING:
     from quotepit.load.verdict import Thresholds
@@ -42,7 +42,7 @@ def load(
     tick: Annotated[str, _option("Instruments", "Price step: a multiple of the venue's tick.")] = Plan.tick,
     sessions: Annotated[int, _option("Load", "Makers, each quoting every series.")] = Plan.sessions,
     processes: Annotated[int, _option("Load", "Processes that share the sessions.")] = Plan.processes,
-    entries: Annotated[int, _option("Load", "Two-sided quotes in a message.")] = Plan.entries,
+    entries: Annotated[int, _option("Load", "Quotes in a message.")] = Plan.entries,
     response_level: Annotated[int, _option("Load", "QuoteResponseLevel(301).")] = Plan.response_level,
     order_share: Annotated[float, _option("Load", "Share of orders, 0 to 1; half of them trade.")] = 0.0,
     trade_share: Annotated[float, _option("Load", "Share of quote messages that trade, 0 to 1.")] = 0.0,
@@ -64,6 +64,26 @@ def load(
     json_path: Annotated[Path | None, _option("Output", "Write JSON here; - for stdout.", "--json")] = None,
     html_path: Annotated[Path | None, _option("Output", "Write a report with plots here.", "--html")] = None,
     quiet: Annotated[bool, _option("Output", "Show no progress.", "--quiet")] = False,
+    one_sided_share: Annotated[float, _option("Load", "Share of entries with one side, 0 to 1.")] = 0.0,
+    pull_share: Annotated[
+        float, _option("Load", "Share of entries that pull a quote, which comes back later; 0 to 0.5.")
+    ] = 0.0,
+    quote_life: Annotated[
+        float | None, _option("Load", "Give each entry a ValidUntilTime(62) this many seconds ahead.")
+    ] = None,
+    vary_field_order: Annotated[
+        bool, _option("Load", "Order the fields anew in each Mass Quote.", "--vary-field-order")
+    ] = False,
+    subscribe: Annotated[
+        Books | None,
+        _option("Load", "Add a subscriber to one idle book, or to the top of all.", case_sensitive=False),
+    ] = None,
+    http_port: Annotated[
+        int | None, _option("Venue", "A quotepit venue's HTTP port, to report its slow path.")
+    ] = None,
+    token: Annotated[
+        str | None, _option("Venue", "For --http-port, if the venue has one.", envvar="QUOTEPIT_LOAD_TOKEN")
+    ] = None,
 ) -> None:
     """Load a FIX or SAIL venue with quotes and orders, and measure its throughput and latency.
 
@@ -71,7 +91,7 @@ def load(
     """
     from quotepit.load.verdict import Thresholds
 
-    options: dict[str, Any] = {**context.params, "wire": wire}
+    options: dict[str, Any] = {**context.params, "wire": wire, "subscribe": subscribe}
     try:
         plan = Plan(**{field.name: options[field.name] for field in fields(Plan)})
         thresholds = Thresholds(**{field.name: options[field.name] for field in fields(Thresholds)})

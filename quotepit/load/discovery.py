@@ -35,7 +35,7 @@ def choose_series(plan: Plan) -> Choice:
 
 def _ask_venue(plan: Plan, shape: FixShape) -> Choice:
     # Acknowledged whatever the run's own level is, so that a trial quote gets its verdict.
-    plan = replace(plan, response_level=2, order_share=0, trade_share=0)
+    plan = replace(plan, response_level=2, order_share=0, trade_share=0, one_sided_share=0, pull_share=0)
     codec = _InstrumentListCodec(plan, shape, plan.session_name(0))
     link = Link(plan, codec)
     try:

@@ -5,6 +5,7 @@
 """
 
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Final
 
 # How far from a series' middle price the quotes move, in ticks.
@@ -13,6 +14,13 @@ PRICE_LEVELS: Final = 8
 
 class LoadError(Exception):
     """The run cannot go ahead. The text names the cause."""
+
+
+class Books(StrEnum):
+    """What the market data subscriber watches."""
+
+    IDLE = "idle"
+    ALL = "all"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +51,17 @@ class LoadOptions:
     messages: int | None = None
     warmup: float = 0.0
     timeout: float = 5.0
+    one_sided_share: float = 0.0
+    pull_share: float = 0.0
+    quote_life: float | None = None
+    vary_field_order: bool = False
+    subscribe: Books | None = None
+    http_port: int | None = None
+    token: str | None = field(default=None, repr=False)
+
+    @property
+    def subscriber_name(self) -> str:
+        return self.sender.replace("{n}", "") + "MD"
 
     def session_name(self, index: int) -> str:
         """`{n}` in the sender counts the sessions from 1. Without it, only a lone session has no number."""

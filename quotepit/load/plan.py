@@ -7,11 +7,11 @@ from enum import EnumType, StrEnum
 from typing import TYPE_CHECKING, Final
 
 from quotepit.engine.prices import NumberError, parse_price
-from quotepit.load.options import PRICE_LEVELS, LoadError, LoadOptions
+from quotepit.load.options import PRICE_LEVELS, Books, LoadError, LoadOptions
 from quotepit.load.shape import Shape
 from quotepit.registry import tools
 
-__all__ = ["MAX_NAME_LENGTH", "MAX_SERIES", "LoadError", "Plan", "Wire", "is_wire_text"]
+__all__ = ["MAX_NAME_LENGTH", "MAX_SERIES", "Books", "LoadError", "Plan", "Wire", "is_wire_text"]
 
 MAX_SERIES: Final = 1_000_000
 # select() alone wakes to the microsecond, and it takes no descriptor above 1023.
@@ -52,11 +52,16 @@ class Plan(LoadOptions):
         # A locustfile may give the wire as text, and prices as numbers.
         for name, kind in (("wire", Wire), ("price", str), ("tick", str)):
             object.__setattr__(self, name, kind(getattr(self, name)))
+        if self.subscribe is not None:
+            if self.subscribe not in list(Books):
+                raise LoadError(f"--subscribe is {self.subscribe!r}; give {' or '.join(Books)}")
+            object.__setattr__(self, "subscribe", Books(self.subscribe))
         self._check_numbers()
         self._check_prices()
         self._check_names()
         self.shape.check_options(self)
         self._check_response_level()
+        self._check_traffic()
 
     @property
     def shape(self) -> Shape:
@@ -92,6 +97,11 @@ class Plan(LoadOptions):
             "messages": (1, 10**12),
             "warmup": (0, 3600),
             "timeout": (0.001, 3600),
+            "one_sided_share": (0, 1),
+            # Each pull needs another entry that brings the quote back.
+            "pull_share": (0, 0.5),
+            "quote_life": (0.001, 604_800),
+            "http_port": (1, 65_535),
         }
         for name, (lowest, highest) in ranges.items():
             value = getattr(self, name)
@@ -107,6 +117,16 @@ class Plan(LoadOptions):
         if level not in self.shape.response_levels:
             wires = " or ".join(name for name, shape in _SHAPES.items() if level in shape.response_levels)
             raise LoadError(f"--response-level {level} exists only with --wire {wires}")
+
+    def _check_traffic(self) -> None:
+        for name, why in self.shape.unsupported_options.items():
+            if getattr(self, name):
+                raise LoadError(f"--{name.replace('_', '-')} does not apply to --wire {self.wire}: {why}")
+        for name in ("one_sided_share", "pull_share", "quote_life", "vary_field_order"):
+            if getattr(self, name) and self.order_share == 1:
+                raise LoadError(f"--{name.replace('_', '-')} shapes quotes, and --order-share 1 sends none")
+        if self.one_sided_share + self.pull_share > 1:
+            raise LoadError("--one-sided-share and --pull-share add up to more than 1")
 
     def _check_prices(self) -> None:
         try:
@@ -126,5 +146,7 @@ class Plan(LoadOptions):
             text = getattr(self, name)
             if text is not None and not is_wire_text(text):
                 raise LoadError(f"--{name} must be 1 to {MAX_NAME_LENGTH} printable ASCII characters")
+        if self.token is not None and not (self.token.isascii() and self.token.isprintable()):
+            raise LoadError("--token must be printable ASCII characters")
         if self.symbols is not None and self.symbols_file is not None:
             raise LoadError("give --symbols or --symbols-file, not both")

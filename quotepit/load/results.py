@@ -9,6 +9,7 @@ from typing import Final
 from hdrh.histogram import HdrHistogram
 
 from quotepit.load.plan import Plan
+from quotepit.load.slow_path import NOT_ASKED, SlowPath, Unknown
 from quotepit.load.tally import Counts, Reason, count_reason
 from quotepit.load.worker import REPORT_INTERVAL_NS, Report
 
@@ -60,6 +61,9 @@ class Results:
         # Of one core, in the busiest process.
         self.cpu_share = 0.0
         self.interrupted = False
+        self.slow_path: SlowPath | Unknown = NOT_ASKED
+        # Of one core. The subscriber runs beside the workers, in the parent process.
+        self.subscriber_cpu_share = 0.0
         self._stretch = _Stretch(0.0)
 
     def add(self, reports: Sequence[Report]) -> None:

@@ -4,13 +4,15 @@ import multiprocessing
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from multiprocessing.connection import Connection
 from typing import Any, Final
 
 from quotepit.load.discovery import choose_series
+from quotepit.load.fix.subscriber import Subscriber, split_series
 from quotepit.load.plan import LoadError, Plan
 from quotepit.load.results import Results
+from quotepit.load.slow_path import read_totals, slow_path_between
 from quotepit.load.traffic import Series
 from quotepit.load.worker import Phase, Report, work
 
@@ -23,17 +25,25 @@ def run_load(plan: Plan, on_progress: Callable[[Results], None] = lambda _: None
     The workers are spawned, so a script that calls this needs the `if __name__ == "__main__"` guard.
     """
     series, origin = choose_series(plan)
+    series, watched = split_series(plan, series)
     results = Results(plan, len(series), origin)
-    with _logged_on_workers(plan, series) as workers:
+    with _logged_on_workers(plan, series) as workers, _subscribed(plan, watched) as subscriber:
         if plan.warmup:
             # It drains before the measurement starts, so no reply is counted without its message.
             for reports in _run_phase(workers, Phase(plan.warmup)):
                 results.lost_sessions += [lost for report in reports for lost in report.lost_sessions]
-        with _stopping_on_interrupt(workers, results):
+        before = read_totals(plan)
+        counting = subscriber.counting(results) if subscriber else nullcontext()
+        with counting, _stopping_on_interrupt(workers, results):
             for reports in _run_phase(workers, Phase(plan.duration, plan.messages)):
                 results.add(reports)
                 on_progress(results)
+        results.slow_path = slow_path_between(before, read_totals(plan))
     return results
+
+
+def _subscribed(plan: Plan, watched: Sequence[Series]) -> AbstractContextManager[Subscriber | None]:
+    return closing(Subscriber(plan, watched)) if watched else nullcontext()
 
 
 @contextmanager

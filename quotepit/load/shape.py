@@ -4,8 +4,8 @@ A venue's `load` module exports `SHAPES`, a tuple of `Shape`. For FIX, start fro
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 from quotepit.load.codec import Codec
 from quotepit.load.options import LoadError, LoadOptions
@@ -30,6 +30,8 @@ class Shape(ABC):
     response_levels: tuple[int, ...] = (0, 1, 2)
     # The column of a chain file by which this protocol names an instrument.
     symbol_column: str = "symbol"
+    # The options that this shape cannot carry, each with the reason.
+    unsupported_options: ClassVar[Mapping[str, str]] = {}
 
     @abstractmethod
     def renderer(self, options: LoadOptions) -> Renderer[Any]:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from quotepit.load.results import Results
+from quotepit.load.slow_path import Unknown
 from quotepit.load.tally import FURTHER_REASONS, printable
 from quotepit.load.verdict import Check, advice, generator_bottleneck
 
@@ -59,6 +60,8 @@ def sections(results: Results, checks: list[Check]) -> list[Section]:
         ("fills", counts.fills),
         ("pull notices", counts.pulls),
     ]
+    if results.plan.subscribe:
+        messages.append(("market data updates", counts.market_data_updates))
     cpu_row = ("generator's CPU", f"{results.cpu_share:.0%}")
     return [
         Section("Throughput", [*((name, _format_number(value)) for name, value in throughput), cpu_row]),
@@ -74,6 +77,22 @@ def _check_row(check: Check) -> tuple[str, str]:
     return f"{check.name}: {bound} {_format_number(check.limit)}", f"{_format_number(check.value)} {verdict}"
 
 
+def describe_slow_path(results: Results) -> str:
+    slow_path = results.slow_path
+    if isinstance(slow_path, Unknown):
+        return f"The share of entries on the venue's slow path is not known: {slow_path.why}."
+    reasons = ", ".join(f"{printable(reason)} {count:,}" for reason, count in slow_path.reasons.items())
+    share = f"{100 * slow_path.share:.3g}% of {slow_path.entries:,} entries took the venue's slow path"
+    return f"{share}: {reasons}." if reasons else f"{share}."
+
+
+def _slow_path_as_json(results: Results) -> dict[str, Any]:
+    slow_path = results.slow_path
+    if isinstance(slow_path, Unknown):
+        return {"share": None, "entries": None, "reasons": None, "unknown_because": slow_path.why}
+    return {"share": slow_path.share, **asdict(slow_path), "unknown_because": None}
+
+
 def remarks(results: Results) -> list[str]:
     named = [(why, times) for why, times in results.reasons.most_common() if why != FURTHER_REASONS][:3]
     rejections = [f"{times:,} rejected: {printable(why.text)}" for why, times in named]
@@ -86,7 +105,7 @@ def remarks(results: Results) -> list[str]:
 def as_json(results: Results, checks: list[Check]) -> dict[str, Any]:
     plan, counts = results.plan, results.counts
     settings = asdict(plan) | {"port": plan.address[1], "window": plan.session_window}
-    del settings["password"]
+    del settings["password"], settings["token"]
     return {
         "passed": all(check.passed for check in checks),
         "interrupted": results.interrupted,
@@ -103,8 +122,10 @@ def as_json(results: Results, checks: list[Check]) -> dict[str, Any]:
         "generator": {
             "cpu_share": results.cpu_share,
             "was_bottleneck": generator_bottleneck(results) is not None,
+            "subscriber_cpu_share": results.subscriber_cpu_share,
         },
         "thresholds": [asdict(check) for check in checks],
         "advice": advice(results),
         "timeline": [asdict(sample) for sample in results.timeline],
+        "slow_path": _slow_path_as_json(results),
     }

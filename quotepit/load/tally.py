@@ -47,6 +47,10 @@ class Counts:
     fills: int = 0
     # Notices that the venue removed quotes unasked.
     pulls: int = 0
+    # FIX only, rejections aside.
+    execution_reports: int = 0
+    # Incremental Refreshes that the subscriber heard.
+    market_data_updates: int = 0
 
     def add(self, other: "Counts") -> None:
         for counter in fields(self):

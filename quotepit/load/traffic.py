@@ -1,12 +1,13 @@
 """The messages of a run, in no wire's terms. Each is rendered once and then sent over and over."""
 
+import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import chain, cycle
 from typing import Final, Generic, NamedTuple, Protocol, TypeVar
 
 from quotepit.engine.prices import parse_price
-from quotepit.load.options import PRICE_LEVELS, LoadOptions
+from quotepit.load.options import PRICE_LEVELS, LoadError, LoadOptions
 
 QUOTE_SIZE: Final = 100
 # Series differ in price, so that a venue's price cache is not flattered.
@@ -14,6 +15,8 @@ _DISTINCT_MIDDLES: Final = 200
 _MAX_ORDER_SERIES: Final = 1000
 
 Template = TypeVar("Template", covariant=True)
+# Which message, and which of its entries.
+_Place = tuple[int, int]
 
 
 class Series(NamedTuple):
@@ -23,12 +26,16 @@ class Series(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """A side of size 0 is cancelled. A side that the entry does not have stays as it rests."""
+
     entry_id: int
     series: Series
     bid: int
     bid_size: int
     offer: int
     offer_size: int
+    has_bid: bool = True
+    has_offer: bool = True
 
 
 class Order(NamedTuple):
@@ -96,17 +103,51 @@ class Traffic(Generic[Template]):
         groups: dict[str, list[int]] = defaultdict(list)
         for number, series in enumerate(self._series):
             groups[series.group].append(number)
-        for level in range(0, PRICE_LEVELS, 2):
+        messages: list[list[Entry]] = []
+        may_pull: list[_Place] = []
+        for turn, level in enumerate(range(0, PRICE_LEVELS, 2)):
             for numbers in groups.values():
                 size = min(self._options.entries, len(numbers))
                 entries = [self._entry(number, level) for number in numbers]
                 # The last message is filled with the group's first series, at a level between two passes.
                 entries += [self._entry(number, level + 1) for number in numbers[: -len(numbers) % size]]
-                for start in range(0, len(entries), size):
-                    message = entries[start : start + size]
-                    self._quotes.append(self._renderer.quotes(message))
-                    if self._options.trade_share:
-                        self._trading.append(self._render_trading(message))
+                if self._options.pull_share:
+                    # A series may be pulled only in every other pass, so the next pass brings it back.
+                    indexes = range(turn % 2, len(numbers), 2)
+                    may_pull += [(len(messages) + index // size, index % size) for index in indexes]
+                messages += [entries[start : start + size] for start in range(0, len(entries), size)]
+        if self._options.pull_share or self._options.one_sided_share:
+            self._vary_entries(messages, may_pull)
+        for message in messages:
+            self._quotes.append(self._renderer.quotes(message))
+            if self._options.trade_share:
+                self._trading.append(self._render_trading(message))
+
+    def _vary_entries(self, messages: list[list[Entry]], may_pull: list[_Place]) -> None:
+        """Turn some entries into pulls and others into one-sided ones, the same ones in every run."""
+        places = [(row, column) for row, message in enumerate(messages) for column in range(len(message))]
+        # Trades are with a message's first series, which therefore always keeps both sides.
+        traded = {message[0].series for message in messages} if self._options.trade_share else set()
+        chooser = random.Random(0)
+
+        def choose(option: str, share: float, candidates: list[_Place]) -> list[_Place]:
+            free = [(row, column) for row, column in candidates if messages[row][column].series not in traded]
+            wanted = max(1, int(share * len(places))) if share else 0
+            if wanted > len(free):
+                raise LoadError(
+                    f"{option} is {share}, but with these --series, --entries and other shares"
+                    f" only {len(free):,} of every {len(places):,} entries are free for it"
+                )
+            return chooser.sample(free, wanted)
+
+        pulls = set(choose("--pull-share", self._options.pull_share, may_pull))
+        for row, column in pulls:
+            messages[row][column] = messages[row][column]._replace(bid=0, bid_size=0, offer=0, offer_size=0)
+        others = [place for place in places if place not in pulls]
+        one_sided = choose("--one-sided-share", self._options.one_sided_share, others)
+        for count, (row, column) in enumerate(one_sided):
+            is_bid = count % 2 == 0
+            messages[row][column] = messages[row][column]._replace(has_bid=is_bid, has_offer=not is_bid)
 
     def _render_trading(self, entries: list[Entry]) -> Template:
         """Buys one contract of the first series, at the highest price that any session offers it."""

@@ -93,7 +93,7 @@ def test_rejections_fail_the_run_say_what_to_do_and_stay_text(run, tmp_path):
     assert "[/bold] \\x1b[2J" in outcome.output
     page = (tmp_path / "load.html").read_text(encoding="utf-8")
     assert "&lt;script&gt;alert(1)" in page
-    assert "<script" not in page and "http" not in page
+    assert "<script" not in page and "http" not in page.replace("--http-port", "")
     assert page.count("<svg") == 3
 
 

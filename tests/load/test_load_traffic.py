@@ -135,7 +135,7 @@ def test_replies_read_the_same_however_they_are_cut(piece):
     for start in range(0, len(stream), piece):
         answered += codec.read(stream[start : start + piece], tally)
     assert [message_id[-2:] for message_id in answered] == [b"a1", b"a2", b"a3", b"a4", b"a7"]
-    assert tally.counts == Counts(rejected=3, fills=1, pulls=1)
+    assert tally.counts == Counts(rejected=3, fills=1, pulls=1, execution_reports=1)
     assert [reason.cause for reason in tally.reasons] == [Cause.PRICE, Cause.INSTRUMENT, Cause.OTHER]
     assert codec.ended is None
 

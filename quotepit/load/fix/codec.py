@@ -8,7 +8,7 @@ import re
 import time
 import zlib
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Final, NamedTuple
 
 from quotepit.gateway.fix.codec import tags
@@ -16,7 +16,7 @@ from quotepit.gateway.fix.codec.framing import MAX_MESSAGE_BYTES, frame
 from quotepit.gateway.fix.codec.message import render
 from quotepit.gateway.fix.codec.timestamps import format_timestamp
 from quotepit.load.codec import Codec, Pending
-from quotepit.load.fix.templates import FixTemplate
+from quotepit.load.fix.templates import UNSTAMPED_EXPIRY, FixTemplate
 from quotepit.load.options import LoadOptions
 from quotepit.load.tally import Cause, Tally, printable
 
@@ -49,9 +49,23 @@ _CAUSES: Final = {
 }
 
 
+def split_messages(data: bytes) -> list[bytes]:
+    return re.split(rb"(?<=\x0110=...\x01)", data)
+
+
 def split_fields(message: bytes) -> list[tuple[int, str]]:
     """Lenient on purpose: a flaw in a reply is no reason to stop measuring."""
     return [(int(tag), value) for tag, value in _FIELD.findall(message.decode("latin-1"))]
+
+
+def _with_expiry(templates: Iterable[FixTemplate], expiry_ns: int) -> Iterator[FixTemplate]:
+    """The time is as long as its placeholder, so of a template's figures only the checksum changes."""
+    unstamped = f"\x01{UNSTAMPED_EXPIRY}".encode()
+    stamped = f"\x01{tags.ValidUntilTime}={format_timestamp(expiry_ns)}\x01".encode()
+    added = sum(stamped) - sum(unstamped)
+    for before_id, after_id, size, checksum, entries in templates:
+        before_id, after_id = before_id.replace(unstamped, stamped), after_id.replace(unstamped, stamped)
+        yield FixTemplate(before_id, after_id, size, checksum + entries * added, entries)
 
 
 class SessionFields(NamedTuple):
@@ -110,7 +124,10 @@ class FixCodec(Codec[FixTemplate]):
         self._last_sent = time.monotonic()
 
     def write(self, templates: Iterable[FixTemplate], due_ns: Iterable[int], pending: Pending) -> None:
-        now = format_timestamp(time.time_ns())
+        now_ns = time.time_ns()
+        now = format_timestamp(now_ns)
+        if self._options.quote_life:
+            templates = _with_expiry(templates, now_ns + int(self._options.quote_life * 1e9))
         header = f"\x01{self._header}52={now}\x01"
         quote_rest = (header + self._quote_fields).encode()
         order_rest = f"{header}{self._order_fields}60={now}\x01".encode()
@@ -139,7 +156,7 @@ class FixCodec(Codec[FixTemplate]):
         if _UNUSUAL.search(data) is None:
             return self._read_ordinary(data, tally)
         answered: list[bytes] = []
-        for message in re.split(rb"(?<=\x0110=...\x01)", data):
+        for message in split_messages(data):
             if _UNUSUAL.search(message) is None:
                 answered += self._read_ordinary(message, tally)
             else:
@@ -188,6 +205,7 @@ class FixCodec(Codec[FixTemplate]):
     @staticmethod
     def _read_ordinary(data: bytes, tally: Tally) -> list[bytes]:
         tally.counts.fills += len(_FILL.findall(data))
+        tally.counts.execution_reports += data.count(b"\x0135=8\x01")
         return _ANSWERED_ID.findall(data)
 
     @staticmethod

@@ -6,7 +6,7 @@ from typing import Final
 
 from quotepit.load.output.plots import Axis, Line, linear_axis, log_axis, plot
 from quotepit.load.results import Results
-from quotepit.load.summary import Section, describe, format_latency, remarks, sections
+from quotepit.load.summary import Section, describe, describe_slow_path, format_latency, remarks, sections
 from quotepit.load.verdict import Check
 
 _STYLE: Final = """
@@ -44,6 +44,7 @@ def render_html(results: Results, checks: list[Check]) -> str:
             f"<title>quotepit load: {verdict}</title><style>{_STYLE}</style></head><body>",
             f'<h1>quotepit load <span class="{verdict}">{verdict}</span></h1>',
             f"<p>{escape(describe(results))}</p>",
+            f"<p>{escape(describe_slow_path(results))}</p>",
             *(f'<p class="remark">{escape(remark)}</p>' for remark in remarks(results)),
             f'<div class="tables">{"".join(map(_table, sections(results, checks)))}</div>',
             *_timeline_plots(results),

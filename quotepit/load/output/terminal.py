@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from quotepit.load.results import Results
-from quotepit.load.summary import describe, format_latency, remarks, sections
+from quotepit.load.summary import describe, describe_slow_path, format_latency, remarks, sections
 from quotepit.load.verdict import Check
 
 
@@ -54,6 +54,7 @@ def print_summary(console: Console, results: Results, checks: list[Check]) -> No
             table.add_row(Text(name), Text(value))
         tables.append(table)
     console.print(Columns(tables[:-1]), tables[-1])
+    console.print(Text(describe_slow_path(results)), soft_wrap=True)
     for remark in remarks(results):
         console.print(Text(remark, style="yellow"), soft_wrap=True)
     passed = all(check.passed for check in checks)

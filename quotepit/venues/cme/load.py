@@ -1,9 +1,9 @@
 """Load in the layout that CME's production clients send."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Final
+from typing import ClassVar, Final
 
 from quotepit.engine.prices import format_price
 from quotepit.gateway.fix.codec import tags
@@ -45,6 +45,9 @@ class CmeRenderer(FixRenderer):
 
 class CmeShape(FixShape):
     symbol_is_group = True
+    unsupported_options: ClassVar[Mapping[str, str]] = {
+        "quote_life": "CME's quote entries have no ValidUntilTime(62)"
+    }
 
     def renderer(self, options: LoadOptions) -> FixRenderer:
         return CmeRenderer(options)

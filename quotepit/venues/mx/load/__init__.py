@@ -1,7 +1,7 @@
 """Load over SAIL."""
 
-from collections.abc import Sequence
-from typing import Final
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Final
 
 from quotepit.gateway.sail.wire import SailWire
 from quotepit.load.options import LoadError, LoadOptions
@@ -22,6 +22,11 @@ class SailShape(Shape):
     max_entries = 140
     response_levels = (2,)
     symbol_column = "security_id"
+    unsupported_options: ClassVar[Mapping[str, str]] = {
+        "quote_life": "a bulk quote has no expiry",
+        "vary_field_order": "SAIL's fields have fixed places",
+        "subscribe": "SAIL carries no market data",
+    }
 
     def renderer(self, options: LoadOptions) -> SailRenderer:
         return SailRenderer()

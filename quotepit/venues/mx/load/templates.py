@@ -45,10 +45,11 @@ class SailRenderer:
                 "price": price,
             }
             for entry in entries
-            for side, price, quantity in (
-                ("B", entry.bid, entry.bid_size),
-                ("S", entry.offer, entry.offer_size),
+            for side, price, quantity, is_sent in (
+                ("B", entry.bid, entry.bid_size, entry.has_bid),
+                ("S", entry.offer, entry.offer_size, entry.has_offer),
             )
+            if is_sent
         ]
         data = _frame(_BULK_TYPE, entries=sides)
         rest = data[_LENGTH_AND_TYPE_BYTES + _IN_BYTES + _GROUP_AND_QUOTE_ID_BYTES :]
