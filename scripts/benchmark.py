@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Measure quotepit against its speed targets, and print the table as Markdown.
 
+By default it measures each shape of traffic, in about four minutes; --all adds the other rows.
 Run it on an idle machine. Rows beside QuickFIX need g++, libquickfix-dev and its FIX 4.4 dictionary.
 It exits with 1 if a row could not be measured; a row that misses its target is marked in the table.
 """
@@ -9,17 +10,22 @@ import argparse
 import os
 import platform
 import re
+import shutil
 import statistics
+import subprocess
 import sys
 import tempfile
+from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-from bench.measures import Setting
-from bench.rows import ROWS, Row
+from bench.loads import Setting
+from bench.rows import ROWS, TRAFFIC_ROWS, Row
 from bench.venues import BenchmarkError
 
 from quotepit.load.plan import LoadError
+from quotepit.load.slow_path import SlowPath
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from stock_files import DICTIONARIES
@@ -30,25 +36,32 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"rows: {', '.join(names)}")
     add = parser.add_argument
     add("--only", action="extend", nargs="+", choices=names, metavar="ROW", help="measure these rows")
-    add("--seconds", type=float, default=3, help="length of a run (default 3)")
-    add("--runs", type=int, default=5, help="alternating runs of which the median counts (default 5)")
+    add("--seconds", type=float, default=1, help="length of a run (default 1)")
+    add("--runs", type=int, default=3, help="alternating runs of which the median counts (default 3)")
     add("--soak", action="store_true", help="add the ten-minute memory row")
     add("--soak-seconds", type=float, default=600, help="its length (default 600)")
     add("--dictionary", type=Path, default=DICTIONARIES / "FIX44.xml", help="QuickFIX's FIX44.xml")
     add("--profile", type=Path, metavar="DIR", help="record py-spy's stacks of the venue under load there")
+    add("--all", action="store_true", help="add the rows on other wires, scale, memory and start-up")
+    add("--no-yardstick", action="store_true", help="measure only quotepit's side of each row")
+    add("--python", default=sys.executable, help="the venue's interpreter, with quotepit's dependencies")
     arguments = parser.parse_args()
+    if (python := shutil.which(arguments.python)) is None:
+        parser.error(f"--python is {arguments.python!r}, which is not a program")
+    arguments.python = os.path.abspath(python)
     if not (arguments.runs > 0 and arguments.seconds > 0 and arguments.soak_seconds > 0):
         parser.error("--runs, --seconds and --soak-seconds must be above 0")
     return arguments
 
 
-def describe_machine() -> str:
+def describe_machine(python: str) -> str:
     processor = platform.processor() or platform.machine()
     with suppress(OSError):
         if model := re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text()):
             processor = model[1]
-    python = f"{platform.python_implementation()} {platform.python_version()}"
-    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, {python}"
+    question = "import platform; print(platform.python_implementation(), platform.python_version())"
+    version = subprocess.check_output([python, "-c", question], text=True).strip()
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()}, {version}"
 
 
 def number(value: float) -> str:
@@ -60,20 +73,40 @@ def median_and_range(values: list[float]) -> str:
     return number(statistics.median(values)) + spread
 
 
+def describe_slow_paths(runs: list[SlowPath]) -> str:
+    """The share over all runs, and the commonest reason."""
+    reasons = sum((Counter(run.reasons) for run in runs), Counter[str]())
+    if not runs:
+        return ""
+    if not reasons:
+        return "0%"
+    share = reasons.total() / sum(run.entries for run in runs)
+    return f"{share:.2%} ({reasons.most_common(1)[0][0]})"
+
+
+def describe_cpu(shares: list[tuple[float, float]]) -> str:
+    return " / ".join(f"{statistics.median(side):.0%}" for side in zip(*shares, strict=True))
+
+
 def measure_row(row: Row, setting: Setting, runs: int, profile_folder: Path | None) -> list[str]:
     ours, theirs = [], []
-    setting.doubts.clear()
+    # Each side of the row keeps its own notes.
+    setting = replace(setting, doubts=set(), slow_paths=[], cpu_shares=[])
+    beside = replace(setting, slow_paths=[], cpu_shares=[], profile=None)
+    setting.profile = profile_folder / f"{row.name}.txt" if profile_folder else None
     for _ in range(1 if row.is_soak else runs):
-        setting.profile = profile_folder / f"{row.name}.txt" if profile_folder else None
         ours.append(row.measure(setting))
-        setting.profile = None
         if row.yardstick is not None:
-            theirs.append(row.yardstick(setting))
+            theirs.append(row.yardstick(beside))
+    cpu = "; ".join(describe_cpu(side.cpu_shares) for side in (setting, beside) if side.cpu_shares)
+    return [*judge(row, ours, theirs, setting.doubts), describe_slow_paths(setting.slow_paths), cpu]
 
+
+def judge(row: Row, ours: list[float], theirs: list[float], doubts: set[str]) -> list[str]:
     judged = statistics.median(ours) / statistics.median(theirs) if theirs else statistics.median(ours)
     unit = " x" if theirs else ""
     if row.at_least is None and row.at_most is None:
-        return [median_and_range(ours), "", "", "", "; ".join(sorted(setting.doubts))]
+        return [median_and_range(ours), "", "", "", "; ".join(sorted(doubts))]
     if row.at_least is not None:
         target, is_met = f"{row.at_least:g}{unit} or more", judged >= row.at_least
     else:
@@ -84,7 +117,7 @@ def measure_row(row: Row, setting: Setting, runs: int, profile_folder: Path | No
         f"{row.yardstick_name}: {median_and_range(theirs)}" if theirs else "",
         f"{judged:.2f} x" if theirs else "",
         target,
-        "; ".join(["met" if is_met else "**short**", *sorted(setting.doubts)]),
+        "; ".join(["met" if is_met else "**short**", *sorted(doubts)]),
     ]
 
 
@@ -94,19 +127,47 @@ def print_line(*cells: str) -> None:
 
 def main() -> int:
     arguments = parse_arguments()
-    wanted = arguments.only or [row.name for row in ROWS if not row.is_soak]
+    wanted = arguments.only or [
+        row.name for row in (ROWS if arguments.all else TRAFFIC_ROWS) if not row.is_soak
+    ]
     rows = [row for row in ROWS if row.name in wanted or (row.is_soak and arguments.soak)]
-    print(f"{describe_machine()}. Median (and range) of {arguments.runs} x {arguments.seconds:g} s.\n")
-    print_line("row", "measure", "quotepit", "beside", "ratio", "target", "result")
-    print_line(*["---"] * 7)
+    if arguments.no_yardstick:
+        # These rows' targets are ratios, so there is nothing to judge.
+        rows = [
+            replace(row, yardstick=None, at_least=None, at_most=None) if row.yardstick else row
+            for row in rows
+        ]
+    machine = describe_machine(arguments.python)
+    print(f"{machine}. Median (and range) of {arguments.runs} x {arguments.seconds:g} s.\n")
+    print_line(
+        "row",
+        "measure",
+        "quotepit",
+        "beside",
+        "ratio",
+        "target",
+        "result",
+        "slow path",
+        "CPU, venue / generator",
+    )
+    print_line(*["---"] * 9)
     exit_code = 0
     with tempfile.TemporaryDirectory(prefix="quotepit-benchmark-") as folder:
-        setting = Setting(Path(folder), arguments.dictionary, arguments.seconds, arguments.soak_seconds)
+        setting = Setting(
+            Path(folder),
+            arguments.dictionary.resolve(),
+            arguments.seconds,
+            arguments.soak_seconds,
+            arguments.python,
+        )
         for row in rows:
             try:
                 cells = measure_row(row, setting, arguments.runs, arguments.profile)
             except (BenchmarkError, LoadError) as error:
-                cells, exit_code = ["", "", "", "", f"not measured: {' '.join(str(error).split())}"], 1
+                cells, exit_code = (
+                    ["", "", "", "", f"not measured: {' '.join(str(error).split())}", "", ""],
+                    1,
+                )
             print_line(row.name, row.title, *cells)
     return exit_code
 

@@ -1,4 +1,6 @@
 // The benchmark's yardstick: QuickFIX validating and acknowledging, with no store, log or book.
+// For the benchmark's orders it sends the Execution Reports that quotepit sends: each order is
+// acknowledged, and a buy then fills, as does the sell that came before it on its symbol.
 //
 //   g++ -std=c++14 -O2 -w quickfix_acceptor.cpp -o quickfix_acceptor -lquickfix -lpthread
 //   quickfix_acceptor FIX44.xml OWN_COMP_ID CLIENT_COMP_ID...
@@ -11,13 +13,14 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include <atomic>
 #include <csignal>
 #include <iostream>
+#include <mutex>
 #include <set>
 #include <string>
 #include <system_error>
 #include <thread>
+#include <unordered_map>
 
 #include <quickfix/Application.h>
 #include <quickfix/NullStore.h>
@@ -30,45 +33,108 @@ namespace {
 
 namespace Tag = FIX::FIELD;
 
+struct Order {
+  std::string orderId, clOrdId, account, side, quantity, type, timeInForce, price;
+};
+
+struct Series {
+  std::string symbol, securityId, putOrCall, strike;
+  Order sell;
+  bool hasSell = false;
+};
+
 class Acknowledger : public FIX::NullApplication {
   void fromApp(const FIX::Message& message, const FIX::SessionID& id) throw(
       FIX::FieldNotFound, FIX::IncorrectDataFormat, FIX::IncorrectTagValue,
       FIX::UnsupportedMessageType) override {
     const std::string& type = message.getHeader().getField(Tag::MsgType);
-    FIX::Message reply;
     if (type == "i")
-      acknowledge(message, reply);
+      acknowledge(message, id);
     else if (type == "D")
-      fill(message, reply);
+      takeOrder(message, id);
     else
       throw FIX::UnsupportedMessageType();
-    FIX::Session::sendToTarget(reply, id);
   }
 
-  static void acknowledge(const FIX::Message& massQuote, FIX::Message& reply) {
+  static void acknowledge(const FIX::Message& massQuote, const FIX::SessionID& id) {
+    FIX::Message reply;
     reply.getHeader().setField(Tag::MsgType, "b");
     reply.setField(massQuote.getFieldRef(Tag::QuoteID));
     reply.setField(Tag::QuoteStatus, "0");
+    FIX::Session::sendToTarget(reply, id);
   }
 
-  void fill(const FIX::Message& order, FIX::Message& reply) {
-    const std::string id = std::to_string(++fills_);
-    const std::string& quantity = order.getField(Tag::OrderQty);
-    const std::string& price = order.getField(Tag::Price);
+  void takeOrder(const FIX::Message& message, const FIX::SessionID& id) {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    Series& series = findSeries(message.getField(Tag::Symbol));
+    Order order{std::to_string(++orders_),          message.getField(Tag::ClOrdID),
+                message.getField(Tag::Account),     message.getField(Tag::Side),
+                message.getField(Tag::OrderQty),    message.getField(Tag::OrdType),
+                message.getField(Tag::TimeInForce), message.getField(Tag::Price)};
+    const FIX::TransactTime now(3);
+    report(series, order, nullptr, now, id);
+    if (order.side == "2") {
+      series.sell = std::move(order);
+      series.hasSell = true;
+    } else if (series.hasSell) {
+      report(series, order, "2", now, id);
+      report(series, series.sell, "1", now, id);
+      series.hasSell = false;
+    }
+  }
+
+  // The benchmark's symbols end like "C1000", and their ids count up in the order of first use.
+  Series& findSeries(const std::string& symbol) {
+    Series& series = series_[symbol];
+    if (series.symbol.empty()) {
+      const size_t kind = symbol.rfind(' ') + 1;
+      series.symbol = symbol;
+      series.securityId = std::to_string(series_.size());
+      if (series.securityId.size() < 4) series.securityId.insert(0, 4 - series.securityId.size(), '0');
+      series.putOrCall = symbol[kind] == 'P' ? "0" : "1";
+      series.strike = symbol.substr(kind + 1);
+    }
+    return series;
+  }
+
+  // A fill if it has a LastLiquidityInd(851), and otherwise the order's acknowledgement.
+  void report(const Series& series, const Order& order, const char* liquidity, const FIX::TransactTime& now,
+              const FIX::SessionID& id) {
+    FIX::Message reply;
     reply.getHeader().setField(Tag::MsgType, "8");
-    for (int tag : {Tag::ClOrdID, Tag::Symbol, Tag::Side, Tag::OrderQty}) reply.setField(order.getFieldRef(tag));
-    reply.setField(Tag::OrderID, id);
-    reply.setField(Tag::ExecID, id);
-    reply.setField(Tag::ExecType, "F");
-    reply.setField(Tag::OrdStatus, "2");
-    reply.setField(Tag::LastQty, quantity);
-    reply.setField(Tag::LastPx, price);
-    reply.setField(Tag::CumQty, quantity);
-    reply.setField(Tag::AvgPx, price);
-    reply.setField(Tag::LeavesQty, "0");
+    reply.setField(Tag::Account, order.account);
+    reply.setField(Tag::AvgPx, liquidity ? order.price : "0");
+    reply.setField(Tag::ClOrdID, order.clOrdId);
+    reply.setField(Tag::CumQty, liquidity ? order.quantity : "0");
+    reply.setField(Tag::ExecID, std::to_string(++reports_));
+    reply.setField(Tag::SecurityIDSource, "8");
+    if (liquidity) {
+      reply.setField(Tag::LastPx, order.price);
+      reply.setField(Tag::LastQty, order.quantity);
+    }
+    reply.setField(Tag::OrderID, order.orderId);
+    reply.setField(Tag::OrderQty, order.quantity);
+    reply.setField(Tag::OrdStatus, liquidity ? "2" : "0");
+    reply.setField(Tag::OrdType, order.type);
+    reply.setField(Tag::Price, order.price);
+    reply.setField(Tag::SecurityID, series.securityId);
+    reply.setField(Tag::Side, order.side);
+    reply.setField(Tag::Symbol, series.symbol);
+    reply.setField(Tag::TimeInForce, order.timeInForce);
+    reply.setField(now);
+    reply.setField(Tag::ExecType, liquidity ? "F" : "0");
+    reply.setField(Tag::LeavesQty, liquidity ? "0" : order.quantity);
+    reply.setField(Tag::SecurityType, "OPT");
+    reply.setField(Tag::PutOrCall, series.putOrCall);
+    reply.setField(Tag::StrikePrice, series.strike);
+    if (liquidity) reply.setField(Tag::LastLiquidityInd, liquidity);
+    FIX::Session::sendToTarget(reply, id);
   }
 
-  std::atomic<long> fills_{0};
+  std::mutex mutex_;
+  std::unordered_map<std::string, Series> series_;
+  long orders_ = 0;
+  long reports_ = 0;
 };
 
 FIX::Dictionary sessionSettings(const std::string& dictionaryPath) {

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any, Final
 
 from bench import measures
-from bench.measures import BASE_PLAN, Setting, entries_per_second, median_latency_us, orders_per_second
-from quotepit.load.plan import Wire
+from bench.loads import BASE_PLAN, Setting, entries_per_second, median_latency_us, orders_per_second
+from bench.setups import Setup, load_quickfix, load_quotepit
+from quotepit.load.plan import Books, Wire
 from quotepit.load.results import Results
 
 Measure = Callable[[Setting], float]
@@ -27,33 +28,105 @@ class Row:
     is_soak: bool = False
 
 
-def _ours(figure: Figure = entries_per_second, durable: bool = False, **changes: Any) -> Measure:
-    return lambda setting: figure(measures.load_quotepit(setting, replace(BASE_PLAN, **changes), durable))
+def _ours(figure: Figure = entries_per_second, setup: Setup = Setup.PLAIN, **changes: Any) -> Measure:
+    return lambda setting: figure(load_quotepit(setting, replace(BASE_PLAN, **changes), setup))
 
 
-def _beside_quickfix(figure: Figure = entries_per_second, **changes: Any) -> tuple[Measure, str, Measure]:
+def _beside_quickfix(
+    figure: Figure = entries_per_second, setup: Setup = Setup.PLAIN, **changes: Any
+) -> tuple[Measure, str, Measure]:
     def quickfix(setting: Setting) -> float:
-        return figure(measures.load_quickfix(setting, replace(BASE_PLAN, **changes)))
+        return figure(load_quickfix(setting, replace(BASE_PLAN, **changes)))
 
-    return _ours(figure, **changes), "QuickFIX", quickfix
+    return _ours(figure, setup, **changes), "QuickFIX", quickfix
 
 
-ROWS: Final = [
-    Row("entries-1", "entries a second, 1 in a message", *_beside_quickfix(entries=1), at_least=1.0),
-    Row("entries-15", "entries a second, 15 in a message", *_beside_quickfix(entries=15), at_least=1.0),
-    Row("entries-100", "entries a second, 100 in a message", *_beside_quickfix(entries=100), at_least=0.75),
+TRAFFIC_ROWS: Final = [
+    Row(
+        "entries-1",
+        "entries a second, two-sided, 1 in a message",
+        *_beside_quickfix(entries=1),
+        at_least=1.25,
+    ),
+    Row("entries-15", "entries a second, two-sided, 15 in a message", *_beside_quickfix(), at_least=1.0),
+    Row(
+        "entries-100",
+        "entries a second, two-sided, 100 in a message",
+        *_beside_quickfix(entries=100),
+        at_least=0.75,
+    ),
+    Row("one-sided", "entries a second, 30% one-sided", *_beside_quickfix(one_sided_share=0.3), at_least=0.6),
+    Row(
+        "pull-and-return",
+        "entries a second, 5% pulling a quote that comes back later",
+        *_beside_quickfix(pull_share=0.05),
+        at_least=0.7,
+    ),
+    Row(
+        "expiry",
+        "entries a second, each with ValidUntilTime(62)",
+        *_beside_quickfix(quote_life=30),
+        at_least=0.6,
+    ),
+    Row(
+        "dictionary",
+        "entries a second, a session with a dictionary",
+        *_beside_quickfix(setup=Setup.DICTIONARY),
+        at_least=0.7,
+    ),
+    Row(
+        "idle-subscriber",
+        "entries a second, a subscriber to one idle book",
+        *_beside_quickfix(subscribe=Books.IDLE),
+        at_least=0.9,
+    ),
+    Row(
+        "top-subscriber",
+        "entries a second, a subscriber to the top of every book",
+        *_beside_quickfix(subscribe=Books.ALL),
+        at_least=0.25,
+    ),
+    Row(
+        "orders",
+        "new orders a second, half of them trading",
+        *_beside_quickfix(orders_per_second, order_share=1),
+        at_least=1.25,
+    ),
+    Row(
+        "field-order",
+        "entries a second, field order varying by message",
+        *_beside_quickfix(vary_field_order=True),
+        at_least=0.6,
+    ),
+    Row(
+        "fault",
+        "entries a second, a fault on another session",
+        *_beside_quickfix(setup=Setup.FAULT),
+        at_least=0.6,
+    ),
+    Row(
+        "rate-limit",
+        "entries a second, a rate limit that is not reached",
+        *_beside_quickfix(setup=Setup.RATE_LIMIT),
+        at_least=0.6,
+    ),
+    Row(
+        "durable-trading",
+        "entries a second with `--data-dir`, 1% of messages trading, a rolling window",
+        _ours(setup=Setup.DURABLE | Setup.ROLLING_WINDOW, trade_share=0.01),
+        "in memory",
+        _ours(setup=Setup.ROLLING_WINDOW, trade_share=0.01),
+        at_least=0.6,
+    ),
     Row(
         "round-trip",
         "median round trip of one 15-entry message, µs",
         *_beside_quickfix(median_latency_us, window=1),
         at_most=1.5,
     ),
-    Row(
-        "orders",
-        "new orders a second, half of them trading",
-        *_beside_quickfix(orders_per_second, order_share=1),
-        at_least=0.75,
-    ),
+]
+
+OTHER_ROWS: Final = [
     Row("cme", "entries a second, `cme` shape", _ours(wire=Wire.CME), "FIX 4.4", _ours(), at_least=0.8),
     Row("sail", "two-sided entries a second, SAIL", _ours(wire=Wire.SAIL), "FIX 4.4", _ours(), at_least=0.8),
     Row(
@@ -89,7 +162,7 @@ ROWS: Final = [
     Row(
         "durable",
         "entries a second with `--data-dir`",
-        _ours(durable=True),
+        _ours(setup=Setup.DURABLE),
         "in memory",
         _ours(),
         at_least=0.6,
@@ -120,3 +193,5 @@ ROWS: Final = [
         is_soak=True,
     ),
 ]
+
+ROWS: Final = TRAFFIC_ROWS + OTHER_ROWS

@@ -18,7 +18,8 @@ from typing import Any, Final
 
 GROUP: Final = "ES"
 TICK: Final = "0.25"
-ACCEPTOR_SOURCE: Final = Path(__file__).resolve().parents[1] / "quickfix_acceptor.cpp"
+CHECKOUT: Final = Path(__file__).resolve().parents[2]
+ACCEPTOR_SOURCE: Final = CHECKOUT / "scripts" / "quickfix_acceptor.cpp"
 _START_SECONDS: Final = 120
 _STOP_SECONDS: Final = 10
 # Protection counts every fill, against limits that no run reaches.
@@ -34,9 +35,12 @@ multiplier = 50
 [group.protection]
 executions = 10000000
 volume = 10000000
-window = "fixed"
+window = "{{window}}"
 interval = 1
 resume = "reset"
+
+[session_defaults]
+{{session_defaults}}
 """
 
 
@@ -60,6 +64,14 @@ class Venue:
             raise BenchmarkError(answer["detail"])
         return answer
 
+    def cpu_seconds(self) -> float:
+        with suppress(FileNotFoundError):
+            fields = Path(f"/proc/{self.pid}/stat").read_text().rpartition(")")[2].split()
+            user_ticks, system_ticks = fields[11:13]
+            return (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
+        clock = subprocess.check_output(["ps", "-o", "time=", "-p", str(self.pid)], text=True)
+        return sum(float(part) * 60.0**place for place, part in enumerate(reversed(clock.split(":"))))
+
     def resident_bytes(self) -> int:
         with suppress(FileNotFoundError):
             status = Path(f"/proc/{self.pid}/status").read_text()
@@ -80,27 +92,36 @@ def write_chain(folder: Path, series: int) -> Path:
 
 @contextmanager
 def quotepit(
+    python: str,
     folder: Path,
     chain: Path | None,
     profile: str = "standard",
-    durable: bool = False,
     data_dir: Path | None = None,
+    window: str = "fixed",
+    session_defaults: str = "",
 ) -> Iterator[Venue]:
     """With no chain, the venue as it comes."""
     with tempfile.TemporaryDirectory(dir=folder) as name, open(Path(name, "log"), "w") as log:
         ready = Path(name, "ready.json")
-        command = [sys.executable, "-m", "quotepit", "serve", "--ready-file", str(ready)]
+        command = [python, "-m", "quotepit", "serve", "--ready-file", str(ready)]
         command += ["--fix-port", "0", "--http-port", "0", "--sail-port", "0"]
         if chain is not None:
             config = folder / "venue.toml"
-            config.write_text(_VENUE_FILE.format(profile=profile, chain=chain.name))
+            config.write_text(
+                _VENUE_FILE.format(
+                    profile=profile, chain=chain.name, window=window, session_defaults=session_defaults
+                )
+            )
             command += ["--config", str(config)]
-        if durable or data_dir:
-            command += ["--data-dir", str(data_dir or Path(name, "data"))]
+        if data_dir is not None:
+            command += ["--data-dir", str(data_dir)]
         # An installed package has its bytecode, and so should a checkout that stands in for one.
         environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment)
+        # Started in this checkout, any interpreter runs this checkout's code.
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment, cwd=CHECKOUT
+        )
         try:
             while not ready.exists():
                 if process.poll() is not None or time.perf_counter() - started > _START_SECONDS:
