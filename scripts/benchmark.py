@@ -22,7 +22,7 @@ from pathlib import Path
 
 from bench.loads import Setting
 from bench.rows import ROWS, TRAFFIC_ROWS, Row
-from bench.venues import BenchmarkError
+from bench.venues import CHECKOUT, BenchmarkError
 
 from quotepit.load.plan import LoadError
 from quotepit.load.slow_path import SlowPath
@@ -49,6 +49,11 @@ def parse_arguments() -> argparse.Namespace:
     if (python := shutil.which(arguments.python)) is None:
         parser.error(f"--python is {arguments.python!r}, which is not a program")
     arguments.python = os.path.abspath(python)
+    trial = subprocess.run(
+        [arguments.python, "-c", "import quotepit.cli"], capture_output=True, text=True, cwd=CHECKOUT
+    )
+    if trial.returncode:
+        parser.error(f"--python {python} cannot run quotepit: {''.join(trial.stderr.splitlines()[-1:])}")
     if not (arguments.runs > 0 and arguments.seconds > 0 and arguments.soak_seconds > 0):
         parser.error("--runs, --seconds and --soak-seconds must be above 0")
     return arguments
