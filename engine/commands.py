@@ -38,6 +38,10 @@ Cause = Literal[
     "operator",
     "operator_all",
 ]
+# Why a Mass Quote's entry did not take the quick path.
+SlowReason = Literal[
+    "general_decoder", "fault", "first_quote", "trades", "rejected", "blocked", "entry_id", "special_terms"
+]
 
 
 @dataclass(slots=True)
@@ -77,7 +81,6 @@ class TraderCommand(Command):
 class EntryExtra:
     """What few entries have, kept out of the columns."""
 
-    expires_ns: int | None = None
     refusal: Refusal | None = None
     # Added to the booked size, when the entry gives no size of its own.
     bid_change: int | None = None
@@ -98,6 +101,8 @@ class QuoteSet:
     bid_sizes: Sequence[int | None]
     offers: Sequence[int | None]
     offer_sizes: Sequence[int | None]
+    # None where no entry has one.
+    expiries: Sequence[int | None] | None = None
     extras: dict[int, EntryExtra] | None = None
 
 
@@ -119,6 +124,8 @@ class MassQuote(TraderCommand):
     # So many of the first set's entries were booked as part of a run.
     applied: int = 0
     request_id: str = ""
+    # Set where the message has had a slow way here, whatever its entries.
+    slow_reason: SlowReason | None = field(default=None, compare=False)
 
     def refuse_entry(self, index: int, refusal: Refusal) -> bool:
         """By its place among all the entries. False if there are too few."""
@@ -140,18 +147,23 @@ class MassQuoteRun:
     terms: Sequence[Terms]
     counts: Sequence[int]
     starts: Sequence[int]
-    # As in a `QuoteSet`.
+    # As in a `QuoteSet`, from the entry ids to the expiries, which are there even if none is given.
     columns: Sequence[Sequence[Any]]
 
-    def message(self, index: int, applied: int = 0) -> MassQuote:
-        model, terms, start, end = self.model, self.terms[index], self.starts[index], self.starts[index + 1]
-        entry_ids, names, bids, bid_sizes, offers, offer_sizes = [
+    def quote_set(self, index: int) -> QuoteSet:
+        start, end = self.starts[index], self.starts[index + 1]
+        entry_ids, names, bids, bid_sizes, offers, offer_sizes, expiries = [
             list(column[start:end]) for column in self.columns
         ]
+        ends = expiries if expiries.count(None) < len(expiries) else None
+        return QuoteSet(self.terms[index], entry_ids, names, bids, bid_sizes, offers, offer_sizes, ends)
+
+    def message(self, index: int, applied: int = 0) -> MassQuote:
+        model = self.model
         return MassQuote(
             model.trader,
-            terms.quote_id,
-            [QuoteSet(terms, entry_ids, names, bids, bid_sizes, offers, offer_sizes)],
+            self.terms[index].quote_id,
+            [self.quote_set(index)],
             model.response_level,
             model.reset_protection,
             model.default_bid_size,

@@ -81,9 +81,9 @@ class Engine:
             events.append(event)
         return events
 
-    def track_books(self, wanted: bool) -> None:
-        """Start or stop noting which books change. It is off until asked for, as it slows quoting."""
-        self.market.changed_books = {} if wanted else None
+    def watch(self, book: Book, is_wanted: bool) -> None:
+        """Start or stop noting the changes of a book."""
+        book.is_watched = is_wanted
 
     def take_changed_books(self) -> dict[Book, None]:
         """The books that have changed since the last call, in the order of their first change."""

@@ -13,7 +13,6 @@ from quotepit.protection.guard import Trigger
 
 def clear(market: Market, slot: Slot) -> None:
     slot.bid.size = slot.offer.size = 0
-    slot.plain_for = None
     slot.maker_group.live.pop(slot, None)
     if slot.expires_ns is not None:
         market.timers.cancel(slot)

@@ -118,6 +118,7 @@ class Slot:
         "maker_group",
         "offer",
         "plain_for",
+        "postponed_serial",
         "terms",
     )
 
@@ -129,9 +130,11 @@ class Slot:
         self.terms = NO_TERMS
         self.entry_id = ""
         self.expires_ns: int | None = None
+        # Set while its timer is for an earlier expiry: its place among the timers of the present one.
+        self.postponed_serial: int | None = None
         self.alias: InstrumentName | None = None
-        # `maker_group` while the quote is live, firm and unreserved, with no minimum or expiry; otherwise
-        # None. So one identity test tells the tuned path that it may overwrite the slot.
+        # `maker_group` while both sides are firm and have no minimum, and the book is not reserved; otherwise
+        # None. So one identity test tells the quick path that it may overwrite the slot.
         self.plain_for: MakerGroupState | None = None
 
     @property
@@ -185,6 +188,7 @@ class Book:
         "bid_levels",
         "group",
         "instrument",
+        "is_watched",
         "last_trade",
         "offer_floor",
         "offer_levels",
@@ -204,6 +208,8 @@ class Book:
         self.bid_ceiling = -UNBOUNDED
         self.offer_floor = UNBOUNDED
         self.reserved = False
+        # Whether its changes are noted, for market data.
+        self.is_watched = False
         self.last_trade: tuple[int, int] | None = None
 
     @property

@@ -1,6 +1,6 @@
 """All the state that commands act on."""
 
-from collections import OrderedDict, deque
+from collections import Counter, OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -8,7 +8,7 @@ from itertools import count
 from typing import Literal
 
 from quotepit.engine import capacity
-from quotepit.engine.commands import InstrumentName, Terms
+from quotepit.engine.commands import InstrumentName, SlowReason, Terms
 from quotepit.engine.events import Event, Trade
 from quotepit.engine.model.book import Book, Order, Slot
 from quotepit.engine.model.indexes import TradeIndex
@@ -82,6 +82,9 @@ class Market:
         self.day_number = 1
         self.trading_day = self.local_time().date().toordinal()
         self.slot_count = self.resting_orders = self.entries_seen = 0
+        self.slow_entries: Counter[SlowReason] = Counter()
+        # How many entries have left their slot empty.
+        self.quotes_pulled = 0
         self.orders: dict[int, Order] = {}
         self.finished_orders: deque[Order] = deque()
         self.trades: OrderedDict[int, Trade] = OrderedDict()
@@ -90,8 +93,9 @@ class Market:
         self._trade_index = TradeIndex()
         self.requests: OrderedDict[str, QuoteRequest] = OrderedDict()
         self.offers: dict[tuple[str, str], Offer] = {}
-        # Each is None until someone wants it, so that nobody else pays for the bookkeeping.
-        self.changed_books: dict[Book, None] | None = None
+        # Of the books that are watched.
+        self.changed_books: dict[Book, None] = {}
+        # None until a store wants it, so that nobody else pays for the bookkeeping.
         self.changes: Changes | None = None
         # Each of these sets gets every slot that is quoted from now on, whoever the maker is.
         self.quote_watchers: list[set[Slot]] = []
@@ -192,7 +196,7 @@ class Market:
                 watcher |= quoted
 
     def touch_book(self, book: Book) -> None:
-        if self.changed_books is not None:
+        if book.is_watched:
             self.changed_books[book] = None
 
     def touch_maker_group(self, maker_group: MakerGroupState) -> None:

@@ -17,12 +17,16 @@ class Timers:
     def __init__(self) -> None:
         self._heap: list[tuple[int, int, Hashable]] = []
         self._current: dict[Hashable, tuple[int, int, Action]] = {}
-        self._serials = count()
+        self.serials = count()
         # Never later than the first timer, so that one comparison shows that nothing is due.
         self.next_ns: int | None = None
 
-    def set(self, key: Hashable, due_ns: int, action: Action, goes_last: bool = False) -> None:
-        serial = next(self._serials) + (_AFTER_ALL_OTHERS if goes_last else 0)
+    def set(
+        self, key: Hashable, due_ns: int, action: Action, goes_last: bool = False, serial: int | None = None
+    ) -> None:
+        """With a `serial` that was taken from `serials` earlier, it runs as if it had been set then."""
+        if serial is None:
+            serial = next(self.serials) + (_AFTER_ALL_OTHERS if goes_last else 0)
         self._current[key] = due_ns, serial, action
         heappush(self._heap, (due_ns, serial, key))
         if len(self._heap) > 2 * len(self._current) + _SLACK:

@@ -1,21 +1,20 @@
 """A Mass Quote: its message-wide rules, its entries, and the answer that its response level asks for."""
 
-from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice, repeat
 from operator import length_hint
 from typing import Final
 
-from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet
+from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet, SlowReason
 from quotepit.engine.events import EntryRejection, MassQuoteAnswered
 from quotepit.engine.fills import protecting
 from quotepit.engine.fills.removal import clear
 from quotepit.engine.model.book import Book, Slot
-from quotepit.engine.model.listing import Group, KnownPrices
+from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState, Trader
 from quotepit.engine.quotes import negotiation, quoting
-from quotepit.engine.quotes.requoting import NO_PRICES, SUMMARY_LEVEL, Rows, overwrite
+from quotepit.engine.quotes.requoting import SUMMARY_LEVEL, Rows, overwrite
 from quotepit.engine.refusals import Refusal, Refused
 
 _NO_EXTRA: Final = EntryExtra()
@@ -35,16 +34,22 @@ def mass_quote(market: Market, command: MassQuote) -> None:
     for quote_set in command.sets:
         count += len(quote_set.names)
     market.entries_seen += count
+    if command.slow_reason is not None:
+        market.slow_entries[command.slow_reason] += count - command.applied
     market.stamp += 1
     try:
         request = negotiation.request_answered_by(market, command) if command.request_id else None
         message.check_message(count)
     except Refused as refused:
+        message.count_slow("rejected", count - command.applied)
         wanted = is_answer_wanted(level, True) or refused.refusal.reason == "too_many_entries"
         events.append(message.with_reset_news(MassQuoteAnswered(trader.id, wanted, 0, (), refused.refusal)))
         return
+    cancelled_by_set = []
     for set_index, quote_set in enumerate(command.sets):
+        pulled = market.quotes_pulled
         message.quote_set(set_index, quote_set)
+        cancelled_by_set.append(market.quotes_pulled - pulled)
     if market.quote_watchers or trader.quote_indexes:
         market.note_quoted(trader, message.slots_named())
     if request is not None:
@@ -55,7 +60,7 @@ def mass_quote(market: Market, command: MassQuote) -> None:
             MassQuoteAnswered(trader.id, level >= 1, count - len(rejections), rejections)
         )
         if level == SUMMARY_LEVEL:
-            answer.cancelled_by_set = [message.cancelling_sets[index] for index in range(len(command.sets))]
+            answer.cancelled_by_set = cancelled_by_set
         # The acknowledgement goes ahead of the fills that its entries caused.
         events.insert(answer_at, answer)
 
@@ -64,7 +69,6 @@ class _Message:
     """One message on its way through the books."""
 
     __slots__ = (
-        "cancelling_sets",
         "command",
         "groups",
         "market",
@@ -82,8 +86,6 @@ class _Message:
         # Each group that the message has reached, with what stops quoting there.
         self.groups: dict[MakerGroupState, Refusal | None] = {}
         self.rejections: list[EntryRejection] = []
-        # For each set's index: how many of its entries cancelled a quote.
-        self.cancelling_sets: Counter[int] = Counter()
         self.only_group: Group | None = None
         self.seen: set[Book] | None = None
         # Set once one of the message's own entries has triggered protection.
@@ -157,6 +159,7 @@ class _Message:
     def quote_set(self, set_index: int, entries: QuoteSet) -> None:
         start, count = self.command.applied if set_index == 0 else 0, len(entries.names)
         if entries.extras or entries.terms.kind != "tradeable" or self.seen is not None:
+            self.count_slow("special_terms" if self.seen is None else "first_quote", count - start)
             for index in range(start, count):
                 self._entry(set_index, entries, index)
             return
@@ -169,24 +172,27 @@ class _Message:
             entries.bid_sizes,
             entries.offers,
             entries.offer_sizes,
+            entries.expiries or repeat(None),
         )
         rows = islice(rows, start, None) if start else rows
-        while not overwrite(self.trader, rows, self.market.stamp, self._prices_open_to):
+        while reason := overwrite(self.market, self.trader, self.command, rows, self._is_open):
+            self.count_slow(reason, 1)
             self._entry(set_index, entries, count - length_hint(entry_ids) - 1)
-        if self.market.changed_books is not None:
-            for slot in filter(None, map(self.trader.slots.get, entries.names)):
-                self.market.touch_book(slot.book)
 
-    def _prices_open_to(self, maker_group: MakerGroupState) -> KnownPrices:
-        """The group's known prices, or none at all if its entries need the plain path."""
-        group = maker_group.group
-        if self.stopped is not None or (self.only_group is not None and group is not self.only_group):
-            return NO_PRICES
+    def count_slow(self, reason: SlowReason, entries: int) -> None:
+        if self.command.slow_reason is None:
+            self.market.slow_entries[reason] += entries
+
+    def _is_open(self, maker_group: MakerGroupState) -> bool:
+        """If not, the group's entries need the plain path."""
+        if self.stopped is not None or self.only_group not in (None, maker_group.group):
+            return False
         if maker_group not in self.groups:
-            # It has a live quote, so it is permitted.
+            if not self.trader.may_trade(maker_group.group):
+                return False
             self.market.touch_maker_group(maker_group)
             self._admit(maker_group)
-        return group.valid_prices if self.groups[maker_group] is None else NO_PRICES
+        return self.groups[maker_group] is None
 
     def _entry(self, set_index: int, entries: QuoteSet, index: int) -> None:
         name = entries.names[index]
@@ -211,14 +217,14 @@ class _Message:
                 self.seen.add(book)
             maker_group = self._enter(book.group)
             slot = slot or self.market.slot(maker_group, book, name)
-            self._book(slot, set_index, entries, index)
+            self._book(slot, entries, index)
         except Refused as refused:
             refusal = self.stopped or refused.refusal
             self.rejections.append(
                 EntryRejection(set_index, index, refusal, book.instrument if book else None)
             )
 
-    def _book(self, slot: Slot, set_index: int, entries: QuoteSet, index: int) -> None:
+    def _book(self, slot: Slot, entries: QuoteSet, index: int) -> None:
         market, rules, maker_group = self.market, self.trader.rules, slot.maker_group
         extra = entries.extras.get(index, _NO_EXTRA) if entries.extras else _NO_EXTRA
         if extra.refusal is not None:
@@ -248,13 +254,13 @@ class _Message:
         new_bid = quoting.side_change(slot.bid, group, bid, bid_size, self.command.default_bid_size)
         new_offer = quoting.side_change(slot.offer, group, offer, offer_size, self.command.default_offer_size)
         quoting.check_spread(slot, new_bid, new_offer)
-        expires_ns = None if is_cancel else extra.expires_ns
+        expires_ns = None if is_cancel or entries.expiries is None else entries.expiries[index]
         quoting.check_expiry(market, expires_ns)
         if expires_ns is None and slot.is_live and (new_bid is None or new_offer is None):
             expires_ns = slot.expires_ns  # The side that stays was promised this end.
         quoting.write(market, slot, entries.terms, entry_id, new_bid, new_offer, expires_ns)
         if not slot.is_live:
-            self.cancelling_sets[set_index] += 1
+            market.quotes_pulled += 1
             return
         quoting.match(market, slot)
         if closed is None and maker_group.guard.trigger is not None:

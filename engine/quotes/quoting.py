@@ -101,6 +101,7 @@ def write(
             side.price, side.size, side.terms, side.filled, side.minimum = price, size, terms, 0, minimum
     if not slot.is_live:
         clear(market, slot)
+        _note_if_plain(slot)
         return
     tradeable = terms.kind == "tradeable" or (terms.kind == "restricted" and _within_limits(slot))
     for side, change, _ in changes:
@@ -109,19 +110,30 @@ def write(
             if firm and not side.firm:
                 side.stamp = market.stamp
             side.firm = firm
-    if expires_ns is not None:
-        market.timers.set(slot, expires_ns, partial(remove_quotes_at_expiry, market, slot))
-    elif slot.expires_ns is not None:
-        market.timers.cancel(slot)
-    slot.expires_ns = expires_ns
+    set_expiry(market, slot, expires_ns)
     if slot not in slot.maker_group.live:
         slot.maker_group.live[slot] = next(market.serials)
+    _note_if_plain(slot)
+
+
+def _note_if_plain(slot: Slot) -> None:
     is_plain = slot.bid.firm and slot.offer.firm and not (slot.bid.minimum or slot.offer.minimum)
-    slot.plain_for = slot.maker_group if is_plain and expires_ns is None and not slot.book.reserved else None
+    slot.plain_for = slot.maker_group if is_plain and not slot.book.reserved else None
 
 
-def remove_quotes_at_expiry(market: Market, slot: Slot) -> None:
-    remove_quotes(market, slot.maker_group, [slot], "expired", itemized=True)
+def set_expiry(market: Market, slot: Slot, expires_ns: int | None, serial: int | None = None) -> None:
+    if expires_ns is not None:
+        market.timers.set(slot, expires_ns, partial(_expire, market, slot), serial=serial)
+    elif slot.expires_ns is not None:
+        market.timers.cancel(slot)
+    slot.expires_ns, slot.postponed_serial = expires_ns, None
+
+
+def _expire(market: Market, slot: Slot) -> None:
+    if slot.postponed_serial is not None:
+        set_expiry(market, slot, slot.expires_ns, slot.postponed_serial)
+    else:
+        remove_quotes(market, slot.maker_group, [slot], "expired", itemized=True)
 
 
 def _within_limits(slot: Slot) -> bool:

@@ -1,11 +1,9 @@
 """The passing of market time, and a clock that is set."""
 
-from functools import partial
-
 from quotepit.engine.commands import AdvanceTime, ShiftTime
 from quotepit.engine.fills import protecting
 from quotepit.engine.model.market import Market
-from quotepit.engine.quotes.quoting import remove_quotes_at_expiry
+from quotepit.engine.quotes.quoting import set_expiry
 
 
 def advance_time(market: Market, command: AdvanceTime) -> None:
@@ -26,5 +24,4 @@ def shift_time(market: Market, command: ShiftTime) -> None:
         market.touch_trader(trader)
         for slot in trader.live_slots():
             if slot.expires_ns is not None and slot.terms.expires_by_duration:
-                slot.expires_ns += command.by_ns
-                market.timers.set(slot, slot.expires_ns, partial(remove_quotes_at_expiry, market, slot))
+                set_expiry(market, slot, slot.expires_ns + command.by_ns)

@@ -63,8 +63,8 @@ def _ends_with_day(order: Order, today: int) -> bool:
 def _announce(market: Market, group: Group, state: GroupState) -> None:
     group.state = state
     market.events.append(GroupStateChanged(None, group.code, state))
-    if market.changed_books is not None:
-        market.changed_books.update(dict.fromkeys(group.books))
+    for book in group.books:
+        market.touch_book(book)
 
 
 def _open(market: Market, group: Group, force: bool) -> None:

@@ -297,6 +297,8 @@ class Queries:
             trades_dropped=self._trades_dropped(),
             last_trade_id=market.last_trade_id,
             resets=hub.counters.resets,
+            slow_entries={reason: count for reason, count in market.slow_entries.most_common() if count},
+            slow_share=round(market.slow_entries.total() / (market.entries_seen or 1), 6),
         )
 
     def _trades_dropped(self) -> int:

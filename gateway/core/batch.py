@@ -105,7 +105,7 @@ class BatchRunner:
         if session is not None and session.is_subscriber:
             # It hears of earlier changes before the replies to these messages.
             self._feed.publish()
-        may_gather = len(steps) > 1 and not self._faults.active
+        may_gather = len(steps) > 1 and session is not None and not self._has_faults(session)
         for kind, alike in groupby(steps, type):
             if kind is Step and may_gather and session is not None:
                 session.gather()
@@ -118,6 +118,9 @@ class BatchRunner:
             if session is not None and next_in is not None and connection.state != "dropped":
                 session.committed_next_in = next_in
                 session.mark_unsaved()
+
+    def _has_faults(self, session: Session) -> bool:
+        return bool(self._faults.active) and self._faults.concern(session.name)
 
     def _follow_wall(self, step_ns: int) -> None:
         """The system's clock was stepped. What was due until then happens first, on the old time."""
@@ -152,7 +155,7 @@ class BatchRunner:
         session, index = connection.session, 0
         assert session is not None
         while index < len(burst.messages) and connection.state != "dropped":
-            run, applied = None if self._faults.active else session.run_of(burst), 0
+            run, applied = None if self._has_faults(session) else session.run_of(burst, index), 0
             if run is not None:
                 (booked,) = self._dispatcher.execute(BookRun(run, index))
                 assert isinstance(booked, RunBooked)
@@ -161,6 +164,8 @@ class BatchRunner:
                     self._receive_all(session, burst.messages[index:end], burst.number + end)
                     if booked.wants_acknowledgement:
                         session.send_all(session.acceptances(burst, index, end))
+                    if session.is_subscriber:
+                        self._feed.publish()
                 if (index := end) == len(burst.messages):
                     return
             self.handle(session, burst.step(index, applied))
@@ -170,5 +175,6 @@ class BatchRunner:
     def _receive_all(self, session: Session, messages: Sequence[bytes], next_in: int) -> None:
         self._messages.add_all(session.name, session.wire, "in", messages)
         self._recorder.add_messages(session.key, messages)
+        session.count_booked(len(messages))
         session.committed_next_in = next_in
         session.mark_unsaved()

@@ -45,6 +45,10 @@ class Faults:
         self.active: dict[str, Fault] = {}
         self.added = 0
 
+    def concern(self, session: str) -> bool:
+        """Whether any of them is for this session."""
+        return any(fault.session in (None, session) for fault in self.active.values())
+
     def find_all(self, kind: FaultKind, session: str) -> list[Fault]:
         return [f for f in self.active.values() if f.kind == kind and f.session in (None, session)]
 

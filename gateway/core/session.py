@@ -104,8 +104,11 @@ class Session(ABC):
         """Report an event. `step` is this session's message that caused it, if any."""
 
     @abstractmethod
-    def run_of(self, burst: Burst) -> MassQuoteRun | None:
-        """The burst as the engine takes it, or None if its messages must go one by one."""
+    def run_of(self, burst: Burst, first: int) -> MassQuoteRun | None:
+        """The burst as the engine takes it, or None if the message at `first` must go on its own."""
+
+    def count_booked(self, messages: int) -> None:  # noqa: B027 - only FIX has a rate limit
+        """So many messages of a burst were booked, and `handle` will not see them."""
 
     @abstractmethod
     def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
@@ -210,7 +213,9 @@ class Session(ABC):
     def handle(self, step: Step) -> None:
         command = step.command
         if command is not None:
-            if self._faults.active:
+            if self._faults.active and self._faults.concern(self.name):
+                if isinstance(command, MassQuote):
+                    command.slow_reason = "fault"
                 self._faults.spoil(command, self.name, partial(self.entry_at, step))
                 if isinstance(command, CancelQuotes | MassQuote):
                     self._fill_before_cancel(command)

@@ -1,6 +1,6 @@
 """The one feed of book changes. A market data wire subscribes to it, and only has to encode what it is given.
 
-While anyone subscribes, the engine notes which books change and the feed collects the trades. `publish`
+The engine notes which of the watched books change, and the feed collects their trades. `publish`
 then compares each changed book with its last picture, once for each distinct coverage however many
 subscribers share it. It runs once a batch, so subscribers get the batch's net change and all of its trades.
 It also runs around a subscriber's own messages, so that its replies and its market data keep their order.
@@ -51,10 +51,10 @@ class BookFeed:
         for book in books:
             watch = self._watches.setdefault(book, _Watch())
             watch.subscribers[subscriber] = coverage
+            self._engine.watch(book, True)
             if coverage not in watch.pictures:
                 watch.pictures[coverage] = levels_of(book, coverage)
             pictures.append(watch.pictures[coverage])
-        self._engine.track_books(bool(self._watches))
         return pictures
 
     def unsubscribe(self, subscriber: Subscriber, books: Iterable[Book]) -> None:
@@ -65,14 +65,15 @@ class BookFeed:
             coverage = watch.subscribers.pop(subscriber)
             if not watch.subscribers:
                 del self._watches[book]
+                self._engine.watch(book, False)
             elif coverage not in watch.subscribers.values():
                 del watch.pictures[coverage]
-        self._engine.track_books(bool(self._watches))
 
     def note_trade(self, trade: Trade) -> None:
         if self._watches:
             book = self._engine.market.listing.books[trade.buy.instrument.symbol]
-            self._trades.setdefault(book, []).append(trade)
+            if book.is_watched:
+                self._trades.setdefault(book, []).append(trade)
 
     def publish(self) -> None:
         if not self._watches:

@@ -27,7 +27,7 @@ class BulkQuote:
     def quote_set(self, terms: Terms) -> QuoteSet:
         bids, bid_sizes, offers, offer_sizes = self.columns
         ids = [self.quote_id] * len(self.names)
-        return QuoteSet(terms, ids, self.names, bids, bid_sizes, offers, offer_sizes, self.extras)
+        return QuoteSet(terms, ids, self.names, bids, bid_sizes, offers, offer_sizes, None, self.extras)
 
     def positions_of(self, index: int) -> list[int]:
         return [2 * index + 1, 2 * index + 2] if self.positions is None else self.positions[index]
@@ -81,7 +81,7 @@ def merge_entries(message: Mapping[str, Any]) -> BulkQuote:
     merged = list(quotes.values())
     bids, offers = [quote.sides["B"] for quote in merged], [quote.sides["S"] for quote in merged]
     extras = {
-        index: EntryExtra(None, quote.refusal, bid.change, offer.change)
+        index: EntryExtra(quote.refusal, bid.change, offer.change)
         for index, (quote, bid, offer) in enumerate(zip(merged, bids, offers, strict=True))
         if quote.refusal is not None or bid.change is not None or offer.change is not None
     }

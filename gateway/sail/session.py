@@ -173,13 +173,13 @@ class SailSession(Session):
         bulk = step.message
         return next((index for index in range(len(bulk.names)) if position in bulk.positions_of(index)), None)
 
-    def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
+    def run_of(self, burst: Burst, first: int) -> commands.MassQuoteRun | None:
         assert isinstance(burst, SailBurst)
         terms = self.quote_data.get((burst.trader, burst.group))
         is_ready = burst.trader in self._connected and "LA" in self.wanted
         if burst.run is None and is_ready and terms is not None and terms.quote_id == burst.quote_id:
             model = commands.MassQuote(burst.trader, burst.quote_id, ())
-            columns = [[burst.quote_id] * burst.starts[-1], *burst.columns]
+            columns = [[burst.quote_id] * burst.starts[-1], *burst.columns, [None] * burst.starts[-1]]
             burst.run = commands.MassQuoteRun(
                 model, [terms] * len(burst.counts), burst.counts, burst.starts, columns
             )

@@ -125,7 +125,7 @@ def mass_quote(message: Message, reader: Reader, routing: str) -> MassQuote:
     end_ns = values.timestamp(body, tags.ValidUntilTime) if reader.reads_instructions else None
     sets = [_quote_set(node, terms, reader, end_ns) for node in root.entries]
     level, reset = response_level(body, reader.version), values.flag(body, tags.MMProtectionReset)
-    command = MassQuote(reader.trader, terms.quote_id, sets, level, reset)
+    command = MassQuote(reader.trader, terms.quote_id, sets, level, reset, slow_reason="general_decoder")
     command.request_id = values.text(body, tags.QuoteReqID)
     try:
         command.default_bid_size = values.quantity(body, tags.DefBidSize)
@@ -175,6 +175,7 @@ def _quote_set(node: Node, terms: Terms, reader: Reader, message_end_ns: int | N
     set_end_ns = min((end for end in set_ends if end is not None), default=None)
     entry_ids, names, rows = [], [], []
     extras: dict[int, EntryExtra] = {}
+    expiries: list[int | None] = [None] * len(node.entries)
     for index, entry in enumerate(node.entries):
         fields = entry.values
         entry_ids.append(values.text(fields, tags.QuoteEntryID))
@@ -191,10 +192,11 @@ def _quote_set(node: Node, terms: Terms, reader: Reader, message_end_ns: int | N
             continue
         if set_end_ns is not None or tags.ValidUntilTime in fields:
             ends = (set_end_ns, values.timestamp(fields, tags.ValidUntilTime))
-            extras[index] = EntryExtra(min(end for end in ends if end is not None))
+            expiries[index] = min(end for end in ends if end is not None)
     bids, bid_sizes, offers, offer_sizes = ([row[column] for row in rows] for column in range(4))
     set_terms = replace(terms, set_id=values.text(node.values, tags.QuoteSetID))
-    return QuoteSet(set_terms, entry_ids, names, bids, bid_sizes, offers, offer_sizes, extras or None)
+    given = expiries if expiries.count(None) < len(expiries) else None
+    return QuoteSet(set_terms, entry_ids, names, bids, bid_sizes, offers, offer_sizes, given, extras or None)
 
 
 def quote(message: Message, reader: Reader, routing: str) -> Quote:

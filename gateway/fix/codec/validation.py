@@ -27,17 +27,19 @@ def _is_timestamp(text: str) -> bool:
     return True
 
 
+DECIMAL_TYPES: Final = ("AMT", "FLOAT", "PERCENTAGE", "PRICE", "PRICEOFFSET", "QTY")
+INTEGER_TYPES: Final = ("INT", "LENGTH", "NUMINGROUP", "SEQNUM")
 # Types that are not listed take any text.
-_FORMATS: Final[dict[str, tuple[Callable[[str], object], str]]] = {
+FORMATS: Final[dict[str, tuple[Callable[[str], object], str]]] = {
     **dict.fromkeys(
-        ("AMT", "FLOAT", "PERCENTAGE", "PRICE", "PRICEOFFSET", "QTY"),
+        DECIMAL_TYPES,
         (
             re.compile(r"-?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)").fullmatch,
             "a decimal such as 50.25, with no plus sign or exponent",
         ),
     ),
     **dict.fromkeys(
-        ("INT", "LENGTH", "NUMINGROUP", "SEQNUM"),
+        INTEGER_TYPES,
         (re.compile(r"-?0*[0-9]{1,10}").fullmatch, "a whole number of at most 10 digits"),
     ),
     **dict.fromkeys(("UTCDATE", "UTCDATEONLY"), (lambda date: _is_timestamp(f"{date}-00:00:00"), "YYYYMMDD")),
@@ -166,7 +168,7 @@ class _Validator:
                 self._check_fields(entry, field_types)
 
     def _check_value(self, tag: int, value: str, field_type: FieldType) -> None:
-        if rule := _FORMATS.get(field_type.type):
+        if rule := FORMATS.get(field_type.type):
             is_valid, wanted = rule
             if not is_valid(value):
                 complaint = f"is {value[:_SHOWN_CHARACTERS]!a}; it must be {wanted}"

@@ -25,7 +25,7 @@ from quotepit.gateway.fix.codec.validation import validate
 from quotepit.gateway.fix.codec.versions import BY_BEGIN_STRING, FIX50SP2_APPL_VER_ID, Version
 from quotepit.gateway.fix.session.identity import Identity
 from quotepit.gateway.fix.session.session import FixSession
-from quotepit.gateway.fix.session.session_layer import SessionLayer, clock_complaint
+from quotepit.gateway.fix.session.session_layer import SessionLayer, are_surely_on_time, clock_complaint
 from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.logs import log
 
@@ -56,12 +56,15 @@ class FixConnection(Connection):
         # Templates read ahead, so beside a garbled frame they get one frame at a time.
         messages = cast("list[bytes]", frames)
         has_garbled = Garbled in map(type, frames)
+        may_be_tuned = self._are_on_time(frames, has_garbled)
         index = 0
         while index < len(frames) and self.takes_input:
             frame = frames[index]
             if isinstance(frame, Garbled):
                 self._drop_garbled(frame)
-            elif count := self._read_by_template(*(([frame], 0) if has_garbled else (messages, index))):
+            elif may_be_tuned and (
+                count := self._read_by_template(*(([frame], 0) if has_garbled else (messages, index)))
+            ):
                 index += count - 1
             else:
                 self._read_generally(frame, now_ns)
@@ -69,6 +72,14 @@ class FixConnection(Connection):
                     self.retry_logon = partial(self.read_frames, frames[index:])
                     return
             index += 1
+
+    def _are_on_time(self, frames: list[bytes | Garbled], has_garbled: bool) -> bool:
+        """A session with a dictionary has its SendingTime(52) checked, which no template does."""
+        if self.session is None:
+            return False
+        if self.session.dictionary is None:
+            return True
+        return not has_garbled and are_surely_on_time(cast("list[bytes]", frames), self._clock.wall_ns())
 
     def _read_by_template(self, frames: list[bytes], first: int) -> int:
         session, layer = self.session, self._layer
@@ -239,8 +250,8 @@ class FixConnection(Connection):
             self._clock.wall_ns,
         )
         self._layer = layer
-        is_checked = check is not None or (spec.strict and session.dialect.objection is not None)
-        self._templates = None if is_checked else Templates(session.reader, session.dialect.decoders)
+        if not (spec.strict and session.dialect.objection is not None):
+            self._templates = Templates(session.reader, session.dialect.decoders, session.dictionary)
         self.heard(data)
         body = self._logon_body(logon, heartbeat, expected + (number == expected))
         self.steps.append(partial(self._begin, session, body, resets, they_expect))

@@ -16,27 +16,38 @@ class Excess(NamedTuple):
 
 class MessageRate:
     def __init__(self, reject_rate: int | None, logout_rate: int | None) -> None:
-        self._rates = ((logout_rate, True), (reject_rate, False))
-        # For each message in the window: its time, and the venue's own delays until the message before it.
-        self._window: deque[tuple[int, int]] = deque()
+        limits = (logout_rate, True), (reject_rate, False)
+        self._rates = [(rate, logs_out) for rate, logs_out in limits if rate is not None]
+        # For each arrival in the window: its time, the venue's own delays until the one before it, and how
+        # many messages it had.
+        self._window: deque[tuple[int, int, int]] = deque()
+        self._messages = 0
         self._delays_ns: int | None = None
 
     def clear(self) -> None:
         self._window.clear()
-        self._delays_ns = None
+        self._messages, self._delays_ns = 0, None
 
-    def count(self, clock: Clock) -> Excess | None:
+    def has_room(self, clock: Clock, messages: int) -> bool:
+        """Whether so many more are sure to stay within the limits."""
+        self._forget_old(clock.item_monotonic_ns)
+        return all(self._messages + messages <= rate * WINDOW_SECONDS for rate, _ in self._rates)
+
+    def count(self, clock: Clock, messages: int = 1) -> Excess | None:
         """What was sent during a delay of the venue's arrives at once, so the window widens by that."""
-        window, now_ns = self._window, clock.item_monotonic_ns
-        delays_ns = clock.delays_ns
-        window.append((now_ns, delays_ns if self._delays_ns is None else self._delays_ns))
+        now_ns, delays_ns = clock.item_monotonic_ns, clock.delays_ns
+        self._window.append((now_ns, delays_ns if self._delays_ns is None else self._delays_ns, messages))
+        self._messages += messages
         self._delays_ns = delays_ns
-        while window[0][0] <= now_ns - WINDOW_SECONDS * SECOND_NS:
-            window.popleft()
-        span_ns = WINDOW_SECONDS * SECOND_NS + delays_ns - window[0][1]
+        self._forget_old(now_ns)
+        span_ns = WINDOW_SECONDS * SECOND_NS + delays_ns - self._window[0][1]
         for rate, logs_out in self._rates:
-            if rate is not None and len(window) * SECOND_NS > rate * span_ns:
+            if self._messages * SECOND_NS > rate * span_ns:
                 return Excess(
                     f"more than {rate} quote messages a second, over {WINDOW_SECONDS} seconds", logs_out
                 )
         return None
+
+    def _forget_old(self, now_ns: int) -> None:
+        while self._window and self._window[0][0] <= now_ns - WINDOW_SECONDS * SECOND_NS:
+            self._messages -= self._window.popleft()[2]

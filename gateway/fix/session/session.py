@@ -119,10 +119,15 @@ class FixSession(Session):
         if type(command) is commands.Quote and command.terms.kind == "indicative":
             self._hint_if_indicative_by_default(step)
 
-    def run_of(self, burst: Burst) -> commands.MassQuoteRun | None:
+    def run_of(self, burst: Burst, first: int) -> commands.MassQuoteRun | None:
         assert isinstance(burst, FixBurst)
         self.routing = burst.routing
-        return burst.run if self._rate is None else None
+        has_room = self._rate is None or self._rate.has_room(self._clock, len(burst.messages) - first)
+        return burst.run if has_room else None
+
+    def count_booked(self, messages: int) -> None:
+        if self._rate is not None:
+            self._rate.count(self._clock, messages)
 
     def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
         assert isinstance(burst, FixBurst)

@@ -16,7 +16,7 @@ ever. A Logout acts from beyond a gap too. A message that gets a Reject still us
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Final, Literal, Protocol
 
@@ -26,6 +26,7 @@ from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
 from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message, RejectReason
 from quotepit.gateway.fix.codec.routing import reply_routing
+from quotepit.gateway.fix.codec.timestamps import format_timestamp
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, Version
 from quotepit.gateway.fix.session.outbound import reject_body
 
@@ -292,6 +293,16 @@ def clock_complaint(message: Message, now_ns: int) -> str | None:
             skew, limit = abs(sent_ns - now_ns) // SECOND_NS, MAX_CLOCK_SKEW_NS // SECOND_NS
             return f"SendingTime(52) is {skew} s from the venue's clock; it must be UTC, within {limit} s"
     return None
+
+
+def are_surely_on_time(frames: Iterable[bytes], now_ns: int) -> bool:
+    """A quick `clock_complaint` for many. Times compare as their text does, to the second."""
+    margin_ns = MAX_CLOCK_SKEW_NS - SECOND_NS
+    earliest, latest = (
+        b"\x0152=" + format_timestamp(now_ns + by, 0).encode() for by in (-margin_ns, margin_ns)
+    )
+    size = len(earliest)
+    return all(earliest <= data[(at := data.find(b"\x0152=")) : at + size] <= latest for data in frames)
 
 
 def _safe_routing(message: Message) -> str:

@@ -16,6 +16,7 @@ from quotepit.gateway.fix.app import instructions
 from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, TERMS_TAGS, Decoder, Reader
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.message import HEADER_TAGS, Field, InvalidMessage, Message
+from quotepit.gateway.fix.tuned.formats import Formats
 from quotepit.gateway.fix.tuned.patterns import ANY, COUNT, FIXED_IN_HEADER, ID, in_order, pattern
 
 _ORDER_CAPTURES: Final = {
@@ -33,12 +34,14 @@ _ORDER_SETTINGS: Final = (
 class FlatTemplate:
     """One pattern takes the fields, for the general decoder."""
 
-    def __init__(self, fields: Sequence[Field], reader: Reader, routing: str, decode: Decoder) -> None:
+    def __init__(
+        self, fields: Sequence[Field], reader: Reader, routing: str, decode: Decoder, formats: Formats
+    ) -> None:
         skipped = (HEADER_TAGS | {tags.CheckSum, tags.TransactTime}) - {tags.MsgType, tags.MsgSeqNum}
         self._tags = [tag for tag, _ in fields if tag not in skipped]
         captures = dict.fromkeys(self._tags, f"({ANY})")
         captures |= {tags.MsgSeqNum: f"({COUNT})", tags.MsgType: f"({re.escape(fields[2][1])})"}
-        self._match = re.compile(pattern(fields, FIXED_IN_HEADER, captures)).fullmatch
+        self._match = re.compile(pattern(fields, FIXED_IN_HEADER, captures, formats)).fullmatch
         self._has_repeats = len(set(self._tags)) < len(self._tags) or tags.NoPartyIDs in self._tags
         self._reader, self._routing, self._decode = reader, routing, decode
 
@@ -83,9 +86,11 @@ def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
 class OrderTemplate:
     """Limit orders that differ in id, instrument, side, quantity and price alone. It saves the decoder."""
 
-    def __init__(self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, routing: str) -> None:
+    def __init__(
+        self, fields: Sequence[Field], fixed: frozenset[int], model: NewOrder, routing: str, formats: Formats
+    ) -> None:
         captures = {**_ORDER_CAPTURES, _symbol_tag(Message(fields)): rf"(?P<symbol>(?!\[N/A\]){ID})"}
-        compiled = re.compile(pattern(fields, fixed, captures))
+        compiled = re.compile(pattern(fields, fixed, captures, formats))
         self._match = compiled.fullmatch
         self._in_order = in_order(compiled, "number", "client_id", "symbol", "side", "quantity", "price")
         self._model, self._routing = model, routing

@@ -2,7 +2,7 @@
 
 Theory of operation
 
-A client's engine writes every message of a kind with the same fields in the same order. Once the general
+Most engines write every message of a kind with the same fields in the same order. Once the general
 decoder has accepted two messages of one shape, that shape is compiled into a template: a regular expression
 in which the fields that change are captured, and those that affect the meaning otherwise are held fixed. The
 connection tries its templates first, which saves nine tenths of the general path's time.
@@ -13,6 +13,7 @@ property test holds the two equal.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Final, Protocol
 
 from quotepit.engine.commands import Command, MassQuote, NewOrder
@@ -21,9 +22,17 @@ from quotepit.gateway.fix.app.decode_orders import new_order
 from quotepit.gateway.fix.app.decode_parts import TERMS_TAGS, Decoder, Reader
 from quotepit.gateway.fix.app.decode_quotes import mass_quote
 from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.dictionary import Dictionary
 from quotepit.gateway.fix.codec.message import DATA_TAGS, Field, Message
+from quotepit.gateway.fix.tuned.entries import EntryReader
 from quotepit.gateway.fix.tuned.flat import FlatTemplate, OrderTemplate, fixed_in_order
-from quotepit.gateway.fix.tuned.mass_quotes import FIXED_IN_MASS_QUOTE, MassQuoteTemplate, mass_quote_parts
+from quotepit.gateway.fix.tuned.formats import Formats
+from quotepit.gateway.fix.tuned.mass_quotes import (
+    FIXED_IN_MASS_QUOTE,
+    MassQuoteTemplate,
+    Parts,
+    mass_quote_parts,
+)
 from quotepit.gateway.fix.tuned.patterns import FIXED_IN_HEADER
 
 MAX_TEMPLATES: Final = 8
@@ -45,34 +54,57 @@ class Template(Protocol):
 class Templates:
     """One connection's templates, the latest first."""
 
-    def __init__(self, reader: Reader, decoders: Mapping[str, Decoder]) -> None:
+    def __init__(
+        self, reader: Reader, decoders: Mapping[str, Decoder], dictionary: Dictionary | None = None
+    ) -> None:
         self.known: list[Template] = []
         self._reader, self._decoders = reader, decoders
+        self._formats = cache(partial(Formats, dictionary))
+        self._entries: EntryReader | None = None
         # A template holds the standard terms fixed, and would not notice a change in any others.
         self._not_learnt = _NOT_LEARNT | (reader.own_tags - TERMS_TAGS)
         self._times_seen: dict[tuple[Field, ...], int] = {}
+        # For each set of a Mass Quote's tags: the order in which they first came.
+        self._first_orders: dict[frozenset[int], list[int]] = {}
 
     def learn(self, message: Message, command: Command, routing: str) -> None:
+        """From a message that the general path has accepted."""
         fields, reader, decoder = message.fields, self._reader, self._decoders[message.msg_type]
         if any(tag in self._not_learnt or tag < 1 or not value for tag, value in fields):
             return
+        formats = self._formats(message.msg_type)
         # Two templates stand in for the standard decoders, so they are no use to a dialect with its own.
         if isinstance(command, MassQuote) and decoder is mass_quote:
-            is_refused = command.refusal or any(each.extras for each in command.sets)
-            parts = None if is_refused else mass_quote_parts(fields)
-            if parts and self._is_repeated([field for part in parts for field in part], FIXED_IN_MASS_QUOTE):
-                self._add(MassQuoteTemplate(parts, command, reader, routing))
+            if command.refusal is None and (parts := mass_quote_parts(fields, formats)):
+                self._learn_mass_quote(parts, command, routing, formats)
         elif message.msg_type in FLAT_TYPES:
             fixed = fixed_in_order(message, command) if isinstance(command, NewOrder) else None
             if self._is_repeated(fields, FIXED_IN_HEADER):
-                self._add(FlatTemplate(fields, reader, routing, decoder))
+                self._add(FlatTemplate(fields, reader, routing, decoder, formats))
             if (
                 isinstance(command, NewOrder)
                 and decoder is new_order
                 and fixed
                 and self._is_repeated(fields, fixed)
             ):
-                self._add(OrderTemplate(fields, fixed, command, routing))
+                self._add(OrderTemplate(fields, fixed, command, routing, formats))
+
+    def _learn_mass_quote(self, parts: Parts, command: MassQuote, routing: str, formats: Formats) -> None:
+        shape = [*parts.head, *parts.set_head, *parts.tail]
+        order = [tag for tag, _ in shape]
+        if len(self._first_orders) >= MAX_SHAPES_COUNTED:
+            self._first_orders.clear()
+        # A pattern for any order is slower, so only a client that has changed its order gets one.
+        any_order = (
+            self._first_orders.setdefault(frozenset(order), order) != order
+            and parts.may_be_shuffled
+            and not formats.has_dictionary
+        )
+        if any_order:
+            shape = [*sorted(parts.head), *sorted(parts.set_head), *parts.tail]
+        if self._is_repeated(shape, FIXED_IN_MASS_QUOTE):
+            self._entries = self._entries or EntryReader(self._reader, formats)
+            self._add(MassQuoteTemplate(parts, command, routing, self._entries, formats, any_order))
 
     def _is_repeated(self, shape: Sequence[Field], fixed: frozenset[int]) -> bool:
         """A template is compiled when it is seen twice, so a client that never repeats one pays little."""
