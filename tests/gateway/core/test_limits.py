@@ -10,7 +10,8 @@ from web import request
 from wire import A, B, C, Wire, entry, venue
 
 from quotepit import AsyncFixClient, Exchange, OperationError, QuoteEntry, QuotepitError
-from quotepit.gateway.fix.tuned import mass_quotes as tuned_mass_quotes
+from quotepit.engine.prices import parse_price
+from quotepit.gateway.fix.tuned import entries
 
 pytestmark = pytest.mark.quotepit(**venue())
 GOOD = entry(A, "100@50", "100@51")
@@ -208,7 +209,7 @@ def test_caches_start_again_when_full(exchange, fix, lower):
     for price in range(7001, 7020):
         client.quote(entry(A, f"1@{price}", f"1@{price + 1}"))
         assert exchange.quotes()[0].bid == price
-    assert len(tuned_mass_quotes._NUMBER_COLUMNS[132].known) <= 3
+    assert len(entries._column(132, parse_price, "").known) <= 3
 
 
 def test_subscriptions_faults_and_sail_traders(open_venue, lower):

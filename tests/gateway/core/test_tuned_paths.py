@@ -306,6 +306,7 @@ def test_makers_hear_the_same_bytes_with_every_tuned_path_off(monkeypatch, profi
     monkeypatch.setattr("quotepit.gateway.core.session.Session.gather", lambda _: None)
     monkeypatch.setattr("quotepit.gateway.sail.acceptor.read_pairs", lambda *_: None)
     monkeypatch.setattr(
-        "quotepit.engine.quotes.mass_quotes.overwrite", lambda _, rows, *rest: next(rows, None) is None
+        "quotepit.engine.quotes.mass_quotes.overwrite",
+        lambda *given: next(given[3], None) and "special_terms",
     )
     assert [play_makers(seed, profile) for seed in range(15)] == tuned
