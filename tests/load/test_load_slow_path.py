@@ -4,6 +4,7 @@ import json
 import socket
 import threading
 from contextlib import contextmanager
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -14,6 +15,7 @@ from typer.testing import CliRunner
 from quotepit import Exchange
 from quotepit.load.command import load
 from quotepit.load.plan import Plan
+from quotepit.load.runner import run_load
 from quotepit.load.slow_path import read_totals, slow_path_between
 
 app = typer.Typer()
@@ -97,3 +99,12 @@ def test_a_port_that_does_not_listen_is_named():
 def test_a_guarded_venue_needs_its_token():
     with Exchange(token="secret") as exchange:
         assert "give the venue's --token" in read_totals(Plan(http_port=exchange.http_port)).why
+
+
+def test_a_venue_reports_the_entries_of_this_run_only(exchange):
+    plan = Plan(port=exchange.fix_port, http_port=exchange.http_port, series=4, messages=10, window=1)
+    run_load(plan)
+    assert exchange.status().slow_entries
+    # An entry on an instrument that is not listed can never take the quick path.
+    slow_path = run_load(replace(plan, symbols="NONE{n}")).slow_path
+    assert (slow_path.entries, slow_path.share) == (40, 1)
