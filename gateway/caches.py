@@ -25,7 +25,8 @@ class ColumnCache(Generic[Key, Value]):
                 return [known[first]] * len(column)
             values: Sequence[Value] = itemgetter(*column)(known)
         except KeyError:
-            return [known[key] if key in known else self._add(key) for key in column]
+            distinct = {key: known[key] if key in known else self._add(key) for key in set(column)}
+            return list(map(distinct.__getitem__, column))
         return values
 
     def _add(self, key: Key) -> Value:

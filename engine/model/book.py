@@ -318,10 +318,6 @@ class Book:
         if count:
             yield price, quantity, count
 
-    def indicative(self, is_buy: bool) -> list[QuoteSide]:
-        sides = (slot.bid if is_buy else slot.offer for slot in self.slots)
-        return sorted((side for side in sides if side.size and not side.firm), key=_priority)
-
 
 def _orders(levels: Levels, last_rank: int) -> Iterator[Resting]:
     for rank in levels:

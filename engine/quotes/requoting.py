@@ -124,9 +124,13 @@ def _prepare(
     book, old_bid, old_offer = slot.book, slot.bid, slot.offer
     valid = book.group.valid_prices
     try:
-        if not (bid in valid if bid_size else bid is bid_size is None):
+        if bid_size == 0:
+            bid = old_bid.price
+        elif not (bid in valid if bid_size else bid is None):
             bid, bid_size = _filled_in(old_bid, bid, bid_size, message.default_bid_size)
-        if not (offer in valid if offer_size else offer is offer_size is None):
+        if offer_size == 0:
+            offer = old_offer.price
+        elif not (offer in valid if offer_size else offer is None):
             offer, offer_size = _filled_in(old_offer, offer, offer_size, message.default_offer_size)
     except Refused:
         return "rejected"

@@ -6,10 +6,11 @@ subscribers share it. It runs once a batch, so subscribers get the batch's net c
 It also runs around a subscriber's own messages, so that its replies and its market data keep their order.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from quotepit.engine.core import Engine
 from quotepit.engine.events import Trade
@@ -17,7 +18,8 @@ from quotepit.engine.model.book import Book
 from quotepit.gateway.feed.levels import Coverage, LevelChange, Levels, changes_between, levels_of
 
 
-class BookUpdate(NamedTuple):
+@dataclass(slots=True)
+class BookUpdate:
     book: Book
     # As they are now.
     levels: Levels
@@ -30,18 +32,19 @@ class Subscriber(Protocol):
 
 
 @dataclass(slots=True)
-class _Watch:
-    """Who follows one book, and its last picture at each coverage that they have."""
+class _View:
+    """One book's last picture at one coverage, and who follows it."""
 
-    subscribers: dict[Subscriber, Coverage] = field(default_factory=dict)
-    pictures: dict[Coverage, Levels] = field(default_factory=dict)
+    coverage: Coverage
+    picture: Levels
+    subscribers: dict[Subscriber, None] = field(default_factory=dict)
 
 
 class BookFeed:
     def __init__(self, engine: Engine, attempt: Callable[[Callable[[], None]], None]) -> None:
         """`attempt` calls a subscriber, and keeps its failure from the others."""
         self._engine, self._attempt = engine, attempt
-        self._watches: dict[Book, _Watch] = {}
+        self._watches: dict[Book, dict[Coverage, _View]] = {}
         self._trades: dict[Book, list[Trade]] = {}
 
     def subscribe(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> list[Levels]:
@@ -49,25 +52,25 @@ class BookFeed:
         self.publish()
         pictures = []
         for book in books:
-            watch = self._watches.setdefault(book, _Watch())
-            watch.subscribers[subscriber] = coverage
+            watch = self._watches.setdefault(book, {})
+            if coverage not in watch:
+                watch[coverage] = _View(coverage, levels_of(book, coverage))
+            watch[coverage].subscribers[subscriber] = None
+            pictures.append(watch[coverage].picture)
             self._engine.watch(book, True)
-            if coverage not in watch.pictures:
-                watch.pictures[coverage] = levels_of(book, coverage)
-            pictures.append(watch.pictures[coverage])
         return pictures
 
-    def unsubscribe(self, subscriber: Subscriber, books: Iterable[Book]) -> None:
+    def unsubscribe(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> None:
         """The subscriber still gets what has changed until now."""
         self.publish()
         for book in books:
             watch = self._watches[book]
-            coverage = watch.subscribers.pop(subscriber)
-            if not watch.subscribers:
+            del watch[coverage].subscribers[subscriber]
+            if not watch[coverage].subscribers:
+                del watch[coverage]
+            if not watch:
                 del self._watches[book]
                 self._engine.watch(book, False)
-            elif coverage not in watch.subscribers.values():
-                del watch.pictures[coverage]
 
     def note_trade(self, trade: Trade) -> None:
         if self._watches:
@@ -79,19 +82,18 @@ class BookFeed:
         if not self._watches:
             return
         trades, self._trades = self._trades, {}
-        due: dict[Subscriber, list[BookUpdate]] = {}
+        due: defaultdict[Subscriber, list[BookUpdate]] = defaultdict(list)
         # A bust changes no level, so its book is among the trades alone.
         for book in self._engine.take_changed_books() | dict.fromkeys(trades):
             if (watch := self._watches.get(book)) is None:
                 continue
-            by_coverage = {}
-            for coverage, before in watch.pictures.items():
-                now = watch.pictures[coverage] = levels_of(book, coverage)
-                by_coverage[coverage] = BookUpdate(
-                    book, now, changes_between(before, now), trades.get(book, ())
-                )
-            for subscriber, coverage in watch.subscribers.items():
-                due.setdefault(subscriber, []).append(by_coverage[coverage])
+            traded = trades.get(book, ())
+            for view in watch.values():
+                before = view.picture
+                now = view.picture = levels_of(book, view.coverage)
+                if (changes := changes_between(before, now)) or traded:
+                    update = BookUpdate(book, now, changes, traded)
+                    for subscriber in view.subscribers:
+                        due[subscriber].append(update)
         for subscriber, updates in due.items():
-            if news := [update for update in updates if update.changes or update.trades]:
-                self._attempt(partial(subscriber.on_updates, news))
+            self._attempt(partial(subscriber.on_updates, updates))

@@ -4,6 +4,7 @@ from itertools import islice
 from typing import Final, Literal, NamedTuple
 
 from quotepit.engine.model.book import Book
+from quotepit.engine.prices import UNBOUNDED
 from quotepit.engine.queries import theoretical_opening
 
 # "opening" is the theoretical opening price of a book that is not trading yet.
@@ -29,27 +30,54 @@ class Coverage(NamedTuple):
 
 
 def levels_of(book: Book, coverage: Coverage) -> Levels:
+    """Worked out for every watched book that a batch changes, so what most books lack is skipped."""
     levels: Levels = {}
+    kinds, depth = coverage
     for kind, is_buy in _SIDES:
-        if kind not in coverage.kinds:
+        if kind not in kinds:
             continue
-        for price, size, count in book.depth(is_buy, coverage.depth):
-            levels[kind, False, price] = size, count
-        indicative: dict[int, LevelSize] = {}
-        for side in book.indicative(is_buy):
-            size, count = indicative.get(side.price, (0, 0))
-            indicative[side.price] = size + side.shown_size, count + 1
-        for price, level in islice(indicative.items(), coverage.depth):
-            levels[kind, True, price] = level
-    if "opening" in coverage.kinds and not book.is_trading and (opening := theoretical_opening(book)):
+        quoted = None
+        is_crowded = bool(book.bid_levels if is_buy else book.offer_levels)
+        for slot in book.slots:
+            side = slot.bid if is_buy else slot.offer
+            if side.size:
+                is_crowded, quoted = is_crowded or quoted is not None or not side.firm, side
+        if is_crowded:
+            _add_side(levels, book, kind, is_buy, depth)
+        elif quoted is not None:
+            levels[kind, False, quoted.price] = quoted.size, 1
+    if "opening" in kinds and not book.is_trading and (opening := theoretical_opening(book)):
         levels["opening", False, opening.price] = opening.volume, 0
     return levels
 
 
+def _add_side(levels: Levels, book: Book, kind: LevelKind, is_buy: bool, depth: int | None) -> None:
+    firm: dict[int, LevelSize] = {}
+    indicative: dict[int, LevelSize] = {}
+    if orders := book.bid_levels if is_buy else book.offer_levels:
+        # Unpriced orders are not shown, and can take one level at most.
+        for rank in islice(orders, depth and depth + 1):
+            if abs(rank) != UNBOUNDED:
+                firm[-rank if is_buy else rank] = orders[rank].size, len(orders[rank])
+    for slot in book.slots:
+        side = slot.bid if is_buy else slot.offer
+        if side.size:
+            found = firm if side.firm else indicative
+            size, count = found.get(side.price, (0, 0))
+            found[side.price] = size + (side.size if side.firm else side.shown_size), count + 1
+    for price in sorted(firm, reverse=is_buy)[:depth]:
+        levels[kind, False, price] = firm[price]
+    for price in sorted(indicative, reverse=is_buy)[:depth] if indicative else ():
+        levels[kind, True, price] = indicative[price]
+
+
 def changes_between(before: Levels, after: Levels) -> list[LevelChange]:
     """Deletions come first, so that a subscriber's book is never deeper than it asked for."""
-    changes: list[LevelChange] = [("delete", key, None) for key in before if key not in after]
+    changes: list[LevelChange] = []
+    for key in before:
+        if key not in after:
+            changes.append(("delete", key, None))
     for key, level in after.items():
-        if before.get(key) != level:
-            changes.append(("change" if key in before else "new", key, level))
+        if (earlier := before.get(key)) != level:
+            changes.append(("new" if earlier is None else "change", key, level))
     return changes

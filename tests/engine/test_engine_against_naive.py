@@ -32,10 +32,12 @@ def plain(event):
         return "cancelled", event.owner, event.quotes[0].entry_id
     if isinstance(event, events.QuotesRemoved) and event.cause == "protection":
         return "trigger", event.owner
+    if isinstance(event, events.QuotesRemoved) and event.cause == "expired":
+        return "expired", event.owner, event.quotes[0].entry_id
     return None
 
 
-def random_entry(chance, name):
+def random_entry(chance, name, now):
     middle = chance.randint(17, 23)
     numbers = [
         (middle - chance.randint(0, 5)) * TICK,
@@ -46,7 +48,10 @@ def random_entry(chance, name):
     while chance.random() < 0.3:
         index = chance.randrange(4)
         numbers[index] = chance.choice([None, 0] if index % 2 else [None, None, 0, 101, 100])
-    return name, chance.choice(SYMBOLS), *numbers
+    side = chance.choice([slice(0, 2), slice(2, 4)])
+    if chance.random() < 0.2:
+        numbers[side] = chance.choice([[None, None], [None, 0]])
+    return name, chance.choice(SYMBOLS), *numbers, chance.choice([None, now + chance.randint(0, 6)])
 
 
 def play(seed):
@@ -65,8 +70,11 @@ def play(seed):
         owner, kind = chance.choice(MAKERS), chance.random()
         account, match_id = chance.choice(["", "", "", "other"]), chance.choice(["", "", "", "firm"])
         action = chance.choice(["resting", "incoming", "both"])
-        if kind < 0.7:
-            entries = [random_entry(chance, f"e{step}.{n}") for n in range(chance.randint(1, 4))]
+        if kind < 0.07:
+            command = commands.AdvanceTime(naive.now + chance.randint(1, 2))
+            naive.advance(command.now_ns)
+        elif kind < 0.7:
+            entries = [random_entry(chance, f"e{step}.{n}", naive.now) for n in range(chance.randint(1, 4))]
             reset = chance.random() < 0.3
             quote_set = commands.QuoteSet(
                 commands.Terms("q", "1", account, match_id, action), *zip(*entries, strict=True)
@@ -107,7 +115,7 @@ def test_the_engine_agrees_with_the_naive_market(first_seed):
     kinds = Counter(
         each[0] for seed in range(first_seed, first_seed + 30) for each in map(plain, play(seed)) if each
     )
-    assert min(kinds[kind] for kind in ("ack", "fill", "cancelled", "trigger")) > 100
+    assert min(kinds[kind] for kind in ("ack", "fill", "cancelled", "trigger", "expired")) > 100
 
 
 def test_the_same_commands_give_the_same_events_and_ids():

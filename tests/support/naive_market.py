@@ -16,6 +16,8 @@ class Side:
     arrived: int
     name: str
     is_quote: bool
+    # When it expires, and when that was set.
+    end: tuple[int, int] | None = None
 
 
 class NaiveMarket:
@@ -24,7 +26,7 @@ class NaiveMarket:
     def __init__(self, tick, pro_rata, max_volume, max_executions):
         self.tick, self.pro_rata, self.limits = tick, pro_rata, (max_volume, max_executions)
         self.sides, self.counts, self.blocked, self.events = [], {}, set(), []
-        self.clock = count()
+        self.clock, self.now = count(), 0
 
     def depth(self, symbol, is_buy):
         sides = [s for s in self.sides if (s.symbol, s.is_buy) == (symbol, is_buy)]
@@ -36,7 +38,7 @@ class NaiveMarket:
             self.blocked.remove(owner)
             self.counts.pop(owner, None)
         start, rejected = len(self.events), []
-        for index, (name, symbol, *numbers) in enumerate(entries):
+        for index, (name, symbol, *numbers, expiry) in enumerate(entries):
             given = {True: tuple(numbers[:2]), False: tuple(numbers[2:])}
             named = [size for side in given.values() if side != (None, None) for size in side[1:]]
             only_cancels = named and not any(size != 0 for size in named)
@@ -48,6 +50,13 @@ class NaiveMarket:
             if "bad" in new.values() or (new[True] and new[False] and new[True][0] >= new[False][0]):
                 rejected.append(index)
                 continue
+            if only_cancels:
+                expiry = None
+            elif expiry is not None and expiry <= self.now:
+                rejected.append(index)
+                continue
+            if expiry is None and (None, None) in given.values():
+                expiry = next((side.end[0] for side in old.values() if side.end), None)
             fresh = []
             for is_buy, before in ((side, old.get(side)) for side in (True, False)):
                 if before is not None:
@@ -65,9 +74,19 @@ class NaiveMarket:
                         Side(owner, symbol, is_buy, price, size, account, match_id, arrived, name, True)
                     )
             self.sides += fresh
+            end = expiry and (expiry, next(self.clock))
+            for side in (*old.values(), *fresh):
+                side.end = end
             for side in fresh:
                 self._match(side, action)
         self.events.insert(start, ("ack", owner, rejected))
+
+    def advance(self, now):
+        self.now = now
+        due = [side for side in self.sides if side.end and side.end[0] <= now]
+        for _, owner, name in sorted({(side.end, side.owner, side.name) for side in due}):
+            self.events.append(("expired", owner, name))
+        self.sides = [side for side in self.sides if side not in due]
 
     def order(self, owner, name, symbol, is_buy, size, price, lasts, match_id, action):
         reach = price if price is not None else 10**9 if is_buy else -(10**9)

@@ -1,7 +1,8 @@
 """Market Data Requests, and the book feed's updates as snapshots (35=W) or increments (35=X)."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Final
 
 from quotepit.engine.commands import MentionInstrument
@@ -10,7 +11,15 @@ from quotepit.engine.prices import format_price
 from quotepit.gateway import capacity
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.feed.book_feed import BookFeed, BookUpdate
-from quotepit.gateway.feed.levels import Coverage, LevelKey, LevelKind, Levels, LevelSize, levels_of
+from quotepit.gateway.feed.levels import (
+    Coverage,
+    LevelChange,
+    LevelKey,
+    LevelKind,
+    Levels,
+    LevelSize,
+    levels_of,
+)
 from quotepit.gateway.fix.app.client import Client
 from quotepit.gateway.fix.app.decode_parts import instrument_name
 from quotepit.gateway.fix.app.reference_data import SUBSCRIPTIONS, books_named
@@ -23,6 +32,7 @@ from quotepit.gateway.fix.codec.message import InvalidMessage
 # MDEntryType(269).
 BID, OFFER, TRADE, OPENING_PRICE = "0", "1", "2", "4"
 UPDATES_PER_MESSAGE: Final = 100
+_CHANGES_CACHED: Final = 65_536
 _ENTRY_TYPES: Final = frozenset({BID, OFFER, TRADE, OPENING_PRICE})
 _REQUEST: Final = Shape(frozenset({262, 263, 264, 265, 266, 267, 269}), tags.NoRelatedSym)
 # MDReqRejReason(281).
@@ -54,7 +64,8 @@ class Subscription:
     def send_snapshot(self, book: Book, levels: Levels) -> None:
         writer = self.session.writer
         entries = [
-            f"269={_TYPE_OF_KIND[key[0]]}{SOH}{self._details(key, size)}" for key, size in levels.items()
+            f"269={_TYPE_OF_KIND[key[0]]}{SOH}{_details(key, size, writer.level)}"
+            for key, size in levels.items()
         ]
         if self.wants_trades and book.last_trade is not None:
             price, quantity = book.last_trade
@@ -70,7 +81,7 @@ class Subscription:
         entries: list[str] = []
         for update in updates:
             if self.incremental:
-                entries += self._increments(update)
+                self._add_increments(entries, update)
             elif update.changes or self.wants_trades:
                 self.send_snapshot(update.book, update.levels)
         for start in range(0, len(entries), UPDATES_PER_MESSAGE):
@@ -78,34 +89,42 @@ class Subscription:
             body = f"262={self.request_id}{SOH}268={len(part)}{SOH}{''.join(part)}"
             self.session.send("X", body, self.session.routing)
 
-    def _increments(self, update: BookUpdate) -> Iterator[str]:
-        symbol, instrument = (
-            update.book.instrument.symbol,
-            self.session.writer.instrument(update.book.instrument),
-        )
+    def _add_increments(self, entries: list[str], update: BookUpdate) -> None:
+        symbol = update.book.instrument.symbol
+        instrument = self.session.writer.instrument(update.book.instrument)
         for trade in update.trades if self.wants_trades else ():
-            action = "delete" if trade.busted else "new"
-            yield (
-                f"279={_ACTIONS[action]}{SOH}269={TRADE}{SOH}278=T{trade.trade_id}{SOH}"
-                f"{instrument}270={format_price(trade.buy.last_price)}{SOH}271={trade.buy.last_quantity}{SOH}"
+            entries.append(
+                f"279={_ACTIONS['delete' if trade.busted else 'new']}{SOH}269={TRADE}{SOH}"
+                f"278=T{trade.trade_id}{SOH}{instrument}"
+                f"270={format_price(trade.buy.last_price)}{SOH}271={trade.buy.last_quantity}{SOH}"
             )
-        for action, key, size in update.changes:
-            kind, is_indicative, price = key
-            entry_type = _TYPE_OF_KIND[kind]
-            entry_id = f"{symbol}:{entry_type}{'I' if is_indicative else ''}:{format_price(price)}"
-            yield (
-                f"279={_ACTIONS[action]}{SOH}269={entry_type}{SOH}278={entry_id}{SOH}"
-                f"{instrument}{self._details(key, size)}"
-            )
+        level = self.session.writer.level
+        for change in update.changes:
+            before_symbol, after_symbol, details = _increment_parts(change, level)
+            entries.append(f"{before_symbol}{symbol}{after_symbol}{instrument}{details}")
 
-    def _details(self, key: LevelKey, size: LevelSize | None) -> str:
-        kind, is_indicative, price = key
-        text = f"270={format_price(price)}{SOH}{optional(tags.MDEntrySize, (size and size[0]) or None)}"
-        if is_indicative:
-            text += f"276=I{SOH}"
-        if kind == "opening":
-            return text + (f"286=5{SOH}" if self.session.writer.level > 42 else "")
-        return text + optional(tags.NumberOfOrders, size and size[1])
+
+@lru_cache(maxsize=_CHANGES_CACHED)
+def _increment_parts(change: LevelChange, fix_level: int) -> tuple[str, str, str]:
+    """An entry's text around its instrument. The same few prices and sizes recur across a chain."""
+    action, key, size = change
+    kind, is_indicative, price = key
+    entry_type = _TYPE_OF_KIND[kind]
+    return (
+        f"279={_ACTIONS[action]}{SOH}269={entry_type}{SOH}278=",
+        f":{entry_type}{'I' if is_indicative else ''}:{format_price(price)}{SOH}",
+        _details(key, size, fix_level),
+    )
+
+
+def _details(key: LevelKey, size: LevelSize | None, fix_level: int) -> str:
+    kind, is_indicative, price = key
+    text = f"270={format_price(price)}{SOH}{optional(tags.MDEntrySize, (size and size[0]) or None)}"
+    if is_indicative:
+        text += f"276=I{SOH}"
+    if kind == "opening":
+        return text + (f"286=5{SOH}" if fix_level > 42 else "")
+    return text + optional(tags.NumberOfOrders, size and size[1])
 
 
 class MarketData:
@@ -192,7 +211,7 @@ class MarketData:
     def _end(self, subscription: Subscription) -> None:
         self._subscribed_books -= len(subscription.books)
         self._session.is_subscriber = bool(self._subscriptions)
-        self._feed.unsubscribe(subscription, subscription.books)
+        self._feed.unsubscribe(subscription, subscription.books, subscription.coverage)
 
     def _refuse(self, step: Step, reason: int | None, text: str) -> None:
         self._session.note_rejection(text)

@@ -13,7 +13,6 @@ Anything unexpected raises `ValueError`, and the message is left to the general 
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from itertools import chain
 from typing import Any, Final
 
 from quotepit.engine.capacity import MAX_QUANTITY
@@ -96,7 +95,7 @@ def _column(tag: int, parse: Callable[[str], Any], allowed: str) -> ColumnCache[
     return ColumnCache(read)
 
 
-def texts(column: Sequence[bytes], prefix: str = "") -> list[str]:
+def _ids(column: Sequence[bytes], prefix: str) -> list[str]:
     """The ids in a column, in which every field must start with `prefix`."""
     found = (SOH + _SOH.join(column).decode("latin-1")).split(SOH + prefix)
     del found[0]
@@ -150,7 +149,7 @@ class _Layout:
                 raise ValueError(prefix)
         if self._required and not id_prefix and any(_ABSENT in table[at::width] for at in self._required):
             raise ValueError("a required field is missing")
-        columns[:2] = texts(table[::width], id_prefix), self._name_column(table, count)
+        columns[:2] = _ids(table[::width], id_prefix), self._name_column(table, count)
         return columns
 
     def _name_column(self, table: list[bytes], count: int) -> Sequence[Any]:
@@ -180,8 +179,9 @@ class EntryReader:
     def __init__(self, reader: Reader, formats: Formats) -> None:
         self._reader, self._formats = reader, formats
         self._layouts: dict[tuple[int, ...], _Layout] = {}
-        # Of the latest entries, if they were all alike.
+        # Of the latest entries, if they all had the same fields; and whether their order varied.
         self._regular: _Layout | None = None
+        self._is_shuffled = False
 
     def read(self, groups: Sequence[bytes], counts: Sequence[int]) -> list[Any]:
         """The columns of a `MassQuoteRun`, from the text of each set's entries and their declared number."""
@@ -195,15 +195,15 @@ class EntryReader:
         if layout is None:
             return None
         table: list[bytes] = []
-        width, size = layout.width, 0
-        for text, count in zip(groups, counts):  # noqa: B905 - `strict` is slow to pass
-            table += text.split(_SOH)
-            size += count * width
-            if len(table) != size:
-                return None
+        width, is_shuffled = layout.width, self._is_shuffled
         try:
+            for text, count in zip(groups, counts):  # noqa: B905 - `strict` is slow to pass
+                fields = text.split(_SOH)
+                if len(fields) != count * width:
+                    return None
+                table += _in_order_of(layout, fields) if is_shuffled else fields
             return layout.read(table, "299=")
-        except ValueError:
+        except (KeyError, ValueError):
             return None
 
     def _read_any(self, groups: Sequence[bytes], counts: Sequence[int]) -> list[Any]:
@@ -215,25 +215,20 @@ class EntryReader:
             if len(entries) != (size := size + count):
                 raise ValueError("a count is wrong")
         rows = [entry.split(_SOH) for entry in entries]
-        widest = max(rows, key=len)
+        widths = list(map(len, rows))
+        widest = rows[widths.index(max(widths))]
         try:
             # Entries with all the fields mostly have them in one order, and then need no work.
-            layout = self._layout(widest[1:])
-            if sum(map(len, rows)) == len(rows) * len(widest):
-                columns = layout.read(list(chain.from_iterable(rows)), "")
-                self._regular = layout
-                return columns
-            return layout.read(_table(rows, layout, len(widest)), "")
+            layout, is_shuffled = self._layout(widest[1:]), False
+            columns = layout.read(_table(rows, layout, len(widest)), "")
         except (KeyError, ValueError):
-            pass
-        try:
-            layout = self._layout(sorted(widest[1:]))
-            table = _table(rows, layout, 0)
-        except KeyError:
-            every_field = [field for row in rows for field in row[1:]]
-            layout = self._layout(sorted(dict(zip(_TAGS.convert(every_field), every_field)).values()))  # noqa: B905
-            table = _table(rows, layout, 0)
-        return layout.read(table, "")
+            fields = [field for row in rows for field in row[1:]]
+            one_of_each = dict(zip(_TAGS.convert(fields), fields, strict=True)).values() if fields else ()
+            layout, is_shuffled = self._layout(sorted(one_of_each)), True
+            columns = layout.read(_table(rows, layout, 0), "")
+        if widths.count(layout.width) == len(widths):
+            self._regular, self._is_shuffled = layout, is_shuffled
+        return columns
 
     def _layout(self, fields: list[bytes]) -> _Layout:
         order = tuple(_TAGS.convert(fields)) if fields else ()
@@ -242,6 +237,14 @@ class EntryReader:
                 self._layouts.clear()
             self._layouts[order] = _Layout(order, self._reader, self._formats)
         return self._layouts[order]
+
+
+def _in_order_of(layout: _Layout, fields: list[bytes]) -> list[bytes]:
+    """The columns of one set, supposing that its entries are all like the first."""
+    width, placed = layout.width, fields.copy()
+    for at, tag in enumerate(_TAGS.convert(fields[1:width]), 1):
+        placed[layout.places[tag] :: width] = fields[at::width]
+    return placed
 
 
 def _table(rows: list[list[bytes]], layout: _Layout, trusted_width: int) -> list[bytes]:

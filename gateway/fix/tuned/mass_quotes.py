@@ -20,7 +20,7 @@ from quotepit.gateway.fix.app.instructions import QUOTE_TAGS
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.message import Field
 from quotepit.gateway.fix.codec.timestamps import parse_timestamp
-from quotepit.gateway.fix.tuned.entries import OUTER_TAGS, EntryReader, texts
+from quotepit.gateway.fix.tuned.entries import OUTER_TAGS, EntryReader
 from quotepit.gateway.fix.tuned.formats import Formats
 from quotepit.gateway.fix.tuned.patterns import ANY, COUNT, FIXED_IN_HEADER, ID, in_order, pattern
 
@@ -42,6 +42,7 @@ _IN_SET: Final = {
     **{tag: f"(?P<set_end_{tag}>{ANY})" for tag in _EXPIRY_TAGS},
 }
 _TIMES: Final = ColumnCache[bytes, int](lambda text: parse_timestamp(text.decode("latin-1")))
+_LATIN_1: Final = repeat("latin-1")
 _MOST_MESSAGES: Final = 4096
 
 
@@ -154,7 +155,9 @@ class MassQuoteTemplate:
                 columns[-1] = [
                     end if own is None else min(own, end) for own, end in zip(columns[-1], outer, strict=True)
                 ]
-        terms = list(map(Terms, texts(quote_ids), texts(set_ids), *map(repeat, self._shared)))
+        terms = list(
+            map(Terms, map(str, quote_ids, _LATIN_1), map(str, set_ids, _LATIN_1), *map(repeat, self._shared))
+        )
         return MassQuoteRun(self._model, terms, counts, [0, *accumulate(counts)], columns)
 
     def _of_sets(self, row: tuple[bytes, ...]) -> MassQuote:

@@ -14,7 +14,7 @@ property test holds the two equal.
 
 from collections.abc import Mapping, Sequence
 from functools import cache, partial
-from typing import Final, Protocol
+from typing import Final, Protocol, cast
 
 from quotepit.engine.commands import Command, MassQuote, NewOrder
 from quotepit.gateway.core.steps import Burst, Step
@@ -39,6 +39,7 @@ MAX_TEMPLATES: Final = 8
 MAX_SHAPES_COUNTED: Final = 64
 MAX_TEMPLATE_FIELDS: Final = 100
 
+_ORDERS_BEFORE_FLAT: Final = 8
 _NOT_LEARNT: Final = DATA_TAGS | {tags.PossDupFlag, tags.PossResend}
 
 
@@ -78,16 +79,13 @@ class Templates:
             if command.refusal is None and (parts := mass_quote_parts(fields, formats)):
                 self._learn_mass_quote(parts, command, routing, formats)
         elif message.msg_type in FLAT_TYPES:
-            fixed = fixed_in_order(message, command) if isinstance(command, NewOrder) else None
-            if self._is_repeated(fields, FIXED_IN_HEADER):
-                self._add(FlatTemplate(fields, reader, routing, decoder, formats))
-            if (
-                isinstance(command, NewOrder)
-                and decoder is new_order
-                and fixed
-                and self._is_repeated(fields, fixed)
-            ):
-                self._add(OrderTemplate(fields, fixed, command, routing, formats))
+            is_order = isinstance(command, NewOrder) and decoder is new_order
+            fixed = fixed_in_order(message, cast(NewOrder, command)) if is_order else None
+            if fixed and self._is_repeated(fields, fixed):
+                self._add(OrderTemplate(fields, fixed, cast(NewOrder, command), routing, formats))
+            # This one would take every kind of order, so the quicker ones get their chance first.
+            elif self._is_repeated(fields, FIXED_IN_HEADER, _ORDERS_BEFORE_FLAT if fixed else 2):
+                self._add(FlatTemplate(fields, reader, routing, decoder, formats), is_last=True)
 
     def _learn_mass_quote(self, parts: Parts, command: MassQuote, routing: str, formats: Formats) -> None:
         shape = [*parts.head, *parts.set_head, *parts.tail]
@@ -106,7 +104,7 @@ class Templates:
             self._entries = self._entries or EntryReader(self._reader, formats)
             self._add(MassQuoteTemplate(parts, command, routing, self._entries, formats, any_order))
 
-    def _is_repeated(self, shape: Sequence[Field], fixed: frozenset[int]) -> bool:
+    def _is_repeated(self, shape: Sequence[Field], fixed: frozenset[int], times: int = 2) -> bool:
         """A template is compiled when it is seen twice, so a client that never repeats one pays little."""
         if len(shape) > MAX_TEMPLATE_FIELDS:
             return False
@@ -115,8 +113,8 @@ class Templates:
             self._times_seen.clear()
         self._times_seen[signature] = self._times_seen.get(signature, 0) + 1
         # Every so often after that as well, in case newer templates have pushed it out.
-        return self._times_seen[signature] % MAX_SHAPES_COUNTED == 2
+        return self._times_seen[signature] % MAX_SHAPES_COUNTED == times
 
-    def _add(self, template: Template) -> None:
-        self.known.insert(0, template)
-        del self.known[MAX_TEMPLATES:]
+    def _add(self, template: Template, is_last: bool = False) -> None:
+        del self.known[MAX_TEMPLATES - 1 :]
+        self.known.insert(len(self.known) if is_last else 0, template)

@@ -1,19 +1,24 @@
 """Each tuned path reads a message exactly as the general one does, or declines it."""
 
 import random
+import time
+from collections import Counter
 
 import pytest
-from fake_network import FakeVenue
+from fake_network import FakeVenue, logged_on, taken
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sail_wire import WANTED, SailWire
 from sail_wire import framed as sail_framed
+from stock_files import dictionary_paths
+from unchecked import needs_dictionaries
 from wire import A, B, C, Wire, entry, framed, venue
 
 from quotepit.gateway.core.steps import Burst
 from quotepit.gateway.fix.app.decode_parts import Reader
 from quotepit.gateway.fix.app.decode_quotes import mass_quote
 from quotepit.gateway.fix.app.dialect import STANDARD_DIALECT
+from quotepit.gateway.fix.codec.dictionary import load_dictionary
 from quotepit.gateway.fix.codec.framing import Framer, checksum, frame_all
 from quotepit.gateway.fix.codec.groups import check_no_repeats
 from quotepit.gateway.fix.codec.message import (
@@ -24,6 +29,8 @@ from quotepit.gateway.fix.codec.message import (
     split_fields,
 )
 from quotepit.gateway.fix.codec.routing import reply_routing
+from quotepit.gateway.fix.codec.timestamps import format_timestamp
+from quotepit.gateway.fix.codec.validation import validate
 from quotepit.gateway.fix.codec.versions import BY_NAME
 from quotepit.gateway.fix.tuned.templates import Templates
 from quotepit.gateway.sail.bulk_quotes import merge_entries
@@ -42,6 +49,9 @@ VALUES = {
     54: ["1", "2"],
     55: ["ES", "ES", "ES Z6 C1", "X=Y"],
     59: ["0", "3"],
+    62: ["20270115-09:00:00", "20270115-08:30:00.250"],
+    367: ["20270115-08:45:00"],
+    336: ["1", "1", "1", "1", "2"],
     60: ["20261225-08:54:42"],
     107: ["ES Z6 C1", "ES Z6 C2"],
     132: ["50", "50.25", "49.0000000", "0"],
@@ -68,25 +78,33 @@ ODD_TAGS = [*VALUES, 11, 34, 43, 49, 62, 117, 295, 296, 299, 302, 355, 453]
 
 
 def message_maker(chance):
-    """A client: it keeps one layout, and varies the values and the number of entries."""
+    """A client: it varies the values and the number of entries, and perhaps their fields and their order."""
 
     def some(tags):
         return chance.sample(tags, chance.randint(0, len(tags)))
 
-    header, body = some([50, 369]), [*some([1, 293, 301, 537, 1028, 7928, 9771, 9773]), 117]
+    header, body = some([50, 369]), [*some([1, 62, 293, 301, 537, 1028, 7928, 9771, 9773]), 117]
     members = [
         *chance.choice([[55], [55], [55, 107, 167], [48, 55], [107], [55, 201, 202]]),
         *some([132, 133, 134, 135]),
     ]
-    members = chance.sample([*members, *some([20000, 60])], k=len(members))
+    members = chance.sample([*members, *some([20000, 60, 62, 336])], k=len(members))
+    habits = some(["leaves_out", "shuffles_messages", "shuffles_entries", "shuffles_heads"])
     members += [] if {48, 55, 107} & set(members) else [55]
     chance.shuffle(body)
-    cut, set_tags = chance.randint(0, len(body)), some([304, 311])
+    cut, set_tags = chance.randint(0, len(body)), some([62, 304, 311, 367])
     flat_type = chance.choice(["i", "i", "i", "D", "G", "S"])
     flat_tags = [11, 41, 117, 55, 54, 38, 40, 44, *some([1, 59, 60, 132, 134, 537, 20000])]
 
     def fields(tags):
         return [(tag, chance.choice(VALUES.get(tag, [f"id{chance.randrange(99)}"]))) for tag in tags]
+
+    def shuffled(items, habit):
+        return chance.sample(items, len(items)) if habit in habits else items
+
+    def one_entry(order):
+        absent = some([132, 133, 134, 135, 62, 60, 167]) if "leaves_out" in habits else []
+        return fields([299, *(tag for tag in shuffled(order, "shuffles_entries") if tag not in absent)])
 
     def make(number):
         head = [
@@ -102,8 +120,11 @@ def message_maker(chance):
         sets = [chance.randint(1, 4) for _ in range(chance.choice([1, 1, 2, 3]))]
         groups = [(296, len(sets))]
         for size in sets:
-            groups += [*fields([302, *set_tags]), (295, size), *fields([299, *members] * size)]
-        return head + fields(body[:cut]) + groups + fields(body[cut:])
+            groups += [*fields([302, *shuffled(set_tags, "shuffles_heads")]), (295, size)]
+            order = shuffled(members, "shuffles_messages")
+            groups += [field for _ in range(size) for field in one_entry(order)]
+        before = shuffled(head[1:] + fields(body[:cut]), "shuffles_heads")
+        return head[:1] + before + groups + fields(body[cut:])
 
     return make
 
@@ -183,7 +204,110 @@ def test_learnt_layouts_agree_with_simplefix(first_seed):
                 tuned, tuned_though_spoilt = tuned + 1, tuned_though_spoilt + is_spoilt[number]
             elif is_in_step:
                 templates.learn(message, command, routing)
-    assert tuned > 1200 and in_bursts > 100 and tuned_though_spoilt > 50
+    assert tuned > 1200 and in_bursts > 80 and tuned_though_spoilt > 50
+
+
+def valid_fields(chance, number):
+    """Of a Mass Quote or an order that FIX 4.4's dictionary passes."""
+    now = "20270115-08:00:00"
+    head = [(34, number), (49, "MM1"), (52, now), (56, "V")]
+    if number // 10 % 3 == 2:
+        return [
+            (35, "D"),
+            *head,
+            (11, number),
+            (21, 1),
+            (55, A),
+            (54, 1),
+            (60, now),
+            (38, 5),
+            (40, 2),
+            (44, 7),
+        ]
+    fields = [(35, "i"), *head, (117, number), (301, 2), (296, sets := chance.choice([1, 1, 2]))]
+    for set_id in range(sets):
+        fields += [(302, set_id), (311, "ES"), (304, 2), (893, "Y"), (295, 2)]
+        for _ in range(2):
+            more = [
+                (167, "OPT"),
+                (132, 50.25),
+                (133, 51),
+                (134, 9),
+                (135, 9),
+                (62, now),
+                (60, now),
+                (15, "USD"),
+            ]
+            fields += [(299, "e"), (55, A), *(field for field in more if chance.random() < 0.9)]
+    return fields
+
+
+@needs_dictionaries
+def test_a_template_takes_nothing_that_the_dictionary_would_reject(monkeypatch):
+    monkeypatch.setitem(
+        globals(), "ODD_VALUES", [*ODD_VALUES, "5e1", "+5", "20270230-08:00:00", "YY", "1" * 11]
+    )
+    dictionary, reader = load_dictionary(dictionary_paths("4.4")), Reader("MM1", BY_NAME["4.4"], {"ES"})
+    chance, templates = random.Random(0), Templates(reader, STANDARD_DIALECT.decoders, dictionary)
+    outcomes = Counter()
+    for number in range(3000):
+        fields = valid_fields(chance, number)
+        fields = spoilt(chance, fields) if number % 2 else fields
+        data, steps = framed("FIX.4.4", "".join(f"{tag}={value}|" for tag, value in fields)), []
+        is_tuned = any(each.read([data], 0, number, steps) for each in templates.known)
+        try:
+            validate(dictionary, parse_fields(data))
+            message, command, routing = generally(data, reader)
+        except (InvalidMessage, GarbledMessage):
+            assert not is_tuned, data
+            outcomes["rejected"] += 1
+            continue
+        outcomes["tuned" if is_tuned else "general"] += 1
+        if is_tuned:
+            assert singly(steps[0])[0].command == command
+        elif not number % 2:
+            templates.learn(message, command, routing)
+    assert outcomes["tuned"] > 1500 and outcomes["rejected"] > 700
+
+
+@needs_dictionaries
+def test_a_dictionary_sessions_clock_is_checked_on_the_tuned_path_too():
+    config = {**venue()["config"], "session_defaults": {"dictionary": str(dictionary_paths("4.4")[0])}}
+    network = FakeVenue(config, now_ns=time.time_ns())
+    client, socket = logged_on(network, heartbeat=0)
+    quote = f"35=i|117=q|301=2|296=1|302=1|311=ES|304=1|295=1|{entry(A, '1@50', '1@51')}"
+    for _ in range(5):
+        socket.send(client.encode(quote))
+    assert network.call("status").slow_entries == {"general_decoder": 2}
+    socket.take()
+    network.advance(130)
+    socket.send(client.encode(quote))
+    assert [reply[35] for reply in taken(socket)] == ["3", "5"]
+
+
+def test_status_says_which_entries_took_the_slow_path_and_why():
+    network = FakeVenue(venue()["config"])
+    client, socket = logged_on(network)
+
+    def quote(*entries):
+        socket.send(client.encode(f"35=i|117=q|296=1|302=1|295={len(entries)}|{''.join(entries)}"))
+
+    for _ in range(2):
+        quote(entry(A, "1@50", "1@52"))
+    quote(entry(A, "2@49"), entry(A, "0@", "0@"), entry(A, "", "3@53", more="62=20300101-00:00:00"))
+    network.call("order", symbol=A, side="buy", quantity=1, price=48)
+    quote(entry(B, "1@50", "1@52"), entry(A, "1@50.01"), entry(A, "", "1@48"))
+    network.call("add_fault", kind="delay", seconds=1, session="MM1")
+    quote(entry(B, "1@50", "1@52"), entry(B, "1@50", "1@53"))
+    status = network.call("status")
+    assert status.slow_entries == {
+        "general_decoder": 2,
+        "first_quote": 1,
+        "rejected": 1,
+        "trades": 1,
+        "fault": 2,
+    }
+    assert (status.quote_entries, status.slow_share) == (10, 0.7)
 
 
 @settings(derandomize=True, deadline=None, database=None)
@@ -251,7 +375,13 @@ def play_makers(seed, profile):
     """All that two FIX makers and a SAIL maker hear, when their messages arrive several at a time."""
     chance = random.Random(seed)
     protection = {"trades": 3, "volume": 60, "new_quote_fills": 9, "resume": chance.choice(["next_quote", 1])}
-    network = FakeVenue(venue(profile, groups=("ES", "NQ"), protection=protection)["config"])
+    config = venue(profile, groups=("ES", "NQ"), protection=protection)["config"]
+    if seed % 3 == 0:
+        config["session_defaults"] = {"rate_limit": {"reject": 7, "logout": 1000}}
+    network = FakeVenue(config)
+    watcher, watching = logged_on(network, "MD", heartbeat=0)
+    watching.send(watcher.encode(f"35=V|262=v|263=1|264={seed % 2}|146=2|55={A}|55={C}"))
+    network.call("add_fault", kind="reject", session="MM2" if seed % 4 == 0 else "MD", entry=2, once=False)
     makers = [Wire(0, "MM1"), Wire(0, "MM2"), SailWire(0)]
     sockets = [network.connect(connection) for connection in ("fix", "fix", "sail")]
     for maker, socket in zip(makers[:2], sockets, strict=False):
@@ -267,6 +397,16 @@ def play_makers(seed, profile):
             f"{chance.randint(5, 9)}@{bid + chance.choice([0, *[3, 4] * 9])}",
         )
 
+    def any_entry(symbol):
+        """Two-sided as a rule, but also one-sided, pulled, with a price or size alone, or expiring."""
+        odd = ["", "", "0@", "0@", "4@"]
+        bid, offer = sides()
+        bid = chance.choice([*odd, "@47"]) if chance.random() < 0.25 else bid
+        offer = chance.choice([*odd, "@54"]) if chance.random() < 0.25 else offer
+        end = format_timestamp(network.now_ns // 10**9 * 10**9 + chance.randint(0, 4) * 10**9)
+        more = f"62={end}" if chance.random() < 0.4 else ""
+        return entry(symbol, bid, offer, "other" if chance.random() < 0.02 else None, more)
+
     def message(maker):
         if isinstance(maker, SailWire):
             quotes = [(f"000{n}", *sides()) for n in chance.choices([1, 2, 3], k=chance.randint(1, 2))]
@@ -278,9 +418,7 @@ def play_makers(seed, profile):
             what = f"55={chance.choice([A, B, 'NOPE'])}|54={chance.randint(1, 2)}|38={chance.randint(0, 9)}"
             return maker.encode(f"35=D|11=o{maker.number}|{what}|40=2|44={chance.randint(48, 53)}|1=a\xe9")
         symbols = chance.choices([A, B, C, "NQ Z6 C1115", "NOPE"], [9, 9, 9, 3, 0.5], k=chance.randint(1, 3))
-        entries = "".join(
-            entry(symbol, *sides(), "other" if chance.random() < 0.02 else None) for symbol in symbols
-        )
+        entries = "".join(map(any_entry, symbols))
         quote_id = maker.number - (chance.random() < 0.03)
         return maker.encode(f"35=i|117={quote_id}|301=2|296=1|302=1|295={len(symbols)}|{entries}")
 
@@ -295,12 +433,15 @@ def play_makers(seed, profile):
         )
         network.advance(0.3)
     assert not network.hub.counters.errors
-    return [socket.take() for socket in sockets], network.call("quotes"), network.call("status").quote_entries
+    status = network.call("status")
+    heard = [socket.take() for socket in (*sockets, watching)]
+    return (heard, network.call("quotes"), status.quote_entries), status.slow_share
 
 
 @pytest.mark.parametrize("profile", ["standard", "cme"])
 def test_makers_hear_the_same_bytes_with_every_tuned_path_off(monkeypatch, profile):
-    tuned = [play_makers(seed, profile) for seed in range(15)]
+    tuned, shares = zip(*(play_makers(seed, profile) for seed in range(15)), strict=True)
+    assert min(shares) < (0.5 if profile == "standard" else 0.9)
     monkeypatch.setattr(Templates, "learn", lambda *_: None)
     monkeypatch.setattr("quotepit.gateway.fix.codec.framing._take_valid_prefix", lambda *_: 0)
     monkeypatch.setattr("quotepit.gateway.core.session.Session.gather", lambda _: None)
@@ -309,4 +450,4 @@ def test_makers_hear_the_same_bytes_with_every_tuned_path_off(monkeypatch, profi
         "quotepit.engine.quotes.mass_quotes.overwrite",
         lambda *given: next(given[3], None) and "special_terms",
     )
-    assert [play_makers(seed, profile) for seed in range(15)] == tuned
+    assert tuple(play_makers(seed, profile)[0] for seed in range(15)) == tuned
