@@ -33,18 +33,26 @@ class Subscriber(Protocol):
 
 @dataclass(slots=True)
 class _View:
-    """One book's last picture at one coverage, and who follows it."""
+    """One book at one coverage: its last picture, and the news of it, if there is any."""
 
     coverage: Coverage
     picture: Levels
-    subscribers: dict[Subscriber, None] = field(default_factory=dict)
+    update: BookUpdate | None = None
+
+
+@dataclass(slots=True)
+class _Watch:
+    """Who follows one book. Subscribers with the same coverage share a view."""
+
+    subscribers: dict[Subscriber, _View] = field(default_factory=dict)
+    views: dict[Coverage, _View] = field(default_factory=dict)
 
 
 class BookFeed:
     def __init__(self, engine: Engine, attempt: Callable[[Callable[[], None]], None]) -> None:
         """`attempt` calls a subscriber, and keeps its failure from the others."""
         self._engine, self._attempt = engine, attempt
-        self._watches: dict[Book, dict[Coverage, _View]] = {}
+        self._watches: dict[Book, _Watch] = {}
         self._trades: dict[Book, list[Trade]] = {}
 
     def subscribe(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> list[Levels]:
@@ -52,23 +60,23 @@ class BookFeed:
         self.publish()
         pictures = []
         for book in books:
-            watch = self._watches.setdefault(book, {})
-            if coverage not in watch:
-                watch[coverage] = _View(coverage, levels_of(book, coverage))
-            watch[coverage].subscribers[subscriber] = None
-            pictures.append(watch[coverage].picture)
+            watch = self._watches.setdefault(book, _Watch())
+            if coverage not in watch.views:
+                watch.views[coverage] = _View(coverage, levels_of(book, coverage))
+            view = watch.subscribers[subscriber] = watch.views[coverage]
+            pictures.append(view.picture)
             self._engine.watch(book, True)
         return pictures
 
-    def unsubscribe(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> None:
+    def unsubscribe(self, subscriber: Subscriber, books: Iterable[Book]) -> None:
         """The subscriber still gets what has changed until now."""
         self.publish()
         for book in books:
             watch = self._watches[book]
-            del watch[coverage].subscribers[subscriber]
-            if not watch[coverage].subscribers:
-                del watch[coverage]
-            if not watch:
+            view = watch.subscribers.pop(subscriber)
+            if not any(other is view for other in watch.subscribers.values()):
+                del watch.views[view.coverage]
+            if not watch.subscribers:
                 del self._watches[book]
                 self._engine.watch(book, False)
 
@@ -88,12 +96,14 @@ class BookFeed:
             if (watch := self._watches.get(book)) is None:
                 continue
             traded = trades.get(book, ())
-            for view in watch.values():
-                before = view.picture
-                now = view.picture = levels_of(book, view.coverage)
-                if (changes := changes_between(before, now)) or traded:
-                    update = BookUpdate(book, now, changes, traded)
-                    for subscriber in view.subscribers:
-                        due[subscriber].append(update)
+            for view in watch.views.values():
+                now = levels_of(book, view.coverage)
+                changes, view.picture = changes_between(view.picture, now), now
+                view.update = BookUpdate(book, now, changes, traded) if changes or traded else None
+            for subscriber, view in watch.subscribers.items():
+                updates = due[subscriber]
+                if view.update is not None:
+                    updates.append(view.update)
         for subscriber, updates in due.items():
-            self._attempt(partial(subscriber.on_updates, updates))
+            if updates:
+                self._attempt(partial(subscriber.on_updates, updates))

@@ -211,7 +211,7 @@ class MarketData:
     def _end(self, subscription: Subscription) -> None:
         self._subscribed_books -= len(subscription.books)
         self._session.is_subscriber = bool(self._subscriptions)
-        self._feed.unsubscribe(subscription, subscription.books, subscription.coverage)
+        self._feed.unsubscribe(subscription, subscription.books)
 
     def _refuse(self, step: Step, reason: int | None, text: str) -> None:
         self._session.note_rejection(text)

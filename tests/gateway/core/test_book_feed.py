@@ -41,7 +41,7 @@ def test_each_coverage_is_worked_out_once_a_batch_for_all_who_share_it(monkeypat
     assert list(deep) == [[(A, [best, second], 1)]]
     assert worked_out == [(book, TOP), (book, WHOLE)]
 
-    feed.unsubscribe(one, [book], TOP)
+    feed.unsubscribe(one, [book])
     in_one_batch(network, (A, False, 3, 50))
     assert len(one) == 1
     assert other[1] == [(A, [("delete", best[1], None), second], 1)]
