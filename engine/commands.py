@@ -506,6 +506,40 @@ class BustTrade(Command):
 
 
 @dataclass(slots=True)
+class SetUnderlying(Command):
+    """Changes a group's underlying; None leaves a value as it is.
+
+    Causes `UnderlyingMoved`, and trade events where the future's market runs into orders. With `pick_off_ns`,
+    the informed trader's trade events follow that much later.
+    """
+
+    group: str
+    price: int | None = None
+    volatility: float | None = None
+    skew: float | None = None
+    rate: float | None = None
+    # Empty for no future.
+    symbol: str | None = None
+    pick_off_ns: int | None = None
+    # None for one tick.
+    edge: int | None = None
+
+
+# Nanoseconds from the start of the path, the price, and the volatility if it changes.
+PathPoint = tuple[int, int, float | None]
+
+
+@dataclass(slots=True)
+class PlayPrices(Command):
+    """Replaces the path that a group's underlying follows. Each point acts as a `SetUnderlying`."""
+
+    group: str
+    points: Sequence[PathPoint]
+    pick_off_ns: int | None = None
+    edge: int | None = None
+
+
+@dataclass(slots=True)
 class AdvanceTime(Command):
     """Moves market time on, never back. Causes the events of every timer that falls due on the way."""
 

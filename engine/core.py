@@ -19,6 +19,7 @@ from quotepit.engine.specs import MarketSpec
 from quotepit.engine.trading import connections, instruments, orders, trading_day
 from quotepit.engine.trading.clock import advance_time, shift_time
 from quotepit.engine.trading.schedule import join_schedule
+from quotepit.engine.underlying import future_market, moves
 
 
 def _continue_ids(market: Market, command: commands.ContinueIds) -> None:
@@ -55,6 +56,8 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.ListInstruments: instruments.list_instruments,
     commands.MentionInstrument: instruments.mention_instrument,
     commands.BustTrade: executions.bust_trade,
+    commands.SetUnderlying: moves.set_underlying,
+    commands.PlayPrices: moves.play_prices,
     commands.AdvanceTime: advance_time,
     commands.ShiftTime: shift_time,
     commands.ContinueIds: _continue_ids,
@@ -66,6 +69,7 @@ class Engine:
     def __init__(self, spec: MarketSpec, now_ns: int) -> None:
         self.market = Market(spec, now_ns)
         join_schedule(self.market)
+        future_market.quote_all_futures(self.market)
         self._handlers = {**_HANDLERS, commands.ResetMarket: self._reset}
 
     def apply(self, command: commands.Command) -> list[Event]:
@@ -79,6 +83,8 @@ class Engine:
             if isinstance(command, commands.NewOrder):
                 event.exec_id = self.market.last_exec_id = self.market.last_exec_id + 1
             events.append(event)
+        if events and self.market.has_future_markets:
+            future_market.restore_after(self.market, events)
         return events
 
     def watch(self, book: Book, is_wanted: bool) -> None:
@@ -98,6 +104,7 @@ class Engine:
         join_schedule(new)
         if old.changes is not None:
             new.changes = Changes()
+        future_market.quote_all_futures(new)
         old.dismantle()
         if command.keep_ids:
             new.last_order_id, new.last_exec_id = old.last_order_id, old.last_exec_id

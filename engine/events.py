@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from quotepit.engine.commands import AnswerQuote, Cause, OrderType, Terms, TimeInForce
 from quotepit.engine.refusals import Refusal
-from quotepit.engine.specs import GroupState, Instrument
+from quotepit.engine.specs import GroupState, Instrument, Underlying
 from quotepit.protection.guard import Trigger
 
 OrderStatus = Literal["open", "filled", "cancelled", "expired"]
@@ -231,6 +231,16 @@ class GroupStateChanged(Event):
 class InstrumentStateChanged(Event):
     instrument: Instrument
     reserved: bool
+
+
+@dataclass(slots=True)
+class UnderlyingMoved(Event):
+    """No trader is told. They see the future's book change."""
+
+    group: str
+    time_ns: int
+    before: Underlying | None
+    after: Underlying
 
 
 @dataclass(slots=True)

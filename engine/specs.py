@@ -63,6 +63,20 @@ class RestrictedLimits:
 
 
 @dataclass(frozen=True, slots=True)
+class Underlying:
+    """What a group's series are valued from. Volatility and rate are yearly, with 0.18 for 18%."""
+
+    price: int
+    volatility: float
+    skew: float = 0
+    rate: float = 0
+    # The future in which the venue makes a market, if any.
+    symbol: str = ""
+    # The price at which the series' reference prices held.
+    first_price: int = 0
+
+
+@dataclass(frozen=True, slots=True)
 class GroupSpec:
     code: str
     ticks: Ticks = Ticks()
@@ -78,6 +92,9 @@ class GroupSpec:
     opening: OpeningLimits = OpeningLimits()
     restricted: RestrictedLimits = RestrictedLimits()
     instruments: Sequence[Instrument] = ()
+    # In the venue's time zone.
+    expiry_time: time = time(16)
+    underlying: Underlying | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -43,6 +43,10 @@ class VenueSpec:
     # Empty when anyone may log on.
     sessions: Mapping[str, SessionSpec] = field(default_factory=dict)
     tls: SSLContext | None = None
+    # Where market time begins, if not at the wall's.
+    start_ns: int | None = None
+    # The day, as in "2027-01-15", for which the sample's series were made.
+    sample_day: str | None = None
 
     def session(self, name: str) -> SessionSpec:
         return self.sessions.get(name, self.default_session)

@@ -123,6 +123,13 @@ def serve(
     ] = False,
     token: Annotated[str | None, _flag("token", "The bearer token that the control API asks for.")] = None,
     groups: Annotated[str, _flag("groups", "Serve only these groups of the venue file: ES,NQ.")] = "",
+    start_time: Annotated[
+        str | None, _flag("start-time", "Begin market time here: 2027-01-15T15:00:00Z.")
+    ] = None,
+    sample: Annotated[
+        str | None,
+        _flag("sample", "'today' lists a sample with live expiries, an underlying and obligations."),
+    ] = None,
 ) -> None:
     """Run the exchange."""
     # Until the venue is up: everything made on the way is kept, so collecting would only delay it.
@@ -136,7 +143,15 @@ def serve(
     if token == "" or (token is None and "QUOTEPIT_TOKEN" in os.environ):
         raise ConfigError("--token or QUOTEPIT_TOKEN is empty; give a secret, or leave it out")
     codes = [code.strip() for code in groups.split(",") if code.strip()]
-    spec = load_venue(config, profile and profile.value, auto_list, codes)
+    spec = load_venue(
+        config,
+        profile and profile.value,
+        auto_list,
+        codes,
+        start_time=start_time,
+        sample=sample,
+        data_dir=data_dir,
+    )
     ports = wire_ports(spec.profile, {"fix": fix_port, "sail": sail_port})
     run(
         spec,

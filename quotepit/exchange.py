@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Coroutine
 from contextlib import closing
+from datetime import datetime
 from functools import wraps
 from os import PathLike
 from pathlib import Path
@@ -37,14 +38,18 @@ class _Setup:
         token: str | None = None,
         data_dir: str | PathLike[str] | None = None,
         fsync: bool = False,
+        start_time: datetime | str | None = None,
+        sample: str | None = None,
     ) -> None:
         """`config` is a venue file, or its contents as a mapping. Port 0 picks a free port.
 
         SAIL is on under the `mx` profile, or when `sail_port` is given.
         """
-        self._spec = load_venue(config, profile, auto_list)
-        ports = wire_ports(self._spec.profile, {"fix": fix_port, "sail": sail_port}, use_free_ports=True)
         folder = None if data_dir is None else Path(data_dir)
+        self._spec = load_venue(
+            config, profile, auto_list, start_time=start_time, sample=sample, data_dir=folder
+        )
+        ports = wire_ports(self._spec.profile, {"fix": fix_port, "sail": sail_port}, use_free_ports=True)
         self._options = ServerOptions(host, ports, http_port, manual_clock, token, folder, fsync)
         self._started: Server | None = None
         self.host = host
@@ -185,6 +190,10 @@ class AsyncExchange(_Setup):
     remove_fault = _awaitable(Operations.remove_fault)
     start_market = _awaitable(Operations.start_market)
     stop_market = _awaitable(Operations.stop_market)
+    set_underlying = _awaitable(Operations.set_underlying)
+    play_prices = _awaitable(Operations.play_prices)
+    underlyings = _awaitable(Operations.underlyings)
+    values = _awaitable(Operations.values)
     reset = _awaitable(Operations.reset)
     book = _awaitable(Operations.book)
     groups = _awaitable(Operations.groups)
@@ -267,6 +276,10 @@ class Exchange(_Setup):
     remove_fault = _blocking(Operations.remove_fault)
     start_market = _blocking(Operations.start_market)
     stop_market = _blocking(Operations.stop_market)
+    set_underlying = _blocking(Operations.set_underlying)
+    play_prices = _blocking(Operations.play_prices)
+    underlyings = _blocking(Operations.underlyings)
+    values = _blocking(Operations.values)
     reset = _blocking(Operations.reset)
     book = _blocking(Operations.book)
     groups = _blocking(Operations.groups)

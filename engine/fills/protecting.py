@@ -1,5 +1,7 @@
 """Protection as the market sees it: counting fills, pulling quotes, and changing limits."""
 
+from fractions import Fraction
+
 from quotepit.engine.commands import (
     ChooseAdvanced,
     ChooseLimits,
@@ -12,15 +14,16 @@ from quotepit.engine.commands import (
 )
 from quotepit.engine.events import RequestDone
 from quotepit.engine.fills.removal import remove_quotes
-from quotepit.engine.model.book import QuoteSide
+from quotepit.engine.model.book import Book, QuoteSide
 from quotepit.engine.model.listing import Group, ProductLine
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState, Trader, is_venue_trader
 from quotepit.engine.prices import SCALE
 from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.valuation.values import Valuation
 from quotepit.protection.counters import QuoteFill
 from quotepit.protection.guard import Guard, Trigger
-from quotepit.protection.limits import Limits, Settings, exact
+from quotepit.protection.limits import Amount, Limits, Settings, exact
 
 
 def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
@@ -30,7 +33,7 @@ def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_ne
     if not maker_group.guard.limits.thresholds:
         return
     instrument = side.slot.book.instrument
-    default_delta = 1 if instrument.kind == "future" else 0
+    delta, vega = _greeks(market, side.slot.book)
     fill = QuoteFill(
         market.last_trade_id,
         quantity,
@@ -40,10 +43,24 @@ def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_ne
         side.size + side.filled,
         side.filled == quantity,
         is_new_execution,
-        default_delta if instrument.delta is None else instrument.delta,
-        instrument.vega or 0,
+        delta,
+        vega,
     )
     maker_group.guard.record(fill, market.now_ns)
+
+
+def _greeks(market: Market, book: Book) -> tuple[Amount, Amount]:
+    """An instrument's fixed delta and vega, or else the model's at this moment."""
+    instrument = book.instrument
+    delta: Amount = 1 if instrument.kind == "future" else 0
+    vega: Amount = 0
+    if book.group.underlying is not None and (greeks := Valuation(market, book.group).greeks(instrument)):
+        # Counters are exact, so that a window which empties comes back to zero.
+        delta, vega = (Fraction(round(each * SCALE), SCALE) for each in (greeks.delta, greeks.vega))
+    return (
+        delta if instrument.delta is None else instrument.delta,
+        vega if instrument.vega is None else instrument.vega,
+    )
 
 
 def check(market: Market, maker_group: MakerGroupState) -> None:

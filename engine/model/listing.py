@@ -1,17 +1,18 @@
 """Groups and instruments, and how a name on the wire finds its book."""
 
-from collections.abc import Iterable
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
-from typing import Final, cast
+from typing import Final, NamedTuple, cast
 
 from quotepit.engine import capacity
-from quotepit.engine.commands import Description, InstrumentName
+from quotepit.engine.commands import Description, InstrumentName, PathPoint
 from quotepit.engine.model.book import Book
 from quotepit.engine.prices import NumberError, format_price, parse_price
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks
+from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks, Underlying
 from quotepit.engine.symbols import described
 
 _FALLBACK_GROUP: Final = "AUTO"
@@ -41,6 +42,29 @@ class OpeningHold:
     opening_price: str | None = None
 
 
+class PickOff(NamedTuple):
+    """A visit of the informed trader that is still to come."""
+
+    # The number of the move that it answers, as `Group.move_count` had it.
+    move: int
+    due_ns: int
+    # None for one tick.
+    edge: int | None
+
+
+@dataclass(slots=True)
+class PricePath:
+    points: Sequence[PathPoint]
+    start_ns: int
+    pick_off_ns: int | None
+    edge: int | None
+    played: int = 0
+
+    @property
+    def next_ns(self) -> int | None:
+        return self.start_ns + self.points[self.played][0] if self.played < len(self.points) else None
+
+
 class Group:
     def __init__(self, spec: GroupSpec, line: ProductLine) -> None:
         self.spec = spec
@@ -56,6 +80,12 @@ class Group:
         # Prices that passed `check_price`: a lookup is the tuned path's whole tick check. Not a set,
         # which is slow with keys that share their low bits.
         self.valid_prices: KnownPrices = {}
+        self.underlying = spec.underlying
+        self.path: PricePath | None = None
+        self.move_count = 0
+        # By move, the earliest first; and the underlying after each move since that one.
+        self.pick_offs: OrderedDict[int, PickOff] = OrderedDict()
+        self.recent_moves: deque[Underlying] = deque()
 
     @property
     def holds(self) -> list[OpeningHold]:

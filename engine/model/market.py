@@ -67,6 +67,10 @@ class Changes:
     orders: set[int] = field(default_factory=set)
     trades: set[int] = field(default_factory=set)
     traded_symbols: set[str] = field(default_factory=set)
+    underlyings: set[Group] = field(default_factory=set)
+    # The groups that began or ended a path of prices.
+    paths: set[Group] = field(default_factory=set)
+    pick_offs: set[tuple[Group, int]] = field(default_factory=set)
 
 
 class Market:
@@ -85,6 +89,7 @@ class Market:
         self.slow_entries: Counter[SlowReason] = Counter()
         # How many entries have left their slot empty.
         self.quotes_pulled = 0
+        self.has_future_markets = False
         self.orders: dict[int, Order] = {}
         self.finished_orders: deque[Order] = deque()
         self.trades: OrderedDict[int, Trade] = OrderedDict()
@@ -211,6 +216,14 @@ class Market:
     def touch_group(self, group: Group) -> None:
         if self.changes is not None:
             self.changes.groups.add(group)
+
+    def touch_underlying(self, group: Group) -> None:
+        if self.changes is not None:
+            self.changes.underlyings.add(group)
+
+    def touch_pick_off(self, group: Group, move: int) -> None:
+        if self.changes is not None:
+            self.changes.pick_offs.add((group, move))
 
     def touch_hold(self, book: Book) -> None:
         if self.changes is not None:

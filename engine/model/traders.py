@@ -17,6 +17,9 @@ from quotepit.protection.limits import Settings
 
 # The trader behind the operator's own orders.
 HOUSE: Final = "(house)"
+# The maker in an underlying's future, and the taker of stale quotes.
+UNDERLYING: Final = "(underlying)"
+INFORMED: Final = "(informed)"
 
 
 def is_venue_trader(name: str) -> bool:

@@ -23,22 +23,27 @@ from quotepit.engine.records.rows import (
     read_instrument,
     read_terms,
 )
+from quotepit.engine.records.underlyings import restore_underlyings
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import GroupState
 from quotepit.engine.trading import orders
 from quotepit.engine.trading.connections import apply_session_settings
 from quotepit.engine.trading.schedule import arm_schedule
+from quotepit.engine.underlying.moves import shift_times
 from quotepit.protection.guard import Guard, Trigger
 from quotepit.protection.limits import exact
 
 
 def restore_market(market: Market, command: RestoreMarket) -> None:
-    started_ns = market.now_ns
+    started_ns, by_ns = market.now_ns, 0
     _read_records(market, command.read)
     if market.now_ns > started_ns and not command.keeps_stored_time:
         # A manual clock has run ahead of the wall.
         protecting.wind_back(market, market.now_ns - started_ns)
-        market.now_ns = started_ns
+        by_ns, market.now_ns = started_ns - market.now_ns, started_ns
+    restore_underlyings(market, command.read)
+    if by_ns:
+        shift_times(market, by_ns)
     arm_schedule(market)
 
 

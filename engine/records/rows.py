@@ -116,6 +116,35 @@ class CauseRow(NamedTuple):
     trade_id: int
 
 
+class UnderlyingRow(NamedTuple):
+    group: str
+    price: int
+    volatility: float
+    skew: float
+    rate: float
+    symbol: str
+    first_price: int
+    move_count: int
+    # Of the path that it follows, if any.
+    path_start_ns: int
+    path_played: int
+
+
+class PathRow(NamedTuple):
+    group: str
+    # Each as `PathPoint` has it.
+    points: Sequence[Sequence[int | float | None]]
+    pick_off_ns: int | None
+    edge: int | None
+
+
+class PickOffRow(NamedTuple):
+    group: str
+    move: int
+    due_ns: int
+    edge: int | None
+
+
 # The market's own counters, which are stored under these names.
 COUNTERS: Final = (
     "stamp",

@@ -20,6 +20,7 @@ from quotepit.engine.records.rows import (
     instrument_row,
     terms_row,
 )
+from quotepit.engine.records.underlyings import underlying_records
 from quotepit.protection.guard import Guard
 
 
@@ -69,6 +70,7 @@ class ChangeCollector:
         for trader, symbol in changes.positions:
             quantity = trader.positions[symbol]
             yield "position", f"{trader.id}\t{symbol}", [trader.id, symbol, quantity] if quantity else None
+        yield from underlying_records(changes)
         for symbol in changes.traded_symbols:
             yield "trade_number", symbol, [symbol, *market.trade_numbers[symbol]]
         for order_id in changes.orders:

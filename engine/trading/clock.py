@@ -4,6 +4,7 @@ from quotepit.engine.commands import AdvanceTime, ShiftTime
 from quotepit.engine.fills import protecting
 from quotepit.engine.model.market import Market
 from quotepit.engine.quotes.quoting import set_expiry
+from quotepit.engine.underlying.moves import shift_times
 
 
 def advance_time(market: Market, command: AdvanceTime) -> None:
@@ -20,6 +21,7 @@ def advance_time(market: Market, command: AdvanceTime) -> None:
 def shift_time(market: Market, command: ShiftTime) -> None:
     market.now_ns += command.by_ns
     protecting.wind_back(market, -command.by_ns)
+    shift_times(market, command.by_ns)
     for trader in market.traders.values():
         market.touch_trader(trader)
         for slot in trader.live_slots():

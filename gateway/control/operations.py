@@ -11,9 +11,10 @@ from quotepit.gateway.control.actions.market import MarketActions
 from quotepit.gateway.control.actions.protection import ProtectionActions
 from quotepit.gateway.control.actions.sessions import SessionActions
 from quotepit.gateway.control.actions.trading import TradingActions
+from quotepit.gateway.control.actions.underlying import UnderlyingActions
 
 
-class Operations(TradingActions, ProtectionActions, MarketActions, SessionActions):
+class Operations(TradingActions, ProtectionActions, MarketActions, SessionActions, UnderlyingActions):
     """The actions, and through them the queries."""
 
 

@@ -11,8 +11,9 @@ from quotepit.engine import queries as engine_queries
 from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
+from quotepit.engine.valuation.values import Valuation
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.control import views
+from quotepit.gateway.control import value_views, views
 from quotepit.gateway.control.chain_rows import chain_rows
 from quotepit.gateway.control.market_views import (
     book_view,
@@ -30,6 +31,7 @@ from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.core.faults import Fault
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.core.message_log import Entry
+from quotepit.gateway.errors import OperationError
 from quotepit.gateway.formatting import to_datetime
 
 Row = TypeVar("Row")
@@ -268,6 +270,33 @@ class Queries:
     def faults(self) -> list[Fault]:
         """The faults that are waiting or in force."""
         return list(self._hub.faults.active.values())
+
+    def underlyings(self, group: str | None = None) -> list[value_views.Underlying]:
+        """Of the groups that have one."""
+        listing = self._hub.market.listing
+        groups = listing.groups.values() if group is None else [listing.group(group)]
+        return [view for each in groups if (view := value_views.underlying_view(each))]
+
+    def values(self, group: str | None = None, symbol: str | None = None) -> list[value_views.Value]:
+        """Each series' value and greeks at this moment, in the groups that have an underlying."""
+        market = self._hub.market
+        book = None if symbol is None else market.listing.existing(symbol)
+        if group is None and book is None:
+            groups = [each for each in market.listing.groups.values() if each.underlying]
+        else:
+            groups = [book.group if book and group is None else market.listing.group(group or "")]
+        if not (groups and groups[0].underlying):
+            raise OperationError(
+                f"{groups[0].code if groups else 'the venue'} has no underlying, so no values; give it one "
+                "with set_underlying, or in the venue file"
+            )
+        if book is not None and book.group is not groups[0]:
+            raise OperationError(f"{symbol!a} is in {book.group.code}, not in {group}", not_found=True)
+        rows = []
+        for each in groups:
+            valuation = Valuation(market, each)
+            rows += [value_views.value_view(valuation, listed) for listed in ([book] if book else each.books)]
+        return rows
 
     def status(self) -> views.Status:
         """The clock, totals since the start or the last reset, and how busy the venue is."""

@@ -20,8 +20,7 @@ def reset_venue(hub: Hub, keep_sessions: bool) -> None:
 
     hub.messages.clear()
     hub.counters.triggers = 0
-    if hub.clock.manual_ns is not None:
-        hub.clock.manual_ns = hub.clock.item_ns
+    hub.clock.start_market_time(hub.spec.start_ns)
     hub.dispatcher.reset_market(hub.clock.market_ns(), keep_ids=keep_sessions)
     hub.recorder.inputs.clear()
     hub.recorder.add("start", "")

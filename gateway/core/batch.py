@@ -100,7 +100,7 @@ class BatchRunner:
         clock = self._clock
         if (step_ns := clock.begin_item()) and clock.manual_ns is None:
             self._counters.attempt(partial(self._follow_wall, step_ns))
-        self._dispatcher.advance_time(clock.item_ns if clock.manual_ns is None else clock.manual_ns)
+        self._dispatcher.advance_time(clock.item_market_ns)
         session = None if connection is None else connection.session
         if session is not None and session.is_subscriber:
             # It hears of earlier changes before the replies to these messages.
@@ -124,7 +124,7 @@ class BatchRunner:
 
     def _follow_wall(self, step_ns: int) -> None:
         """The system's clock was stepped. What was due until then happens first, on the old time."""
-        self._dispatcher.advance_time(self._clock.item_ns - step_ns)
+        self._dispatcher.advance_time(self._clock.item_market_ns - step_ns)
         self._recorder.add_json("clock_step", "", step_ns)
         self._dispatcher.shift_time(step_ns)
         log(logging.WARNING, "the system's clock was stepped", seconds=step_ns / SECOND_NS)

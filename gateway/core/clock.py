@@ -3,7 +3,7 @@
 | clock | is for | follows |
 |---|---|---|
 | wall | SendingTime(52) and the message log | the system's time, which can be stepped either way |
-| market | trades, expiries, protection windows, the schedule | the wall, or the tester's hand |
+| market | trades, expiries, protection windows, the schedule | the wall's pace, or the tester's hand |
 | monotonic | when to send a heartbeat, delays, message rates | real time, never stepped |
 | patience | every time-out of a client | real time, less the time when the venue was not listening |
 """
@@ -32,6 +32,8 @@ class Clock:
         # When the engine task began its current item. All that the item sends has this time.
         self.item_ns, self.item_monotonic_ns = wall_ns(), monotonic_ns()
         self.manual_ns: int | None = self.item_ns if manual else None
+        # How far market time is ahead of the wall, while it follows it.
+        self.market_offset_ns = 0
         self._wall_offset_ns = self.item_ns - self.item_monotonic_ns
         # Patience stands still once the monotonic clock is past this. None where nobody reports turns.
         self._turn_ends_ns: int | None = None
@@ -39,7 +41,17 @@ class Clock:
         self._delays_ns = 0
 
     def market_ns(self) -> int:
-        return self.wall_ns() if self.manual_ns is None else self.manual_ns
+        return self.wall_ns() + self.market_offset_ns if self.manual_ns is None else self.manual_ns
+
+    @property
+    def item_market_ns(self) -> int:
+        return self.item_ns + self.market_offset_ns if self.manual_ns is None else self.manual_ns
+
+    def start_market_time(self, start_ns: int | None) -> None:
+        """From the current item on, market time counts from `start_ns`, or else from the wall's."""
+        self.market_offset_ns = 0 if start_ns is None else start_ns - self.item_ns
+        if self.manual_ns is not None:
+            self.manual_ns = self.item_ns + self.market_offset_ns
 
     def patience_ns(self) -> int:
         now_ns, end_ns = self.monotonic_ns(), self._turn_ends_ns

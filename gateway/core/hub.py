@@ -38,6 +38,8 @@ class Hub:
         self.counters = Counters()
         self.faults = Faults()
         self.warnings = OperatorWarnings(clock)
+        if spec.start_ns is not None:
+            clock.start_market_time(spec.start_ns)
         engine = Engine(spec.market, clock.market_ns())
         feed = BookFeed(engine, self.counters.attempt)
         self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters)

@@ -45,7 +45,7 @@ class Route:
 
 _QUERIES: Final = (
     "status book groups instruments chain quotes orders trades positions protection sessions messages faults"
-    " warnings"
+    " warnings underlyings values"
 )
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
@@ -60,6 +60,8 @@ ROUTES: Final = (
     Route("POST", "/api/groups/{code}/protection/trip", "trip_protection", {"group": "code"}),
     Route("POST", "/api/groups/{code}/protection/reset", "reset_protection", {"group": "code"}),
     Route("POST", "/api/groups/{code}/protection/remove-overrides", "remove_overrides", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/underlying", "set_underlying", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/prices", "play_prices", {"group": "code"}),
     Route("POST", "/api/instruments", "add_instruments"),
     Route("POST", "/api/instruments/reopen", "reopen"),
     Route("POST", "/api/day", "next_day"),

@@ -5,7 +5,8 @@ import sqlite3
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from datetime import date
 from pathlib import Path
 from typing import Any, Final
 
@@ -118,6 +119,16 @@ def open_for_reading(folder: Path) -> sqlite3.Connection:
         database.close()
         raise
     return database
+
+
+def stored_sample_day(folder: Path | None) -> str | None:
+    """The day for which the folder's sample venue was made. What is wrong with a folder is said later."""
+    if folder is None or not (folder / FILE_NAME).is_file():
+        return None
+    with suppress(StoreError, sqlite3.Error, *DAMAGE), closing(open_for_reading(folder)) as database:
+        (venue,) = read_state(database, "venue")
+        return date.fromisoformat(venue["sample_day"]).isoformat()
+    return None
 
 
 def _check_format(database: sqlite3.Connection, folder: Path) -> None:

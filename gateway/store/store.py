@@ -76,6 +76,7 @@ class Store:
                 self._venue = next(iter(read("venue")), {})
                 if self._venue.get("profile", hub.spec.profile) != hub.spec.profile:
                     raise self._misfit(f"it was written under the profile {self._venue['profile']!r}")
+                self._continue_market_time()
                 restore_hub(hub, read)
                 hub.counters.trade_id_at_reset = checked(self._venue.get("trade_id_at_reset", 0), int)
                 stopped_ns = next((counters["now_ns"] for counters in read("market")), None)
@@ -104,6 +105,9 @@ class Store:
         venue = {
             "profile": hub.spec.profile,
             "living_market": living and living.settings,
+            "start_ns": hub.spec.start_ns,
+            "market_offset_ns": hub.clock.market_offset_ns,
+            "sample_day": hub.spec.sample_day,
             "trade_id_at_reset": hub.counters.trade_id_at_reset,
         }
         if venue != self._venue or was_reset:
@@ -134,6 +138,13 @@ class Store:
                 self._save_recording(hub, inputs)
                 inputs.clear()
             database.execute("COMMIT")
+
+    def _continue_market_time(self) -> None:
+        """A market that began at its own time goes on from there, as if the venue had never stopped."""
+        hub = self._hub
+        if hub.spec.start_ns is not None and self._venue.get("start_ns") == hub.spec.start_ns:
+            hub.clock.market_offset_ns = checked(self._venue["market_offset_ns"], int)
+            hub.dispatcher.reset_market(hub.clock.market_ns(), keep_ids=False)
 
     def _resume(self, hub: Hub, stopped_ns: int | None) -> None:
         if stopped_ns is None:

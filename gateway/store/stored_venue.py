@@ -23,6 +23,7 @@ from quotepit.engine.specs import (
     Schedule,
     Ticks,
     TraderSpec,
+    Underlying,
 )
 from quotepit.gateway.spec import SessionSpec, VenueSpec
 from quotepit.protection.limits import exact
@@ -33,7 +34,8 @@ _STORED_FIELDS: Final[Mapping[type, str]] = {
     "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
-    "product_line opening restricted instruments",
+    "product_line opening restricted instruments expiry_time underlying",
+    Underlying: "price volatility skew rate symbol first_price",
     Ticks: "sizes starts",
     OpeningLimits: "max_traded_instruments max_volume cross_constant cross_percent",
     RestrictedLimits: "min_size max_size max_spread",
@@ -95,6 +97,8 @@ def _group(group: dict[str, Any]) -> GroupSpec:
         opening=OpeningLimits(**opening),
         restricted=RestrictedLimits(**group["restricted"]),
         instruments=list(map(read_instrument, group["instruments"])),
+        expiry_time=time.fromisoformat(group["expiry_time"]),
+        underlying=group["underlying"] and Underlying(**group["underlying"]),
     )
     return GroupSpec(**group)
 

@@ -6,7 +6,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, date, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal, InvalidOperation
 from os import PathLike
 from pathlib import Path
@@ -16,6 +16,7 @@ from zoneinfo import ZoneInfo
 from pydantic import ValidationError
 
 from quotepit.config.sample_chain import sample_group
+from quotepit.config.sample_today import groups_for
 from quotepit.config.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
 from quotepit.engine.prices import to_price
 from quotepit.engine.specs import (
@@ -54,19 +55,26 @@ def load_venue(
     auto_list: bool = False,
     only_groups: Sequence[str] = (),
     default_profile: str = DEFAULT_PROFILE,
+    start_time: datetime | str | None = None,
+    sample: str | None = None,
+    data_dir: Path | None = None,
 ) -> VenueSpec:
-    """`profile` and `auto_list` win over the file. Paths in a file are relative to that file."""
+    """The arguments win over the file. Paths in a file are relative to that file.
+
+    A sample keeps the series that it had when `data_dir` was first written.
+    """
     path = None if config is None or isinstance(config, Mapping) else Path(config)
     try:
         settings = dict(config) if isinstance(config, Mapping) else {} if path is None else _read_toml(path)
         settings.setdefault("profile", default_profile)
-        settings |= {"profile": profile} if profile is not None else {}
+        given = {"profile": profile, "start_time": start_time, "sample": sample}
+        settings |= {key: value for key, value in given.items() if value is not None}
         settings |= {"auto_list": True} if auto_list else {}
         try:
             file = VenueFile.model_validate(settings)
         except ValidationError as error:
             raise ConfigError(explain(error, VenueFile)) from None
-        return _Builder(file, path.parent if path else Path()).build(only_groups)
+        return _Builder(file, path.parent if path else Path()).build(only_groups, data_dir)
     except ConfigError as error:
         if path is None:
             raise
@@ -115,8 +123,15 @@ class _Builder:
         self._file, self._folder = file, folder
         self._dictionaries: dict[tuple[str, ...], Dictionary] = {}
 
-    def build(self, only_groups: Sequence[str]) -> VenueSpec:
-        file = self._file
+    def build(self, only_groups: Sequence[str], data_dir: Path | None) -> VenueSpec:
+        file, start, sample_day = self._file, self._file.start_time, None
+        if start is not None and start.tzinfo is None:
+            start = start.replace(tzinfo=self._time_zone())
+        if file.sample is not None:
+            from quotepit.gateway.store.database import stored_sample_day
+
+            sample_day = stored_sample_day(data_dir) or (start or datetime.now(UTC)).date().isoformat()
+            file.group = list(map(GroupSettings.model_validate, groups_for(date.fromisoformat(sample_day))))
         _check_unique((group.code for group in file.group), "group: code")
         _check_unique((session.comp_id for session in file.session), "session: comp_id")
         groups = self._groups()
@@ -137,7 +152,17 @@ class _Builder:
             self._schedule(),
         )
         listed = {session.comp_id: self._session(session) for session in sessions}
-        return VenueSpec(market, file.profile, file.comp_id, self._session(defaults), listed, self._tls())
+        start_ns = None if start is None else round(start.timestamp() * 10**6) * 1000
+        return VenueSpec(
+            market,
+            file.profile,
+            file.comp_id,
+            self._session(defaults),
+            listed,
+            self._tls(),
+            start_ns,
+            sample_day,
+        )
 
     def _groups(self) -> list[GroupSpec]:
         from_csv = self._read_chain()
@@ -288,7 +313,15 @@ def _group(settings: GroupSettings, from_csv: list[Instrument]) -> GroupSpec:
         settings.maximum.layer() if settings.maximum else {},
         settings.product_line or "",
         instruments=instruments,
+        expiry_time=settings.expiry_time,
+        underlying=settings.underlying.spec() if settings.underlying else None,
     )
+    futures = [each.symbol for each in instruments if each.kind == "future"]
+    if spec.underlying and spec.underlying.symbol not in ("", *futures):
+        raise ConfigError(
+            f"group {spec.code}: underlying.symbol {spec.underlying.symbol!r} is not a future of the group; "
+            + (f"it has {', '.join(futures[:5])}" if futures else 'list one, with kind = "future"')
+        )
     if opening := settings.opening:
         cross = price_of(opening.cross_constant), amount_of(opening.cross_percent)
         spec = replace(
@@ -319,9 +352,13 @@ def _check_protection(group: GroupSpec, groups: Sequence[GroupSpec]) -> None:
         if (
             group.protection.get(key) is not None
             and has_none
+            and group.underlying is None
             and any(i.kind != "future" for i in group.instruments)
         ):
-            raise ConfigError(f"{where}: protection.{key} could never trigger; give the instruments a {key}")
+            raise ConfigError(
+                f"{where}: protection.{key} could never trigger; give the instruments a {key}, "
+                "or the group an underlying"
+            )
     for key, lowest in group.minimum.items():
         highest = group.maximum.get(key)
         if lowest is not None and highest is not None and exact(lowest) > exact(highest):

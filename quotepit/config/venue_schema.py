@@ -1,6 +1,6 @@
 """The keys of the venue file."""
 
-from datetime import time
+from datetime import datetime, time
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -11,6 +11,7 @@ from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.specs import GroupState, OnDisconnect
 from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings
 from quotepit.gateway.settings.protection import LimitSettings, ProtectionSettings
+from quotepit.gateway.settings.underlying import UnderlyingSettings
 from quotepit.gateway.settings.values import Count, Model, Name, NotNegative, Positive
 from quotepit.gateway.spec import StatusQuoteId
 from quotepit.registry import DEFAULT_PROFILE, profile_names
@@ -23,6 +24,16 @@ def _known_profile(value: object) -> str:
         *others, last = map(repr, names)
         raise ValueError(f"must be {', '.join(others)} or {last}")
     return str(value)
+
+
+def _moment(value: object) -> datetime:
+    try:
+        moment = value if isinstance(value, datetime) else datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError("must be a date and time, as in 2027-01-15T15:00:00Z") from None
+    if not 1971 <= moment.year <= 2198:
+        raise ValueError("must be in the years 1971 to 2198")
+    return moment
 
 
 ProfileName = Annotated[str, BeforeValidator(_known_profile)]
@@ -64,6 +75,15 @@ class GroupSettings(Model):
     product_line: Name | None = None
     opening: OpeningSettings | None = None
     restricted: RestrictedSettings | None = None
+    expiry_time: time = time(16)
+    underlying: UnderlyingSettings | None = None
+
+    @field_validator("expiry_time")
+    @classmethod
+    def _check_local(cls, moment: time) -> time:
+        if moment.tzinfo is not None:
+            raise ValueError('write a local time, as in "16:00", and give the zone in time_zone')
+        return moment
 
     @field_validator("tick_bands")
     @classmethod
@@ -146,3 +166,11 @@ class VenueFile(Model):
     group: list[GroupSettings] = Field(default_factory=list)
     session_defaults: SessionOptions | None = None
     session: list[SessionSettings] = Field(default_factory=list)
+    start_time: Annotated[datetime, BeforeValidator(_moment)] | None = None
+    sample: Literal["today"] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.sample is not None and (self.group or self.instruments):
+            raise ValueError("sample lists its own groups; leave out the venue file's groups and instruments")
+        return self

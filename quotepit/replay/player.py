@@ -1,6 +1,7 @@
 """A venue with no sockets, whose clock is set by what it plays."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Final
 
@@ -32,7 +33,7 @@ class Player:
         self.report = report
         self._wall_ns, self._steps_ns = time_ns, 0
         clock = Clock(wall_ns=lambda: self._wall_ns, monotonic_ns=lambda: self._wall_ns - self._steps_ns)
-        self.hub = Hub(spec, all_wires(), clock, lambda item: None)
+        self.hub = Hub(replace(spec, start_ns=None), all_wires(), clock, lambda item: None)
         if earlier_state is not None:
             restore_hub(self.hub, earlier_state)
         self.hub.clock.manual_ns = time_ns

@@ -14,8 +14,10 @@ from quotepit.gateway.control.actions.base import Actions
 from quotepit.gateway.control.market_views import group_view, instrument_view
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings, warn_of_doubtful_kinds
+from quotepit.gateway.settings.underlying import Delay, Real
 from quotepit.gateway.settings.values import Name, NotNegative, Positive, price_of
 from quotepit.gateway.simulated.living_market import LivingMarket
+from quotepit.gateway.simulated.shortfalls import warn_of_living_market
 
 
 class MarketActions(Actions):
@@ -74,12 +76,23 @@ class MarketActions(Actions):
         rate: Annotated[int, Field(ge=1, le=5000)] = 20,
         makers: Annotated[int, Field(ge=0, le=20)] = 2,
         group: str | None = None,
+        pick_off: Delay | None = None,
+        jumps: Annotated[Real, Field(ge=0, le=600)] = 0,
     ) -> views.Status:
-        """Bring in takers and rival makers around a moving underlying: `rate` actions a second."""
-        if group is not None:
-            self._hub.market.listing.group(group)
+        """Bring in takers and rival makers around a moving underlying: `rate` actions a second.
+
+        Where a group has an underlying, it makes `jumps` jumps a minute on average, and `(informed)` takes
+        what is still stale `pick_off` seconds after each move.
+        """
+        dispatcher, listing = self._hub.dispatcher, self._hub.market.listing
+        groups = list(listing.groups.values()) if group is None else [listing.group(group)]
+        if (pick_off is not None or jumps) and not any(each.underlying for each in groups):
+            raise OperationError(
+                "pick_off and jumps need a group that has an underlying; call set_underlying"
+            )
         self.stop_market()
-        self._hub.dispatcher.simulation = LivingMarket(self._hub.dispatcher, seed, rate, makers, group)
+        dispatcher.simulation = LivingMarket(dispatcher, seed, rate, makers, group, price_of(pick_off), jumps)
+        warn_of_living_market(self._hub, groups)
         return self.status()
 
     def stop_market(self) -> views.Status:

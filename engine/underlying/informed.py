@@ -1,0 +1,89 @@
+"""The informed trader, who takes the quotes that a move has left stale.
+
+It learns of a move late, by the delay that the tester chose. So it takes only a quote that has been through
+its value under every state of the underlying since that move. A maker whose lag is below the delay then loses
+nothing, however soon the next move comes.
+"""
+
+from functools import partial
+from itertools import islice
+from operator import itemgetter
+
+from quotepit.engine.fills import matching
+from quotepit.engine.model.book import NO_TERMS, Order, QuoteSide
+from quotepit.engine.model.listing import Group, PickOff
+from quotepit.engine.model.market import Market
+from quotepit.engine.model.traders import INFORMED, is_venue_trader
+from quotepit.engine.valuation.values import Valuation
+
+
+def note_move(market: Market, group: Group, delay_ns: int | None, edge: int | None) -> None:
+    """Call after every change of the underlying."""
+    assert group.underlying is not None
+    if delay_ns is not None or group.pick_offs:
+        group.recent_moves.append(group.underlying)
+    group.move_count += 1
+    if delay_ns is not None:
+        pick_off = PickOff(group.move_count, market.now_ns + delay_ns, edge)
+        arm_pick_off(market, group, pick_off)
+        if not delay_ns:
+            market.timers.cancel((group, pick_off.move))
+            _pick_off(market, group, pick_off)
+
+
+def arm_pick_off(market: Market, group: Group, pick_off: PickOff) -> None:
+    group.pick_offs[pick_off.move] = pick_off
+    market.touch_pick_off(group, pick_off.move)
+    market.timers.set((group, pick_off.move), pick_off.due_ns, partial(_pick_off, market, group, pick_off))
+
+
+def _pick_off(market: Market, group: Group, pick_off: PickOff) -> None:
+    since = islice(reversed(group.recent_moves), group.move_count - pick_off.move + 1)
+    valuations = [Valuation(market, group, underlying) for underlying in dict.fromkeys(since)]
+    del group.pick_offs[pick_off.move]
+    market.touch_pick_off(group, pick_off.move)
+    still_needed = group.move_count - next(iter(group.pick_offs), group.move_count + 1) + 1
+    while len(group.recent_moves) > still_needed:
+        group.recent_moves.popleft()
+    stale = _stale_sides(market, group, valuations or [Valuation(market, group)], pick_off.edge)
+    # The sort is stable, so equal profits go in the order in which the quotes came.
+    for _, side in sorted(stale, key=itemgetter(0), reverse=True):
+        if side.size:  # Otherwise protection has pulled it.
+            _take(market, side)
+
+
+def _stale_sides(
+    market: Market, group: Group, valuations: list[Valuation], edge: int | None
+) -> list[tuple[int, QuoteSide]]:
+    """Each with its profit. The first valuation is the present one."""
+    stale = []
+    now, *earlier = valuations
+    tick_at = group.spec.ticks.at
+    for trader in market.traders.values():
+        maker_group = None if is_venue_trader(trader.id) else trader.maker_groups.get(group.code)
+        for slot in maker_group.live if maker_group else ():
+            book = slot.book
+            value = now.value(book.instrument)
+            if value is None or not book.is_trading:
+                continue
+            for side, sign in ((slot.bid, 1), (slot.offer, -1)):
+                gain = sign * (side.price - value)
+                if gain <= 0 or not (side.size and side.firm) or slot not in book.slots:
+                    continue
+                least = tick_at(side.price) if edge is None else edge
+                if gain > least and all(
+                    sign * (side.price - (each.value(book.instrument) or 0)) > least for each in earlier
+                ):
+                    stale.append((gain * side.size, side))
+    return stale
+
+
+def _take(market: Market, side: QuoteSide) -> None:
+    book = side.slot.book
+    order = Order(
+        market.trader(INFORMED), book, "", not side.is_buy, side.price, side.size, NO_TERMS, "quoted", "ioc"
+    )
+    market.last_order_id += 1
+    order.order_id = market.last_order_id
+    market.orders[order.order_id] = order
+    matching.execute(market, book, order, [(side, side.size)])

@@ -1,0 +1,1 @@
+"""What series are worth. Nothing here changes the market."""

@@ -1,0 +1,82 @@
+"""What each series of a group is worth, for one state of its underlying at one moment."""
+
+from calendar import FRIDAY
+from datetime import date, datetime, time, tzinfo
+from functools import lru_cache
+from math import log
+from typing import Final
+
+from quotepit.engine.model.listing import Group
+from quotepit.engine.model.market import Market
+from quotepit.engine.prices import SCALE
+from quotepit.engine.specs import Instrument, Underlying
+from quotepit.engine.valuation.black76 import Greeks, black76
+from quotepit.protection.limits import SECOND_NS
+
+LOWEST_VOLATILITY: Final = 0.01
+YEAR_NS: Final = 365 * 86_400 * SECOND_NS
+# Further off than this, a date is a placeholder, and discounting to it could overflow.
+_MOST_YEARS: Final = 100.0
+
+
+@lru_cache(maxsize=4096)
+def expiry_ns(expiry: str, at: time, zone: tzinfo) -> int | None:
+    """A month without a day means its third Friday. None for what is not a date."""
+    try:
+        day = date.fromisoformat(f"{expiry}15"[:8])
+        if len(expiry) == len("YYYYMM"):
+            day = day.replace(day=15 + (FRIDAY - day.weekday()) % 7)
+        return round(datetime.combine(day, at, zone).timestamp()) * SECOND_NS
+    except (ValueError, OverflowError):
+        return None
+
+
+class Valuation:
+    """Make one for each moment. By default it takes the group's underlying as it is now."""
+
+    def __init__(self, market: Market, group: Group, underlying: Underlying | None = None) -> None:
+        underlying = underlying or group.underlying
+        assert underlying is not None
+        self.underlying = underlying
+        self._price = underlying.price / SCALE
+        self._group, self._zone, self._now_ns = group, market.spec.time_zone, market.now_ns
+        self._years: dict[str, float | None] = {}
+
+    def greeks(self, instrument: Instrument) -> Greeks | None:
+        """None for a series that cannot be valued."""
+        underlying, price = self.underlying, self._price
+        if instrument.kind == "future":
+            return Greeks(price, 1.0, 0.0, 0.0)
+        years = self.years_to(instrument.expiry)
+        if years is None or instrument.strike is None:
+            return self._from_reference(instrument)
+        strike, volatility = instrument.strike / SCALE, underlying.volatility
+        if underlying.skew and strike > 0:
+            volatility += underlying.skew * log(strike / price)
+        volatility = max(volatility, LOWEST_VOLATILITY)
+        return black76(instrument.kind == "call", price, strike, years, volatility, underlying.rate)
+
+    def value(self, instrument: Instrument) -> int | None:
+        """As a price. This is the one place where the model's value is rounded."""
+        if instrument.kind == "future":
+            return self.underlying.price
+        greeks = self.greeks(instrument)
+        return None if greeks is None else round(greeks.value * SCALE)
+
+    def years_to(self, expiry: str) -> float | None:
+        if expiry not in self._years:
+            end_ns = expiry_ns(expiry, self._group.spec.expiry_time, self._zone)
+            self._years[expiry] = (
+                None if end_ns is None else min((end_ns - self._now_ns) / YEAR_NS, _MOST_YEARS)
+            )
+        return self._years[expiry]
+
+    def _from_reference(self, instrument: Instrument) -> Greeks | None:
+        if instrument.reference_price is None:
+            return None
+        delta = float(instrument.delta or 0)
+        value = (
+            instrument.reference_price + delta * (self.underlying.price - self.underlying.first_price)
+        ) / SCALE
+        value = value if self._group.spec.negative_prices else max(value, 0.0)
+        return Greeks(value, delta, 0.0, float(instrument.vega or 0))

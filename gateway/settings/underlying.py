@@ -1,0 +1,98 @@
+"""A group's underlying, and a path of its prices, as users give them."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from itertools import pairwise
+from typing import Annotated, Final
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from quotepit.engine.commands import PathPoint
+from quotepit.engine.prices import to_price
+from quotepit.engine.specs import Underlying
+from quotepit.gateway.capacity import MAX_CLOCK_ADVANCE_SECONDS, MAX_PATH_POINTS
+from quotepit.gateway.settings.values import Model, Name, NotNegative, Positive
+
+MAX_VOLATILITY: Final = 5
+
+
+def _plain_number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
+
+
+def _check_volatility(value: float) -> float:
+    if not 0 < value <= MAX_VOLATILITY:
+        raise ValueError(f"must be above 0 and at most {MAX_VOLATILITY}; write 18% as 0.18")
+    return value
+
+
+def _check_rate(value: float) -> float:
+    if not -1 < value < 1:
+        raise ValueError("must be between -1 and 1; write 5% as 0.05")
+    return value
+
+
+Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_plain_number)]
+Volatility = Annotated[Real, AfterValidator(_check_volatility)]
+Skew = Annotated[Real, Field(ge=-100, le=100)]
+Rate = Annotated[Real, AfterValidator(_check_rate)]
+Delay = Annotated[NotNegative, Field(le=MAX_CLOCK_ADVANCE_SECONDS)]
+
+
+class UnderlyingSettings(Model):
+    price: Positive
+    volatility: Volatility
+    skew: Skew = 0
+    rate: Rate = 0
+    symbol: Name | None = None
+
+    def spec(self) -> Underlying:
+        price = to_price(self.price)
+        return Underlying(price, self.volatility, self.skew, self.rate, self.symbol or "", price)
+
+
+class PathRow(Model):
+    """As a table, or as a list of the same in order."""
+
+    # Seconds from now, or a moment. A path of moments starts now, with its first.
+    time: NotNegative | datetime
+    price: Positive
+    volatility: Volatility | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, value: object) -> object:
+        if isinstance(value, str | Mapping) or not isinstance(value, Sequence):
+            return value
+        if len(value) not in (2, 3):
+            raise ValueError("must be a time, a price and perhaps a volatility")
+        return dict(zip(cls.model_fields, value, strict=False))
+
+
+def _seconds(row: PathRow, first: PathRow) -> Decimal:
+    if isinstance(row.time, Decimal) and isinstance(first.time, Decimal):
+        return row.time
+    if isinstance(row.time, Decimal) or isinstance(first.time, Decimal):
+        raise ValueError("mixes seconds with dates; give all times in one way")
+    start, moment = (each if each.tzinfo else each.replace(tzinfo=UTC) for each in (first.time, row.time))
+    return Decimal(f"{(moment - start).total_seconds():.6f}")
+
+
+def _check_path(rows: list[PathRow]) -> list[PathRow]:
+    times = [_seconds(row, rows[0]) for row in rows]
+    for number, (earlier, later) in enumerate(pairwise(times), 2):
+        if later < earlier:
+            raise ValueError(f"row {number} comes before the row above it; times must rise")
+    if times and times[-1] > 10 * MAX_CLOCK_ADVANCE_SECONDS:
+        raise ValueError("lasts over ten years; a time that is a number counts seconds from now")
+    return rows
+
+
+PathRows = Annotated[list[PathRow], Field(max_length=MAX_PATH_POINTS), AfterValidator(_check_path)]
+
+
+def path_points(rows: Sequence[PathRow]) -> list[PathPoint]:
+    return [(to_price(_seconds(row, rows[0])), to_price(row.price), row.volatility) for row in rows]

@@ -1,0 +1,54 @@
+"""The sample whose series have yet to expire, as the groups of a venue file. Its figures are invented."""
+
+from calendar import FRIDAY
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+from itertools import count, islice
+from typing import Any, Final
+
+_EXPIRIES: Final = 3
+_LEAST_DAYS_LEFT: Final = 7
+_MONTH_CODES: Final = "FGHJKMNQUVXZ"
+
+
+def groups_for(day: date) -> list[dict[str, Any]]:
+    expiries = list(islice(_third_fridays(day + timedelta(days=_LEAST_DAYS_LEFT)), _EXPIRIES))
+    index = _group("ES", expiries, range(5500, 6501, 25), 1000, price=6000, volatility=0.18, skew=-0.4)
+    oil = _group("CL", expiries, range(60, 81), 2000, price=70, volatility=0.35, skew=0.1)
+    return [{**index, "tick": "0.25", "multiplier": 50}, {**oil, "tick": "0.01", "multiplier": 1000}]
+
+
+def _third_fridays(earliest: date) -> Iterator[date]:
+    for months in count(12 * earliest.year + earliest.month - 1):
+        middle = date(months // 12, months % 12 + 1, 15)
+        friday = middle + timedelta(days=(FRIDAY - middle.weekday()) % 7)
+        if friday >= earliest:
+            yield friday
+
+
+def _group(
+    code: str, expiries: Sequence[date], strikes: range, first_id: int, **underlying: float
+) -> dict[str, Any]:
+    def named(expiry: date) -> str:
+        return f"{code} {_MONTH_CODES[expiry.month - 1]}{expiry.year % 10}"
+
+    future: dict[str, Any] = {"symbol": named(expiries[-1]), "kind": "future", "expiry": expiries[-1]}
+    options: list[dict[str, Any]] = [
+        {
+            "symbol": f"{named(expiry)} {kind[0].upper()}{strike}",
+            "kind": kind,
+            "strike": strike,
+            "expiry": expiry,
+        }
+        for expiry in expiries
+        for strike in strikes
+        for kind in ("call", "put")
+    ]
+    instruments = [
+        {**each, "security_id": number} for number, each in enumerate([future, *options], first_id)
+    ]
+    return {
+        "code": code,
+        "instruments": instruments,
+        "underlying": {**underlying, "symbol": future["symbol"]},
+    }
