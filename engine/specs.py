@@ -77,6 +77,19 @@ class Underlying:
 
 
 @dataclass(frozen=True, slots=True)
+class Obligations:
+    """What a group asks of its makers. The engine does nothing with it: the report does."""
+
+    # Bands by the bid: the price from which each holds, and its widest spread. The first is from 0.
+    max_spread: tuple[tuple[int, int], ...] = ()
+    min_size: int | None = None
+    # In billionths of a percent.
+    presence: int | None = None
+    max_reaction_ns: int | None = None
+    max_recovery_ns: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class GroupSpec:
     code: str
     ticks: Ticks = Ticks()
@@ -95,6 +108,7 @@ class GroupSpec:
     # In the venue's time zone.
     expiry_time: time = time(16)
     underlying: Underlying | None = None
+    obligations: Obligations | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -39,6 +39,7 @@ OPERATOR_WARNINGS_KEPT: Final = 100
 # How long a client has to log on, before the log says that an operation named nobody.
 WARNING_GRACE_NS: Final = 10 * SECOND_NS
 PAST_NAMES_KEPT: Final = 10_000
+MAX_SPREAD_BANDS: Final = 100
 MAX_PATH_POINTS: Final = 100_000
 CACHED_VALUES: Final = 200_000
 WARNINGS_PER_SECOND: Final = 20

@@ -9,12 +9,15 @@ from typing import Final
 from quotepit.gateway.control.actions.base import Actions
 from quotepit.gateway.control.actions.market import MarketActions
 from quotepit.gateway.control.actions.protection import ProtectionActions
+from quotepit.gateway.control.actions.report import ReportActions
 from quotepit.gateway.control.actions.sessions import SessionActions
 from quotepit.gateway.control.actions.trading import TradingActions
 from quotepit.gateway.control.actions.underlying import UnderlyingActions
 
 
-class Operations(TradingActions, ProtectionActions, MarketActions, SessionActions, UnderlyingActions):
+class Operations(
+    TradingActions, ProtectionActions, MarketActions, SessionActions, UnderlyingActions, ReportActions
+):
     """The actions, and through them the queries."""
 
 

@@ -22,6 +22,7 @@ from quotepit.gateway.core.recipients import Recipient, Recipients
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.feed.book_feed import BookFeed
 from quotepit.gateway.logs import log
+from quotepit.gateway.report.reporter import Reporter
 
 _BROADCASTS: Final = frozenset({GroupStateChanged, InstrumentStateChanged, DayStarted})
 
@@ -49,6 +50,7 @@ class Dispatcher:
         self._engine, self._sessions, self._feed, self._counters = engine, sessions, feed, counters
         # For reading only. A reset replaces it, so nobody keeps it for longer than a step.
         self.market = engine.market
+        self.reporter = Reporter(self.market)
         self.recipients = Recipients()
         self.observers: dict[str, Observer] = {}
         self.simulation: Simulation | None = None
@@ -89,6 +91,7 @@ class Dispatcher:
     def reset_market(self, now_ns: int, keep_ids: bool) -> None:
         self.execute(ResetMarket(now_ns, keep_ids))
         self.market = self._engine.market
+        self.reporter = Reporter(self.market)
 
     def _report(self, events: list[Event], origin: Recipient | None, step: Step | None) -> None:
         """The market has changed already, so a report that fails must not take the others with it."""

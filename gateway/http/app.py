@@ -45,7 +45,7 @@ class Route:
 
 _QUERIES: Final = (
     "status book groups instruments chain quotes orders trades positions protection sessions messages faults"
-    " warnings underlyings values"
+    " warnings underlyings values obligations report"
 )
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
@@ -62,6 +62,10 @@ ROUTES: Final = (
     Route("POST", "/api/groups/{code}/protection/remove-overrides", "remove_overrides", {"group": "code"}),
     Route("POST", "/api/groups/{code}/underlying", "set_underlying", {"group": "code"}),
     Route("POST", "/api/groups/{code}/prices", "play_prices", {"group": "code"}),
+    Route("POST", "/api/groups/{code}/obligations", "set_obligations", {"group": "code"}),
+    Route("POST", "/api/report/restart", "restart_report"),
+    Route("GET", "/api/report/details", "report_details"),
+    Route("GET", "/api/price-history", "price_history"),
     Route("POST", "/api/instruments", "add_instruments"),
     Route("POST", "/api/instruments/reopen", "reopen"),
     Route("POST", "/api/day", "next_day"),

@@ -83,7 +83,7 @@ def _from_format_1(database: sqlite3.Connection) -> None:
     def with_the_rules_it_ran_under(settings: dict[str, Any]) -> dict[str, Any]:
         market = settings["market"]
         for group in market["groups"]:
-            group.update(expiry_time="16:00:00", underlying=None)
+            group.update(expiry_time="16:00:00", underlying=None, obligations=None)
         for trader in (market["default_trader"], *market["sessions"].values()):
             trader["rules"].update(
                 pre_open_cancels_quotes=False,

@@ -18,6 +18,7 @@ from quotepit.engine.rules import QuotingRules
 from quotepit.engine.specs import (
     GroupSpec,
     MarketSpec,
+    Obligations,
     OpeningLimits,
     RestrictedLimits,
     Schedule,
@@ -34,7 +35,8 @@ _STORED_FIELDS: Final[Mapping[type, str]] = {
     "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
-    "product_line opening restricted instruments expiry_time underlying",
+    "product_line opening restricted instruments expiry_time underlying obligations",
+    Obligations: "max_spread min_size presence max_reaction_ns max_recovery_ns",
     Underlying: "price volatility skew rate symbol first_price",
     Ticks: "sizes starts",
     OpeningLimits: "max_traded_instruments max_volume cross_constant cross_percent",
@@ -100,6 +102,9 @@ def _group(group: dict[str, Any]) -> GroupSpec:
         expiry_time=time.fromisoformat(group["expiry_time"]),
         underlying=group["underlying"] and Underlying(**group["underlying"]),
     )
+    if asked := group.get("obligations"):
+        asked["max_spread"] = tuple(map(tuple, asked["max_spread"]))
+        group["obligations"] = Obligations(**asked)
     return GroupSpec(**group)
 
 

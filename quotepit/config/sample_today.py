@@ -15,7 +15,15 @@ def groups_for(day: date) -> list[dict[str, Any]]:
     expiries = list(islice(_third_fridays(day + timedelta(days=_LEAST_DAYS_LEFT)), _EXPIRIES))
     index = _group("ES", expiries, range(5500, 6501, 25), 1000, price=6000, volatility=0.18, skew=-0.4)
     oil = _group("CL", expiries, range(60, 81), 2000, price=70, volatility=0.35, skew=0.1)
+    index["obligations"] = _obligations(10, {0: "2", 20: "4", 100: "8"})
+    oil["obligations"] = _obligations(5, {0: "0.1", 2: "0.2", 5: "0.4"})
     return [{**index, "tick": "0.25", "multiplier": 50}, {**oil, "tick": "0.01", "multiplier": 1000}]
+
+
+def _obligations(min_size: int, spreads: dict[int, str]) -> dict[str, Any]:
+    """Presence leaves room for the series that are worth too little to bid for."""
+    bands = [{"from_price": price, "max_spread": spread} for price, spread in spreads.items()]
+    return {"max_spread": bands, "min_size": min_size, "presence": 80, "max_recovery": 5}
 
 
 def _third_fridays(earliest: date) -> Iterator[date]:

@@ -315,6 +315,7 @@ def _group(settings: GroupSettings, from_csv: list[Instrument]) -> GroupSpec:
         instruments=instruments,
         expiry_time=settings.expiry_time,
         underlying=settings.underlying.spec() if settings.underlying else None,
+        obligations=settings.obligations.spec() if settings.obligations else None,
     )
     futures = [each.symbol for each in instruments if each.kind == "future"]
     if spec.underlying and spec.underlying.symbol not in ("", *futures):

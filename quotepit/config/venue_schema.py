@@ -10,6 +10,7 @@ from quotepit.engine.capacity import MAX_ENTRIES
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.specs import GroupState, OnDisconnect
 from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings
+from quotepit.gateway.settings.obligations import ObligationSettings
 from quotepit.gateway.settings.protection import LimitSettings, ProtectionSettings
 from quotepit.gateway.settings.underlying import UnderlyingSettings
 from quotepit.gateway.settings.values import Count, Model, Name, NotNegative, Positive
@@ -77,6 +78,7 @@ class GroupSettings(Model):
     restricted: RestrictedSettings | None = None
     expiry_time: time = time(16)
     underlying: UnderlyingSettings | None = None
+    obligations: ObligationSettings | None = None
 
     @field_validator("expiry_time")
     @classmethod

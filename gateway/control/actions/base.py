@@ -7,14 +7,14 @@ from pydantic import Field
 from quotepit.engine import commands, events
 from quotepit.engine.capacity import MAX_QUANTITY
 from quotepit.gateway import capacity
-from quotepit.gateway.control.queries import Queries
+from quotepit.gateway.control.report_queries import ReportQueries
 from quotepit.gateway.settings.values import Count
 
 Quantity = Annotated[Count, Field(le=MAX_QUANTITY)]
 SessionName = Annotated[str, Field(min_length=1, max_length=capacity.MAX_ID_LENGTH)]
 
 
-class Actions(Queries):
+class Actions(ReportQueries):
     """Most actions return a view of what they changed, so they build on the queries."""
 
     def _execute(self, command: commands.Command) -> list[events.Event]:

@@ -1,0 +1,46 @@
+"""The operations that look at the report."""
+
+from quotepit.engine.model.traders import is_venue_trader
+from quotepit.gateway.control import report_rows, report_views
+from quotepit.gateway.control.queries import Queries
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.report.meters import GroupMeter, MakerMeter
+
+
+class ReportQueries(Queries):
+    def obligations(self, group: str | None = None) -> list[report_views.Obligations]:
+        """Of the groups that are measured. Empty while the report is off."""
+        code = None if group is None else self._hub.market.listing.group(group).code
+        meters = self._hub.dispatcher.reporter.groups.values()
+        return [report_rows.obligations_view(each) for each in meters if code in (None, each.group.code)]
+
+    def report(self, maker: str | None = None, group: str | None = None) -> list[report_views.MakerReport]:
+        """A row for each client maker and measured group. A maker that is named gets one even if absent."""
+        return [
+            report_rows.report_row(self._hub, meter, meter.makers.get(name) or MakerMeter(name))
+            for meter in self._meters(group)
+            for name in (self._makers(meter) if maker is None else [maker])
+        ]
+
+    def report_details(self, maker: str, group: str) -> report_views.ReportDetails:
+        """Each series' presence, the price and P&L over time, and the fills and triggers, for pictures."""
+        (meter,) = self._meters(group)
+        return report_rows.details_view(self._hub, meter, meter.makers.get(maker) or MakerMeter(maker))
+
+    def price_history(self, group: str) -> report_views.PriceHistory:
+        """The underlying's price over time. It needs no obligations, and is empty without an underlying."""
+        return report_rows.price_history_view(self._hub, self._hub.market.listing.group(group))
+
+    def _makers(self, meter: GroupMeter) -> list[str]:
+        return sorted(name for name in self._hub.market.traders if not is_venue_trader(name))
+
+    def _meters(self, group: str | None) -> list[GroupMeter]:
+        """An empty report would look like one without a breach, so it is an error if nothing is measured."""
+        code = None if group is None else self._hub.market.listing.group(group).code
+        meters = self._hub.dispatcher.reporter.groups.values()
+        if found := [each for each in meters if code in (None, each.group.code)]:
+            return found
+        raise OperationError(
+            f"nothing is measured in {code or 'the venue'}; call set_obligations or restart_report first, "
+            "or give obligations in the venue file"
+        )

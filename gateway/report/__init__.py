@@ -1,0 +1,1 @@
+"""Measuring makers against their obligations, as things happen."""
