@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from decimal import Decimal
 from typing import Final, NamedTuple, NoReturn
 
-from quotepit.config.spellings import SpellingError
 from quotepit.engine.symbols import kind_in_symbol, series_symbol
+from quotepit.gateway.settings.spellings import SpellingError
 
 SHOWN_CHARACTERS: Final = 60
 

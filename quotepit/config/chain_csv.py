@@ -34,8 +34,8 @@ from quotepit.config.chain_headings import (
     layout_of,
     paired_columns,
 )
-from quotepit.config.spellings import DateReader, NumberReader, SpellingError
 from quotepit.gateway.logs import log
+from quotepit.gateway.settings.spellings import DateReader, NumberReader, SpellingError
 from quotepit.gateway.text_files import UnreadableFile, read_text
 
 MAX_CHAIN_BYTES: Final = 128 * 1024 * 1024
