@@ -17,6 +17,7 @@ from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.server import Server, ServerOptions
+from quotepit.gateway.settings.underlying import rows_from_file
 from quotepit.registry import all_wires, wire_ports
 
 Result = TypeVar("Result")
@@ -115,6 +116,9 @@ def _named_arguments(
     bound = inspect.signature(function).bind(None, *arguments, **named).arguments
     del bound["self"]
     settings = bound.pop("settings", {})
+    path = bound.get("path") if function is Operations.play_prices else None
+    if isinstance(path, PathLike) or (isinstance(path, str) and "\n" not in path):
+        bound["path"] = rows_from_file(Path(path))
     return {**bound, **settings}
 
 

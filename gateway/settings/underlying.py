@@ -1,18 +1,24 @@
 """A group's underlying, and a path of its prices, as users give them."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Final
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from quotepit.engine.commands import PathPoint
-from quotepit.engine.prices import to_price
+from quotepit.engine.prices import to_decimal, to_price
 from quotepit.engine.specs import Underlying
 from quotepit.gateway.capacity import MAX_CLOCK_ADVANCE_SECONDS, MAX_PATH_POINTS
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.settings.mistakes import explain
+from quotepit.gateway.settings.price_csv import MAX_PATH_BYTES, PathError, read_price_csv
 from quotepit.gateway.settings.values import Model, Name, NotNegative, Positive
+from quotepit.gateway.text_files import UnreadableFile, read_text
 
 MAX_VOLATILITY: Final = 5
 
@@ -54,11 +60,25 @@ class UnderlyingSettings(Model):
         return Underlying(price, self.volatility, self.skew, self.rate, self.symbol or "", price)
 
 
+def _time(value: object) -> Decimal | datetime:
+    if isinstance(value, datetime):
+        return value
+    if isinstance(value, timedelta):
+        value = value.total_seconds()
+    if isinstance(value, Decimal | int | float | str) and not isinstance(value, bool):
+        with suppress(ValueError):
+            if (time_ns := to_price(round(value, 9) if isinstance(value, float) else value)) >= 0:
+                return to_decimal(time_ns)
+        with suppress(ValueError):
+            return datetime.fromisoformat(str(value))
+    raise ValueError("must be seconds from now, or a moment such as 2027-01-15T15:00:00Z")
+
+
 class PathRow(Model):
     """As a table, or as a list of the same in order."""
 
     # Seconds from now, or a moment. A path of moments starts now, with its first.
-    time: NotNegative | datetime
+    time: Annotated[Decimal | datetime, BeforeValidator(_time)]
     price: Positive
     volatility: Volatility | None = None
 
@@ -91,7 +111,34 @@ def _check_path(rows: list[PathRow]) -> list[PathRow]:
     return rows
 
 
-PathRows = Annotated[list[PathRow], Field(max_length=MAX_PATH_POINTS), AfterValidator(_check_path)]
+def rows_from_csv(text: str) -> list[PathRow]:
+    """Raises `PathError`."""
+    rows = []
+    for line, seconds, price, volatility in read_price_csv(text):
+        try:
+            rows.append(PathRow.model_validate((seconds, price, volatility)))
+        except ValidationError as error:
+            raise PathError(f"line {line}: {explain(error, PathRow)}") from None
+    return rows
+
+
+def rows_from_file(path: Path) -> list[PathRow]:
+    """For callers on the file's own machine. The operation itself never opens a file."""
+    try:
+        return rows_from_csv(read_text(path, MAX_PATH_BYTES))
+    except (UnreadableFile, PathError) as error:
+        raise OperationError(f"play_prices: {path}: {error}") from None
+
+
+def _from_text(value: object) -> object:
+    if isinstance(value, str) and "\n" not in value:
+        raise ValueError("must be a list of rows or the text of a CSV file, and not the name of a file")
+    return rows_from_csv(value) if isinstance(value, str) else value
+
+
+PathRows = Annotated[
+    list[PathRow], Field(max_length=MAX_PATH_POINTS), BeforeValidator(_from_text), AfterValidator(_check_path)
+]
 
 
 def path_points(rows: Sequence[PathRow]) -> list[PathPoint]:

@@ -38,7 +38,10 @@ class UnderlyingActions(Actions):
     def play_prices(
         self, group: str, path: PathRows, pick_off: Delay | None = None, edge: NotNegative | None = None
     ) -> value_views.Underlying:
-        """Follow rows of a time, a price and perhaps a volatility, from now on. An empty path stops one."""
+        """Follow rows of a time, a price and perhaps a volatility, from now on. An empty path stops one.
+
+        The path may also be the text of a CSV file, and in Python that file's name.
+        """
         _check_edge(pick_off, edge)
         self._execute(commands.PlayPrices(group, path_points(path), price_of(pick_off), price_of(edge)))
         return self._underlying(group)
