@@ -115,7 +115,10 @@ def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         for record in reader:
             cells = [" ".join(cell.translate(_INVISIBLE).split()) for cell in record]
             cells = [cell.removeprefix("=").strip("\"'") for cell in cells]
-            if any(cells) and not cells[0].startswith(("#", "```")):
+            # A spreadsheet's error, such as #N/A, is no comment.
+            if any(cells) and not (
+                cells[0].startswith(("# ", "```")) or (cells[0][:1] == "#" and not any(cells[1:]))
+            ):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise PathError(f"line {reader.line_num}: {error}") from None

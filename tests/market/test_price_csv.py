@@ -55,6 +55,7 @@ def test_exports_give_their_times_and_prices(text, seconds):
         ("strike,size\n1,2\n", "needs a header"),
         ("time,price\n", "no prices"),
         ("time,price\n0,6000\n1,high\n", "line 3: the price 'high' is not a number"),
+        ("time,price\n#REF!,6000\n1,6000\n", "line 2: the time '#REF!'"),
         ("time,price\n0,6000\n1,-5\n", "line 3: price"),
         ("time,price,iv\n0,6000,18%\n\n1,6000,18\n", "line 4: volatility.*write 18% as 0.18"),
         ("time,price\n0,6000\n2,6000\n1,6000\n", "line 4 is earlier than line 3"),
