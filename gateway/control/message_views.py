@@ -18,11 +18,11 @@ class MessageViews:
         return self._wires[wire].message_type(data, direction)
 
     def view(self, number: int, entry: Entry, max_bytes: int | None = None) -> views.Message:
-        time_ns, session, wire, direction, data = entry
+        time, session, wire, direction, data = entry
         name, text, fields = self._wires[wire].describe(data, direction, max_bytes)
         return views.Message(
             number,
-            to_datetime(time_ns),
+            to_datetime(time.wall_ns),
             session,
             wire,
             direction,

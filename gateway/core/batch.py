@@ -98,6 +98,7 @@ class BatchRunner:
         self, connection: Connection | None, steps: list[Step | Burst | Action], next_in: int | None
     ) -> None:
         clock = self._clock
+        clock.item_read = None if connection is None else connection.queued_reads.popleft()
         if (step_ns := clock.begin_item()) and clock.manual_ns is None:
             self._counters.attempt(partial(self._follow_wall, step_ns))
         self._dispatcher.advance_time(clock.item_market_ns)
@@ -173,7 +174,8 @@ class BatchRunner:
             index += 1
 
     def _receive_all(self, session: Session, messages: Sequence[bytes], next_in: int) -> None:
-        self._messages.add_all(session.name, session.wire, "in", messages)
+        time = self._clock.item_read or self._clock.item_time()
+        self._messages.add_all(session.name, session.wire, "in", messages, time)
         self._recorder.add_messages(session.key, messages)
         session.count_booked(len(messages))
         session.committed_next_in = next_in

@@ -4,7 +4,7 @@
 |---|---|---|
 | wall | SendingTime(52) and the message log | the system's time, which can be stepped either way |
 | market | trades, expiries, protection windows, the schedule | the wall's pace, or the tester's hand |
-| monotonic | when to send a heartbeat, delays, message rates | real time, never stepped |
+| monotonic | when to send a heartbeat, delays, message rates, reaction times | real time, never stepped |
 | patience | every time-out of a client | real time, less the time when the venue was not listening |
 """
 
@@ -21,6 +21,20 @@ _SMALLEST_STEP_NS: Final = SECOND_NS // 20
 _LONGEST_TURN_NS: Final = SECOND_NS // 4
 
 
+class SocketTime:
+    """The moment of one read or write, which all of its messages share.
+
+    A write's is made before the write, and `Output` corrects it then.
+    """
+
+    __slots__ = ("listeners", "monotonic_ns", "wall_ns")
+
+    def __init__(self, wall_ns: int, monotonic_ns: int) -> None:
+        self.wall_ns, self.monotonic_ns = wall_ns, monotonic_ns
+        # Each is called with the monotonic time of the write.
+        self.listeners: tuple[Callable[[int], None], ...] = ()
+
+
 class Clock:
     def __init__(
         self,
@@ -31,6 +45,8 @@ class Clock:
         self.wall_ns, self.monotonic_ns = wall_ns, monotonic_ns
         # When the engine task began its current item. All that the item sends has this time.
         self.item_ns, self.item_monotonic_ns = wall_ns(), monotonic_ns()
+        # When the current item came from its socket. None if it came from elsewhere.
+        self.item_read: SocketTime | None = None
         self.manual_ns: int | None = self.item_ns if manual else None
         # How far market time is ahead of the wall, while it follows it.
         self.market_offset_ns = 0
@@ -53,8 +69,16 @@ class Clock:
         if self.manual_ns is not None:
             self.manual_ns = self.item_ns + self.market_offset_ns
 
+    def item_time(self) -> SocketTime:
+        """For a message that has not crossed a socket."""
+        return SocketTime(self.item_ns, self.item_monotonic_ns)
+
     def patience_ns(self) -> int:
-        now_ns, end_ns = self.monotonic_ns(), self._turn_ends_ns
+        return self.patience_at(self.monotonic_ns())
+
+    def patience_at(self, now_ns: int) -> int:
+        """`now_ns` is a fresh reading of the monotonic clock."""
+        end_ns = self._turn_ends_ns
         return (now_ns if end_ns is None or now_ns < end_ns else end_ns) - self._delays_ns
 
     @property

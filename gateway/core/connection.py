@@ -20,11 +20,13 @@ from __future__ import annotations
 
 import logging
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 from quotepit.gateway import capacity
+from quotepit.gateway.core.clock import SocketTime
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.faults import FaultKind
 from quotepit.gateway.core.output import Output, Transport
@@ -102,6 +104,9 @@ class Connection(ABC):
         self.reading_paused = False
         self.steps: list[Step | Burst | Action] = []
         self.items_queued = 0
+        # For each of those items: the read that brought it, if one did.
+        self.queued_reads: deque[SocketTime | None] = deque()
+        self._read: SocketTime | None = None
         # These two, and every `now_ns` of a connection, are on the clock of patience.
         self.opened_ns = self.last_received_ns = self._clock.patience_ns()
         # On the monotonic clock: the client's patience with us does not stand still.
@@ -110,7 +115,7 @@ class Connection(ABC):
         self.retry_logon: Callable[[int], None] | None = None
         self._handover_ends_ns: int | None = None
         self._early_data: list[bytes] = []
-        self._output = Output(transport, self._clock.monotonic_ns, self.opened_ns)
+        self._output = Output(transport, self._clock, self.opened_ns)
         self._warnings = Throttle()
         context.connections.open[self] = None
 
@@ -143,7 +148,9 @@ class Connection(ABC):
             self._early_data.append(data)
             self.update_reading()
         elif self.state == "reading":
-            self.last_received_ns = now_ns = self._clock.patience_ns()
+            clock = self._clock
+            self._read = read = SocketTime(clock.wall_ns(), clock.monotonic_ns())
+            self.last_received_ns = now_ns = clock.patience_at(read.monotonic_ns)
             self._guarded(self.read, data, now_ns)
 
     def tick(self, now_ns: int) -> None:
@@ -226,30 +233,43 @@ class Connection(ABC):
             self.session.rewind_input()
         self._pending.after_step.append(partial(self._close, reason))
 
-    def write(self, data: bytes) -> None:
-        self._output.ready.append(data)
+    def write(self, data: bytes) -> SocketTime:
+        """What it returns will hold the time of the write."""
+        output = self._output
+        output.ready.append(data)
         self._pending.connections_to_flush[self] = None
+        return output.ready_time or output.next_write()
 
-    def write_later(self, pieces: Iterator[bytes], size: int, due_ns: int = 0) -> None:
-        self._output.add_to_backlog(pieces, size, due_ns)
+    def write_later(self, pieces: Iterator[bytes], size: int, due_ns: int = 0) -> SocketTime:
+        self._pending.connections_to_flush[self] = None
+        return self._output.add_to_backlog(pieces, size, due_ns)
+
+    def next_write(self) -> SocketTime:
+        """For the pieces of `write_later`, as each is taken."""
+        return self._output.next_write()
+
+    def after_write(self, listener: Callable[[int], None]) -> None:
+        self._output.after_write(listener)
         self._pending.connections_to_flush[self] = None
 
     def flush(self) -> None:
         """After the commit: hand the output to the socket."""
         try:
-            self._flush(self._clock.patience_ns())
+            self._flush(self._clock.monotonic_ns())
         except Exception as error:
             self.context.counters.report_error(error, self.name)
             self.transport.abort()
 
-    def _flush(self, now_ns: int) -> None:
+    def _flush(self, monotonic_ns: int) -> None:
+        now_ns = self._clock.patience_at(monotonic_ns)
         output, is_closing = self._output, self.socket_state == "closing"
         if not (is_closing or self.socket_state == "open"):
             output.discard()
             return
-        if output.flush(now_ns) and not self.items_queued:
+        if output.flush(now_ns, monotonic_ns) and not self.items_queued:
             # More could go at once. It takes another turn in the queue, so that it delays nobody else.
             self.items_queued += 1
+            self.queued_reads.append(None)
             self.context.submit((self, [partial(self._pending.connections_to_flush.setdefault, self)], None))
         if output.is_busy and output.is_past_limit(now_ns, is_closing):
             if not is_closing:
@@ -309,6 +329,8 @@ class Connection(ABC):
             self.session is not None and self.state != "dropped" and self.session.reading_connection is self
         )
         self.items_queued += 1
+        self.queued_reads.append(self._read)
+        self._read = None
         self.context.submit((self, steps, self.session.next_in if self.session and owns_numbers else None))
         if self.items_queued >= capacity.QUEUE_SHARE:
             self.update_reading()

@@ -8,11 +8,11 @@ from typing import Literal
 
 from quotepit.engine.deques import pop_oldest
 from quotepit.gateway.capacity import LOG_BYTES_KEPT, LOG_MESSAGES_KEPT
-from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.clock import Clock, SocketTime
 
 Direction = Literal["in", "out"]
 # Time, session, wire, direction, bytes. A tuple, because one is made for every message.
-Entry = tuple[int, str, str, Direction, bytes]
+Entry = tuple[SocketTime, str, str, Direction, bytes]
 _BYTES = itemgetter(4)
 
 
@@ -46,12 +46,12 @@ class MessageLog:
         return self.dropped + len(self.entries)
 
     def received(self, session: str, wire: str, data: bytes) -> None:
-        self.entries.append((self._clock.item_ns, session, wire, "in", data))
+        self.entries.append((self._clock.item_read or self._clock.item_time(), session, wire, "in", data))
         self.size += len(data)
         self.current = self.dropped + len(self.entries)
 
-    def sent(self, session: str, wire: str, data: bytes) -> None:
-        self.entries.append((self._clock.item_ns, session, wire, "out", data))
+    def sent(self, session: str, wire: str, data: bytes, time: SocketTime) -> None:
+        self.entries.append((time, session, wire, "out", data))
         self.size += len(data)
 
     def reject_current(self, reason: str) -> None:
@@ -79,9 +79,10 @@ class MessageLog:
         self.received(session, wire, data)
         self.reject_current(reason)
 
-    def add_all(self, session: str, wire: str, direction: Direction, messages: Sequence[bytes]) -> None:
-        time_ns = self._clock.item_ns
-        self.entries += [(time_ns, session, wire, direction, data) for data in messages]
+    def add_all(
+        self, session: str, wire: str, direction: Direction, messages: Sequence[bytes], time: SocketTime
+    ) -> None:
+        self.entries += [(time, session, wire, direction, data) for data in messages]
         self.size += sum(map(len, messages))
 
     def mark_unsent(self, count: int, reason: str) -> None:

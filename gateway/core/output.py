@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Final, Protocol
 
 from quotepit.gateway import capacity
+from quotepit.gateway.core.clock import Clock, SocketTime
 
 # A long resend is written in pieces of this size, so that it delays nobody else.
 _PIECE_BYTES: Final = 128 * 1024
@@ -20,12 +21,14 @@ class Transport(Protocol):
 
 
 class Output:
-    def __init__(self, transport: Transport, monotonic_ns: Callable[[], int], now_ns: int) -> None:
-        """Delays go by `monotonic_ns`. Every `now_ns` is on the clock of patience."""
-        self._transport, self._monotonic_ns = transport, monotonic_ns
+    def __init__(self, transport: Transport, clock: Clock, now_ns: int) -> None:
+        """Delays go by the monotonic clock. Every `now_ns` is on the clock of patience."""
+        self._transport, self._clock = transport, clock
         self.ready: list[bytes] = []
-        # What must wait, ahead of `ready`: when it may go, what it is, and about how large.
-        self.backlog: deque[tuple[int, Iterator[bytes], int]] = deque()
+        # Will hold the time at which `ready` is written. None until someone asks for it.
+        self.ready_time: SocketTime | None = None
+        # What must wait, ahead of `ready`: when it may go, what it is, about how large, and when it went.
+        self.backlog: deque[tuple[int, Iterator[bytes], int, SocketTime]] = deque()
         self._backlog_bytes = 0
         # What the transport has been given, and what the client has read of it.
         self._written = self._drained = 0
@@ -39,19 +42,43 @@ class Output:
     def is_busy(self) -> bool:
         return bool(self.backlog) or self._written > self._drained
 
-    def add_to_backlog(self, pieces: Iterator[bytes], size: int, due_ns: int) -> None:
+    def next_write(self) -> SocketTime:
+        if self.ready_time is None:
+            self.ready_time = self._clock.item_time()
+        return self.ready_time
+
+    def add_to_backlog(self, pieces: Iterator[bytes], size: int, due_ns: int) -> SocketTime:
         self._shelve_ready()
-        self.backlog.append((due_ns, pieces, size))
+        time = self._clock.item_time()
+        self.backlog.append((due_ns, pieces, size, time))
         self._backlog_bytes += size
+        return time
+
+    def after_write(self, listener: Callable[[int], None]) -> None:
+        """Call it once all that waits now has been written, which may be never."""
+        time = self.backlog[-1][3] if self.backlog and not self.ready else self.next_write()
+        time.listeners += (listener,)
 
     def discard(self) -> None:
         self.ready.clear()
+        self.ready_time = None
         self.backlog.clear()
         self._backlog_bytes = 0
 
-    def flush(self, now_ns: int) -> bool:
+    def flush(self, now_ns: int, monotonic_ns: int) -> bool:
         """True if more of the backlog could go at once."""
-        has_more = bool(self.backlog) and self._take_from_backlog(self._monotonic_ns())
+        times: list[SocketTime] = []
+        has_more = bool(self.backlog) and self._take_from_backlog(monotonic_ns, times)
+        if self.ready_time is not None:
+            times.append(self.ready_time)
+            self.ready_time = None
+        wall_ns = self._clock.wall_ns()
+        for time in times:
+            time.wall_ns, time.monotonic_ns = wall_ns, monotonic_ns
+            if time.listeners:
+                listeners, time.listeners = time.listeners, ()
+                for listener in listeners:
+                    listener(monotonic_ns)
         if self.ready:
             data = b"".join(self.ready)
             self.ready.clear()
@@ -76,14 +103,18 @@ class Output:
         if self.ready:
             data = b"".join(self.ready)
             self.ready.clear()
-            self.backlog.append((0, iter([data]), len(data)))
+            self.backlog.append((0, iter([data]), len(data), self.next_write()))
+            self.ready_time = None
             self._backlog_bytes += len(data)
 
-    def _take_from_backlog(self, monotonic_ns: int) -> bool:
+    def _take_from_backlog(self, monotonic_ns: int, times: list[SocketTime]) -> bool:
+        """Adds to `times` those of what it takes."""
         self._shelve_ready()
         room = _PIECE_BYTES - self._transport.get_write_buffer_size()
         while room > 0 and self.backlog and self.backlog[0][0] <= monotonic_ns:
-            for piece in self.backlog[0][1]:
+            _, pieces, _, time = self.backlog[0]
+            for piece in pieces:
+                times.append(time)
                 self.ready.append(piece)
                 room -= len(piece)
                 if room <= 0:

@@ -5,7 +5,7 @@ wire fills in the abstract methods, and a `Connection` carries the bytes while t
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Final, Protocol
@@ -13,7 +13,7 @@ from typing import Any, Final, Protocol
 from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
 from quotepit.engine.queries import house_hit, sides_cancelled_by
-from quotepit.gateway.core.clock import Clock
+from quotepit.gateway.core.clock import Clock, SocketTime
 from quotepit.gateway.core.dispatcher import Dispatcher
 from quotepit.gateway.core.faults import CONNECTION_FAULTS, FaultKind, Faults
 from quotepit.gateway.core.message_log import MessageLog
@@ -52,8 +52,10 @@ class Outlet(Protocol):
     faults: frozenset[FaultKind]
     last_sent_ns: int
 
-    def write(self, data: bytes) -> None: ...
-    def write_later(self, pieces: Iterator[bytes], size: int, due_ns: int = 0) -> None: ...
+    def write(self, data: bytes) -> SocketTime: ...
+    def write_later(self, pieces: Iterator[bytes], size: int, due_ns: int = 0) -> SocketTime: ...
+    def next_write(self) -> SocketTime: ...
+    def after_write(self, listener: Callable[[int], None]) -> None: ...
     def obey(self, faults: frozenset[FaultKind]) -> None: ...
     def log_out(self, reason: str) -> None: ...
     def send_final_logout(self, reason: str) -> None: ...
@@ -93,6 +95,8 @@ class Session(ABC):
         self._hints: set[str] = set()
         # The arguments of `send` for each message that a fault keeps back.
         self._withheld = StoredList()
+        # Those who wait for these messages to be written.
+        self._withheld_listeners: list[Callable[[int], None]] = []
         # The lasting state that can grow long, by its name in `export`.
         self.lists = {"withheld": self._withheld}
         # What the store has of `details`.
@@ -246,36 +250,44 @@ class Session(ABC):
         """`send` for many, at half the cost. It knows nothing of faults."""
         connection, messages = self.connection, self.number_all(replies)
         self._sessions_to_save[self.key] = None
-        self._messages.add_all(self.name, self.wire, "out", messages)
         if connection is None or connection.state == "dropped":
+            self._messages.add_all(self.name, self.wire, "out", messages, self._clock.item_time())
             self._messages.mark_unsent(len(messages), _NOT_CONNECTED)
         else:
             connection.last_sent_ns = self._clock.item_monotonic_ns
-            connection.write(b"".join(messages))
+            time = connection.write(b"".join(messages))
+            self._messages.add_all(self.name, self.wire, "out", messages, time)
 
     def transmit(self, data: bytes) -> None:
         connection = self.connection
         self._sessions_to_save[self.key] = None
-        self._messages.sent(self.name, self.wire, data)
         if connection is None or connection.state == "dropped":
-            self._messages.mark_unsent(1, _NOT_CONNECTED)
+            self._log_unsent(data, _NOT_CONNECTED, self._clock.item_time())
             return
         connection.last_sent_ns = self._clock.item_monotonic_ns
         if "silence" in connection.faults:
-            self._messages.mark_unsent(1, "the fault 'silence' was in force")
+            self._log_unsent(data, "the fault 'silence' was in force", self._clock.item_time())
         elif self._faults.active and (delay_ns := self._faults.take_delay_ns(self.name)):
-            connection.write_later(
-                self._sent_later(data), len(data), self._clock.item_monotonic_ns + delay_ns
-            )
+            self._send_later(connection, data, self._clock.item_monotonic_ns + delay_ns)
         else:
-            connection.write(data)
+            self._messages.sent(self.name, self.wire, data, connection.write(data))
+
+    def after_write(self, listener: Callable[[int], None]) -> None:
+        """Call it with the monotonic time at which all that was sent so far has left, if it ever does."""
+        connection = self.connection
+        if connection is None or connection.state == "dropped" or "silence" in connection.faults:
+            return
+        if self._withheld:
+            self._withheld_listeners.append(listener)
+        else:
+            connection.after_write(listener)
 
     def transmit_slowly(self, connection: Outlet, messages: Iterator[bytes]) -> None:
         """Old messages. Each is fetched only when the socket has room, so they count towards no limit."""
 
         def logged() -> Iterator[bytes]:
             for data in messages:
-                self._messages.sent(self.name, self.wire, data)
+                self._messages.sent(self.name, self.wire, data, connection.next_write())
                 yield data
 
         if "silence" not in connection.faults:
@@ -299,17 +311,24 @@ class Session(ABC):
             self._withheld.empty()
             for message in withheld:
                 self.send(*message)
+            listeners, self._withheld_listeners = self._withheld_listeners, []
+            for listener in listeners:
+                self.after_write(listener)
 
-    def _sent_later(self, data: bytes) -> Iterator[bytes]:
-        """The latest logged message stays marked as unsent until the socket takes it, which may be never."""
-        self._messages.mark_unsent(1, "the fault 'delay' held it back")
-        number = self._messages.last_number
+    def _log_unsent(self, data: bytes, reason: str, time: SocketTime) -> None:
+        self._messages.sent(self.name, self.wire, data, time)
+        self._messages.mark_unsent(1, reason)
+
+    def _send_later(self, connection: Outlet, data: bytes, due_ns: int) -> None:
+        """The message stays marked as unsent until the socket takes it, which may be never."""
+        number = self._messages.last_number + 1
 
         def when_due() -> Iterator[bytes]:
             self._messages.unsent.pop(number, None)
             yield data
 
-        return when_due()
+        time = connection.write_later(when_due(), len(data), due_ns)
+        self._log_unsent(data, "the fault 'delay' held it back", time)
 
     def _fill_before_cancel(self, cancel: CancelQuotes | MassQuote) -> None:
         fault = self._faults.find("fill_before_cancel", self.name)

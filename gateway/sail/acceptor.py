@@ -197,8 +197,7 @@ class SailConnection(Connection):
             if self.session is not None:
                 self.session.send(kind, body)
             else:
-                self._messages.sent(self.name, self.wire, frame(body))
-                self.write(frame(body))
+                self._messages.sent(self.name, self.wire, frame(body), self.write(frame(body)))
 
         self.steps.append(send)
 

@@ -115,7 +115,7 @@ class Watch:
         if client is not None and driver is not None and kind in driver.quote_types:
             command = driver.read_quotes(client.session, entry[4])
             if command is not None:
-                client.quotes.append(self._quotes(number, entry[0], command, rejection))
+                client.quotes.append(self._quotes(number, entry[0].wall_ns, command, rejection))
                 return
         message = self._views.view(number, entry)
         if rejection is not None:

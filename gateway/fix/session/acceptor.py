@@ -307,8 +307,7 @@ class FixConnection(Connection):
         """It takes a number: the client's engine counts it, and would find the next one too low."""
         data = session.number("5", f"58={text}{SOH}", self._logon_routing)
         session.mark_unsaved()
-        self._messages.sent(session.name, self.wire, data)
-        self.write(data)
+        self._messages.sent(session.name, self.wire, data, self.write(data))
 
 
 def _is_comp_id(text: str) -> bool:
