@@ -176,7 +176,8 @@ def test_every_setting_is_stored_or_left_out_on_purpose():
         for field in fields(spec)
         if field.name not in stored.split()
     }
-    assert left_out == {"password", "dictionary", "tls"}
+    # A replay has no use for the last two: its records have their times, and its settings the series.
+    assert left_out == {"password", "dictionary", "tls", "start_ns", "sample_day"}
     assert set(Instrument._fields) == set(rows.InstrumentRow._fields)
 
 
