@@ -9,13 +9,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Final, Self, TypeVar, overload
 
+from quotepit.assertions import assert_passed
 from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.control.transcript import transcript
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
-from quotepit.gateway.errors import QuotepitError
+from quotepit.gateway.errors import OperationError, QuotepitError
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.settings.underlying import rows_from_file
 from quotepit.registry import all_wires, wire_ports
@@ -172,6 +173,14 @@ class AsyncExchange(_Setup):
     async def __aexit__(self, *exception: object) -> None:
         await self.stop()
 
+    async def assert_obligations(self, maker: str | None = None, group: str | None = None) -> None:
+        """Raise `AssertionError` with the report, if an obligation was missed or nothing was measured."""
+        __tracebackhide__ = True
+        try:
+            assert_passed(await self.report(maker, group))
+        except OperationError as error:
+            raise AssertionError(str(error)) from None
+
     order = _awaitable(Operations.order)
     buy = _awaitable(Operations.buy)
     sell = _awaitable(Operations.sell)
@@ -263,6 +272,14 @@ class Exchange(_Setup):
             coroutine.close()
             raise QuotepitError("the venue is not running")
         return self._thread.run(coroutine)
+
+    def assert_obligations(self, maker: str | None = None, group: str | None = None) -> None:
+        """Raise `AssertionError` with the report, if an obligation was missed or nothing was measured."""
+        __tracebackhide__ = True
+        try:
+            assert_passed(self.report(maker, group))
+        except OperationError as error:
+            raise AssertionError(str(error)) from None
 
     order = _blocking(Operations.order)
     buy = _blocking(Operations.buy)

@@ -265,8 +265,10 @@ def _shared_app() -> FastAPI:
     @app.get("/metrics", response_class=fastapi.responses.PlainTextResponse)
     async def metrics(request: Request) -> Response:
         """Prometheus metrics."""
-        status = await _venue(request).call("status", {})
-        return Response(render_metrics(status), media_type=CONTENT_TYPE_LATEST)
+        venue = _venue(request)
+        status = await venue.call("status", {})
+        rows = await venue.call("report", {}) if await venue.call("obligations", {}) else []
+        return Response(render_metrics(status, rows), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/api/access")
     async def access(request: Request) -> Access:
