@@ -4,7 +4,7 @@ import math
 from html import escape
 from typing import Final
 
-from quotepit.load.output.plots import Axis, Line, linear_axis, log_axis, plot
+from quotepit.gateway.plots import Axis, Line, linear_axis, log_axis, plot
 from quotepit.load.results import Results
 from quotepit.load.summary import Section, describe, describe_slow_path, format_latency, remarks, sections
 from quotepit.load.verdict import Check
