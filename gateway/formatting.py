@@ -12,6 +12,14 @@ def format_amount(amount: Amount) -> str:
     return format_price(int(amount * SCALE))
 
 
+def format_latency(microseconds: float) -> str:
+    if microseconds < 1000:
+        return f"{microseconds:.0f} µs"
+    if microseconds < 999_500:
+        return f"{microseconds / 1e3:.3g} ms"
+    return f"{microseconds / 1e6:.4g} s"
+
+
 def is_same_value(one: str, other: str) -> bool:
     """With a point in either, they are compared as numbers. Ids such as 007 and 7 stay apart."""
     if "." in one or "." in other:

@@ -1,16 +1,15 @@
-"""Line plots as inline SVG, so that a report needs no script and no network."""
+"""Plots as inline SVG, so that a report needs no script and no network."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 from typing import Final, NamedTuple
 
 _WIDTH: Final = 900
-_HEIGHT: Final = 260
 _LEFT: Final = 72
 _RIGHT: Final = _WIDTH - 28
 _TOP: Final = 12
-_BOTTOM: Final = _HEIGHT - 28
+_FOOT: Final = 28
 _MAX_DOTS: Final = 60
 
 
@@ -31,11 +30,13 @@ class Line(NamedTuple):
     points: Sequence[tuple[float, float | None]]
 
 
-def linear_axis(highest: float, label: Callable[[float], str]) -> Axis:
-    highest = highest or 1
-    power = 10.0 ** math.floor(math.log10(highest / 6))
-    step = next(power * factor for factor in (1, 2, 5, 10, 20) if highest <= 6 * power * factor)
-    return Axis([(step * index, label(step * index)) for index in range(math.ceil(highest / step) + 1)])
+def linear_axis(highest: float, label: Callable[[float], str], lowest: float = 0) -> Axis:
+    span = highest - lowest or 1
+    power = 10.0 ** math.floor(math.log10(span / 6))
+    step = next(power * factor for factor in (1, 2, 5, 10, 20) if span <= 6 * power * factor)
+    first = math.floor(lowest / step)
+    last = max(first + 1, math.ceil((lowest + span) / step))
+    return Axis([(step * index, label(step * index)) for index in range(first, last + 1)])
 
 
 def log_axis(values: Sequence[float], label: Callable[[float], str]) -> Axis:
@@ -47,36 +48,54 @@ def log_axis(values: Sequence[float], label: Callable[[float], str]) -> Axis:
     return Axis([(10**power, label(10**power)) for power in range(low, high + 1)], scale)
 
 
+class Frame:
+    """Two axes with their grid. It turns values into coordinates for the shapes drawn inside it."""
+
+    def __init__(self, across: Axis, up: Axis, height: int = 260, left: int = _LEFT) -> None:
+        self._across, self._up, self._height = across, up, height
+        self.left, self.right, self.top, self.bottom = left, _RIGHT, _TOP, height - _FOOT
+
+    def x(self, value: float) -> float:
+        return round(self.left + self._across.share(value) * (self.right - self.left), 1)
+
+    def y(self, value: float) -> float:
+        return round(self.bottom - self._up.share(value) * (self.bottom - self.top), 1)
+
+    def figure(self, title: str, shapes: Iterable[str], legend: str = "") -> str:
+        """`shapes` and `legend` are markup."""
+        return (
+            f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"
+            f'<svg viewBox="0 0 {_WIDTH} {self._height}" role="img" aria-label="{escape(title)}">'
+            f"{''.join(self._grid())}{''.join(shapes)}</svg></figure>"
+        )
+
+    def _grid(self) -> Iterator[str]:
+        for value, label in self._up.ticks:
+            y = self.y(value)
+            yield f'<path class="grid" d="M{self.left} {y}H{self.right}"/>'
+            yield f'<text x="{self.left - 8}" y="{y}" dy="4" text-anchor="end">{escape(label)}</text>'
+        for value, label in self._across.ticks:
+            x = self.x(value)
+            yield f'<path class="grid" d="M{x} {self.top}V{self.bottom + 4}"/>'
+            yield f'<text x="{x}" y="{self._height - 8}" text-anchor="middle">{escape(label)}</text>'
+
+
 def plot(title: str, across: Axis, up: Axis, lines: Sequence[Line]) -> str:
-    def x(value: float) -> str:
-        return f"{_LEFT + across.share(value) * (_RIGHT - _LEFT):.1f}"
-
-    def y(value: float) -> str:
-        return f"{_BOTTOM - up.share(value) * (_BOTTOM - _TOP):.1f}"
-
+    frame = Frame(across, up)
     shapes = []
-    for value, label in up.ticks:
-        shapes.append(f'<path class="grid" d="M{_LEFT} {y(value)}H{_RIGHT}"/>')
-        shapes.append(f'<text x="{_LEFT - 8}" y="{y(value)}" dy="4" text-anchor="end">{escape(label)}</text>')
-    for value, label in across.ticks:
-        shapes.append(f'<path class="grid" d="M{x(value)} {_TOP}V{_BOTTOM + 4}"/>')
-        shapes.append(f'<text x="{x(value)}" y="{_HEIGHT - 8}" text-anchor="middle">{escape(label)}</text>')
     legend = ""
     for number, line in enumerate(lines):
         path = dots = ""
         pen_is_down = False
         for position, height in line.points:
             if height is not None:
-                path += f"L{x(position)} {y(height)}" if pen_is_down else f"M{x(position)} {y(height)}h0"
-                dots += f"M{x(position)} {y(height)}h0"
+                point = f"{frame.x(position)} {frame.y(height)}"
+                path += f"L{point}" if pen_is_down else f"M{point}h0"
+                dots += f"M{point}h0"
             pen_is_down = height is not None
         shapes.append(f'<path class="line series{number}" d="{path}"/>')
         if len(line.points) <= _MAX_DOTS:
             shapes.append(f'<path class="line dots series{number}" d="{dots}"/>')
         if len(lines) > 1:
             legend += f' <span class="series{number}">● {escape(line.name)}</span>'
-    return (
-        f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">'
-        f"{''.join(shapes)}</svg></figure>"
-    )
+    return frame.figure(title, shapes, legend)

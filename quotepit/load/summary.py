@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from quotepit.gateway.formatting import format_latency
 from quotepit.load.results import Results
 from quotepit.load.slow_path import Unknown
 from quotepit.load.tally import FURTHER_REASONS, printable
@@ -12,14 +13,6 @@ from quotepit.load.verdict import Check, advice, generator_bottleneck
 class Section(NamedTuple):
     title: str
     rows: list[tuple[str, str]]
-
-
-def format_latency(microseconds: float) -> str:
-    if microseconds < 1000:
-        return f"{microseconds:.0f} µs"
-    if microseconds < 999_500:
-        return f"{microseconds / 1e3:.3g} ms"
-    return f"{microseconds / 1e6:.4g} s"
 
 
 def _format_number(number: float | None) -> str:

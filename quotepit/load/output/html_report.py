@@ -4,9 +4,10 @@ import math
 from html import escape
 from typing import Final
 
+from quotepit.gateway.formatting import format_latency
 from quotepit.gateway.plots import Axis, Line, linear_axis, log_axis, plot
 from quotepit.load.results import Results
-from quotepit.load.summary import Section, describe, describe_slow_path, format_latency, remarks, sections
+from quotepit.load.summary import Section, describe, describe_slow_path, remarks, sections
 from quotepit.load.verdict import Check
 
 _STYLE: Final = """

@@ -10,8 +10,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from quotepit.gateway.formatting import format_latency
 from quotepit.load.results import Results
-from quotepit.load.summary import describe, describe_slow_path, format_latency, remarks, sections
+from quotepit.load.summary import describe, describe_slow_path, remarks, sections
 from quotepit.load.verdict import Check
 
 
