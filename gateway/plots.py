@@ -7,20 +7,21 @@ from typing import Final, NamedTuple
 
 _WIDTH: Final = 900
 _LEFT: Final = 72
-_RIGHT: Final = _WIDTH - 28
+RIGHT: Final = _WIDTH - 28
 _TOP: Final = 12
 _FOOT: Final = 28
 _MAX_DOTS: Final = 60
 
 
 class Axis(NamedTuple):
-    """It runs from its first tick to its last."""
+    """It runs from its first tick to its last, unless it has `ends`."""
 
     ticks: list[tuple[float, str]]
     scale: Callable[[float], float] = float
+    ends: tuple[float, float] | None = None
 
     def share(self, value: float) -> float:
-        low, high = self.scale(self.ticks[0][0]), self.scale(self.ticks[-1][0])
+        low, high = map(self.scale, self.ends or (self.ticks[0][0], self.ticks[-1][0]))
         return (self.scale(value) - low) / (high - low)
 
 
@@ -48,12 +49,21 @@ def log_axis(values: Sequence[float], label: Callable[[float], str]) -> Axis:
     return Axis([(10**power, label(10**power)) for power in range(low, high + 1)], scale)
 
 
+def figure(title: str, height: int, shapes: Iterable[str], legend: str = "") -> str:
+    """`shapes` and `legend` are markup."""
+    return (
+        f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"
+        f'<svg viewBox="0 0 {_WIDTH} {height}" role="img" aria-label="{escape(title)}">'
+        f"{''.join(shapes)}</svg></figure>"
+    )
+
+
 class Frame:
     """Two axes with their grid. It turns values into coordinates for the shapes drawn inside it."""
 
     def __init__(self, across: Axis, up: Axis, height: int = 260, left: int = _LEFT) -> None:
         self._across, self._up, self._height = across, up, height
-        self.left, self.right, self.top, self.bottom = left, _RIGHT, _TOP, height - _FOOT
+        self.left, self.right, self.top, self.bottom = left, RIGHT, _TOP, height - _FOOT
 
     def x(self, value: float) -> float:
         return round(self.left + self._across.share(value) * (self.right - self.left), 1)
@@ -62,12 +72,7 @@ class Frame:
         return round(self.bottom - self._up.share(value) * (self.bottom - self.top), 1)
 
     def figure(self, title: str, shapes: Iterable[str], legend: str = "") -> str:
-        """`shapes` and `legend` are markup."""
-        return (
-            f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"
-            f'<svg viewBox="0 0 {_WIDTH} {self._height}" role="img" aria-label="{escape(title)}">'
-            f"{''.join(self._grid())}{''.join(shapes)}</svg></figure>"
-        )
+        return figure(title, self._height, [*self._grid(), *shapes], legend)
 
     def _grid(self) -> Iterator[str]:
         for value, label in self._up.ticks:

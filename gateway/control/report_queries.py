@@ -3,6 +3,7 @@
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.gateway.control import report_rows, report_views
 from quotepit.gateway.control.queries import Queries
+from quotepit.gateway.control.report_page.page import render_page
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.report.meters import GroupMeter, MakerMeter
 
@@ -26,6 +27,11 @@ class ReportQueries(Queries):
         """Each series' presence, the price and P&L over time, and the fills and triggers, for pictures."""
         (meter,) = self._meters(group)
         return report_rows.details_view(self._hub, meter, meter.makers.get(maker) or MakerMeter(maker))
+
+    def report_html(self, maker: str | None = None, group: str | None = None) -> str:
+        """The report with its pictures, as one page that needs no network and no script."""
+        rows = self.report(maker, group) if self.obligations(group) else []
+        return render_page(rows, (self.report_details(row.maker, row.group) for row in rows))
 
     def price_history(self, group: str) -> report_views.PriceHistory:
         """The underlying's price over time. It needs no obligations, and is empty without an underlying."""

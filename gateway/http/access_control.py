@@ -36,7 +36,10 @@ class AccessControl:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_RESPONSE_HEADERS]
+                # A route's own header wins: the report's page has a content policy of its own.
+                own = message.get("headers", ())
+                names = {name for name, _ in own}
+                message["headers"] = [*own, *(each for each in _RESPONSE_HEADERS if each[0] not in names)]
             await send(message)
 
         refusal = self._refusal(scope["path"], Headers(scope=scope))

@@ -15,7 +15,7 @@ from typing import Annotated, Any, Final, get_args, get_type_hints
 import fastapi
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
@@ -23,6 +23,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
+from quotepit.gateway.control.report_page.style import CONTENT_POLICY
 from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
 from quotepit.gateway.http.bad_arguments import Mistake, word_mistake
@@ -65,6 +66,7 @@ ROUTES: Final = (
     Route("POST", "/api/groups/{code}/obligations", "set_obligations", {"group": "code"}),
     Route("POST", "/api/report/restart", "restart_report"),
     Route("GET", "/api/report/details", "report_details"),
+    Route("GET", "/api/report.html", "report_html"),
     Route("GET", "/api/price-history", "price_history"),
     Route("POST", "/api/instruments", "add_instruments"),
     Route("POST", "/api/instruments/reopen", "reopen"),
@@ -150,6 +152,7 @@ def _add_route(app: FastAPI, route: Route) -> None:
     elif route.method == "POST" and others:
         parameters.append(_parameter("rest", create_model(title, __base__=Arguments, **others)))
     adapter: TypeAdapter[Any] = TypeAdapter(returned)
+    is_page = route.path.endswith(".html")
 
     async def endpoint(request: Request, rest: BaseModel | None = None, **in_path: Any) -> Response:
         if complaint := await _misplaced_arguments(request, route, takes_any=bool(others)):
@@ -162,6 +165,9 @@ def _add_route(app: FastAPI, route: Route) -> None:
         result = await _venue(request).call(
             route.operation, {own_names.get(n, n): value for n, value in arguments.items()}
         )
+        if is_page:
+            policy = f"{CONTENT_POLICY}; frame-ancestors 'none'"
+            return HTMLResponse(result, headers={"content-security-policy": policy})
         result = Done(count=result) if returned is Done else result
         return _ExactJson(adapter.dump_python(result))
 
@@ -175,6 +181,7 @@ def _add_route(app: FastAPI, route: Route) -> None:
         summary=route.operation,
         description=inspect.getdoc(function),
         response_model=returned,
+        response_class=HTMLResponse if is_page else JSONResponse,
         responses=_PROBLEMS,
     )
 

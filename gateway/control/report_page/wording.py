@@ -1,0 +1,37 @@
+"""The report's figures as the page writes them."""
+
+from decimal import Decimal
+from typing import Final
+
+from quotepit.gateway.formatting import format_latency
+
+NOT_MEASURED: Final = "not measured"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float | Decimal | None, decimals: int = 2, unit: str = "") -> str:
+    return NOT_MEASURED if value is None else f"{value:z,.{decimals}f}{unit}"
+
+
+def percent(value: float | None) -> str:
+    """Any absence shows: 99.999 is not written as 100."""
+    return number(min(value, 99.99) if value is not None and value < 100 else value, 2, "%")
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return NOT_MEASURED
+    return format_latency(seconds * 1e6) if 0 < seconds < 1000 else f"{seconds:,.0f} s"
+
+
+def expiry_date(expiry: str) -> str:
+    if not expiry.isdigit():
+        return expiry or "no expiry"
+    return "-".join(filter(None, (expiry[:4], expiry[4:6], expiry[6:])))
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
