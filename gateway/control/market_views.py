@@ -129,11 +129,17 @@ def instrument_view(book: Book) -> views.Instrument:
     )
 
 
-def chain_row_view(row: ChainRow) -> views.ChainRow:
+def chain_row_view(row: ChainRow, marks: tuple[views.SeriesMarks, ...]) -> views.ChainRow:
     shown = {place: instrument_view(book) for place, book in row.items()}
     first = next(iter(shown.values()))
     return views.ChainRow(
-        first.group, first.expiry, first.strike, shown.get("call"), shown.get("put"), shown.get("other")
+        first.group,
+        first.expiry,
+        first.strike,
+        shown.get("call"),
+        shown.get("put"),
+        shown.get("other"),
+        marks,
     )
 
 

@@ -14,6 +14,7 @@ from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
 from quotepit.engine.valuation.values import Valuation
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control import value_views, views
+from quotepit.gateway.control.chain_marks import ChainMarker
 from quotepit.gateway.control.chain_rows import chain_rows
 from quotepit.gateway.control.market_views import (
     book_view,
@@ -97,8 +98,13 @@ class Queries:
         quoted: bool = False,
         offset: Index = 0,
         limit: Index | None = None,
+        marks: bool = False,
     ) -> list[views.ChainRow]:
-        """Calls and puts side by side, by expiry and strike. A row shows if either passes the filters."""
+        """Calls and puts side by side, by expiry and strike. A row shows if either passes the filters.
+
+        With `marks`, a group that has an underlying also gives each series' value, and the makers whose
+        quotes are stale or missing there.
+        """
         listing, wanted = self._hub.market.listing, search.upper()
         groups = listing.groups.values() if group is None else [listing.group(group)]
         rows = (row for each in groups for row in chain_rows(each))
@@ -106,7 +112,8 @@ class Queries:
             rows = (row for row in rows if any(wanted in b.instrument.symbol.upper() for b in row.values()))
         if quoted:
             rows = (row for row in rows if any(map(_is_quoted, row.values())))
-        return [chain_row_view(row) for row in _page(rows, offset, limit)]
+        marker = ChainMarker(self._hub)
+        return [chain_row_view(row, marker.marks(row) if marks else ()) for row in _page(rows, offset, limit)]
 
     def quotes(
         self,

@@ -45,6 +45,17 @@ class Instrument:
 
 
 @dataclass(frozen=True, slots=True)
+class SeriesMarks:
+    symbol: str
+    # Rounded to the decimals of the group's tick, and to no fewer than two.
+    value: Decimal | None
+    # The client makers with a firm bid above the value, or a firm offer below it.
+    stale: tuple[str, ...]
+    # The group's client makers that have no firm two-sided quote here within the obligations.
+    missing: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class ChainRow:
     """A strike's call and put. A future, or an option without a strike, is `other` in a row of its own."""
 
@@ -54,6 +65,8 @@ class ChainRow:
     call: Instrument | None
     put: Instrument | None
     other: Instrument | None
+    # One for each of its series, if they were asked for and the group has an underlying.
+    marks: tuple[SeriesMarks, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,7 +22,10 @@ export function get(path, query = {}) {
   return call("GET", `${path}?${new URLSearchParams(given)}`);
 }
 
-async function call(method, path, body) {
+export const hasToken = () => Boolean(sessionStorage.getItem(TOKEN_KEY));
+export const getText = (path) => call("GET", path, undefined, String);
+
+async function call(method, path, body, parse = JSON.parse) {
   const token = sessionStorage.getItem(TOKEN_KEY);
   // A header carries bytes, and the venue compares them with its token in UTF-8.
   const headers = token ? { authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` } : {};
@@ -34,7 +37,7 @@ async function call(method, path, body) {
     const doubt = method === "GET" ? "" : " The request may still have been carried out, so look before you repeat it.";
     throw new Unreachable(`The venue does not answer.${doubt}`);
   }
-  if (response.ok) return JSON.parse(text);
+  if (response.ok) return parse(text);
   const isJson = response.headers.get("content-type") === "application/json";
   throw new Refused(response.status, isJson ? JSON.parse(text) : { detail: `HTTP ${response.status}` });
 }

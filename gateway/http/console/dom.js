@@ -2,6 +2,8 @@
 
 import { keepingFocus } from "./focus.js";
 
+const SVG = "http://www.w3.org/2000/svg";
+
 export const byId = (id) => document.getElementById(id);
 
 const isPresent = (value) => value !== null && value !== undefined && value !== false;
@@ -9,8 +11,10 @@ const nodesOf = (children) =>
   [children].flat(Infinity).filter(isPresent).map((child) => (child instanceof Node ? child : new Text(child)));
 
 /** `key` names an element among its siblings, so that `render` can find it again. */
-export function h(tag, attributes, ...children) {
-  const element = document.createElement(tag);
+export const h = (tag, attributes, ...children) => fill(document.createElement(tag), attributes, children);
+export const svg = (tag, attributes, ...children) => fill(document.createElementNS(SVG, tag), attributes, children);
+
+function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name === "key" || name === "onclick") element[name] = value;
     else if (isPresent(value)) element.setAttribute(name, value === true ? "" : value);

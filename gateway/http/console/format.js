@@ -3,6 +3,9 @@
 const WHOLE = new Intl.NumberFormat("en-US");
 
 export const whole = (number) => WHOLE.format(number);
+export const fixed = (number, decimals) =>
+  Number(number).toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals, signDisplay: "negative" });
+export const duration = (seconds) => (seconds < 1 ? `${Number((1000 * seconds).toPrecision(3))} ms` : `${fixed(seconds, 2)} s`);
 export const plural = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 export const words = (name) => name.replaceAll("_", " ");
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);

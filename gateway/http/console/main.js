@@ -11,11 +11,13 @@ import { refreshMessages } from "./panels/messages.js";
 import { poll } from "./poll.js";
 import { guardPresses } from "./presses.js";
 import { refreshProtection } from "./panels/protection.js";
+import { refreshReport, startReport } from "./panels/report.js";
 import { refreshSessions } from "./panels/sessions.js";
 import { showStatus } from "./panels/status.js";
 import { startTabs } from "./tabs.js";
 import { startTicket } from "./panels/ticket.js";
 import { showToolbar } from "./panels/toolbar.js";
+import { refreshUnderlying, startUnderlying } from "./panels/underlying.js";
 import { refreshWarnings } from "./panels/warnings.js";
 import { refreshWelcome } from "./panels/welcome.js";
 
@@ -36,7 +38,20 @@ const refreshActivity = startTabs({
 
 guardPresses();
 startTicket();
+startUnderlying();
+startReport();
 poll(
-  [refreshStatus, refreshChain, refreshLadder, refreshProtection, refreshActivity, refreshGroups, refreshSessions, refreshFaults],
+  [
+    refreshStatus,
+    refreshUnderlying,
+    refreshChain,
+    refreshLadder,
+    refreshProtection,
+    refreshReport,
+    refreshActivity,
+    refreshGroups,
+    refreshSessions,
+    refreshFaults,
+  ],
   showOutcome,
 );

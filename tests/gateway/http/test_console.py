@@ -476,3 +476,49 @@ def test_the_log_says_what_was_dropped_or_never_sent(exchange, maker, page, monk
     page.get_by_label("Rejected only").press("Space")
     expect(rows).to_contain_text(["unknown instrument 'NOPE'"])
     assert exchange.warnings == []
+
+
+def test_an_underlying_is_added_and_moved_and_the_chain_marks_what_is_stale(exchange, maker, page):
+    expect(page.locator("#chain")).to_contain_text(CALL)
+    expect(page.locator("#underlying")).to_be_hidden()
+    expect(page.locator("#report-panel")).to_be_hidden()
+    # It has expired, so it is worth the price less 1000.
+    exchange.add_instruments("ES", [{"symbol": "OLD", "strike": 1000, "expiry": "20200117"}])
+    quote(maker, "OLD")
+    operate(page, "Underlying…", {"Price": "1050"}, "ES has an underlying.")
+    form, row = (
+        page.get_by_role("form", name="Move the underlying"),
+        page.locator("#chain tr", has_text="OLD"),
+    )
+    form.get_by_label("Volatility").fill("18")
+    press(form, "Move")
+    expect(page.get_by_role("status")).to_contain_text("Volatility must be above 0")
+    form.get_by_label("Volatility").fill("0.3")
+    form.get_by_label("Gap to price").fill("1040")
+    press(form, "Move")
+    expect(row).to_contain_text("40.00")
+    expect(row.get_by_role("img", name="Stale: MM1")).to_be_visible()
+    expect(page.get_by_role("img", name=re.compile("Price chart.* to 1040"))).to_be_visible()
+    expect(page.locator("#underlying-figures")).to_contain_text("30.0%")
+    form.get_by_label("Pick off after").fill("0")
+    press(form, "Move")
+    expect(row.get_by_role("img", name="Missing: MM1")).to_be_visible()
+    assert [trade.seller for trade in exchange.trades()] == ["(informed)"]
+
+
+@pytest.mark.quotepit(sample="today", manual_clock=True)
+def test_the_report_is_shown_restarted_and_opened_in_a_narrow_window(exchange, page):
+    with FixClient(exchange.host, exchange.fix_port, "<i>MM") as maker:
+        quote(maker, exchange.chain("ES")[0].call.symbol)
+        now = exchange.advance_clock(10).time
+        expect(page.locator("#report tr", has_text="<i>MM in ES")).to_contain_text("failed")
+    size = page.viewport_size
+    try:
+        page.set_viewport_size({"width": 720, "height": 500})
+        assert page.evaluate("[chain, report].every((each) => each.scrollWidth <= each.clientWidth)")
+    finally:
+        page.set_viewport_size(size)
+    operate(page, "Restart…", {"Group": "ES"}, "Measuring 1 group from now.")
+    assert exchange.obligations("ES")[0].since == now
+    page.goto(page.get_by_role("link", name="Full report").evaluate("link => link.href"))
+    expect(page.locator("body")).to_have_css("max-width", "960px")

@@ -3,6 +3,7 @@
 import { get } from "../api.js";
 import { byId, h, render } from "../dom.js";
 import { expiry, whole } from "../format.js";
+import { legend, valueWithMarks } from "./marks.js";
 import { Pager } from "../pager.js";
 import { selection } from "../selection.js";
 import { badge, button, empty } from "../widgets.js";
@@ -11,16 +12,22 @@ const MAX_GROUPS_OFFERED = 200;
 const COLUMNS = ["Size", "Bid", "Offer", "Size", "Last"];
 const pager = new Pager("chain", 14);
 
+const columnClass = (name) => `${name.toLowerCase()}-column`;
+
 export async function refreshChain() {
   // First, because a reset can take the chosen group away.
   await refreshGroupChoices();
-  const rows = await pager.fetch();
+  const rows = await pager.fetch({ marks: true });
   if (selection.symbol === null && rows.length) {
     const { call, put, other } = rows.find((row) => !row.other) ?? rows[0];
     selection.choose((call ?? put ?? other).symbol);
   }
   const nothing = pager.isFiltered ? "No instrument matches." : "No instrument is listed yet.";
-  render(byId("chain"), rows.length ? h("table", {}, head(), h("tbody", {}, rows.map(rowsFor))) : empty(nothing));
+  const isValued = rows.some((row) => row.marks.length > 0);
+  const columns = isValued ? [...COLUMNS, "Value"] : COLUMNS;
+  const body = h("tbody", {}, rows.map((row, index) => rowsFor(row, rows[index - 1], columns)));
+  render(byId("chain"), rows.length ? h("table", { class: isValued && "valued" }, head(columns), body) : empty(nothing));
+  render(byId("chain-legend"), isValued && legend());
 }
 
 async function refreshGroupChoices() {
@@ -30,33 +37,39 @@ async function refreshGroupChoices() {
   render(byId("group-codes"), options());
 }
 
-function head() {
-  const numbers = () => COLUMNS.map((name) => h("th", { scope: "col", class: "number" }, name));
+function head(columns) {
+  const numbers = () => columns.map((name) => h("th", { scope: "col", class: `number ${columnClass(name)}` }, name));
   const named = (name, alignment) => h("th", { scope: "col", class: alignment }, name);
   return h("thead", {}, h("tr", {}, named("Calls"), numbers(), named("Strike", "strike"), numbers(), named("Puts", "number")));
 }
 
-function rowsFor(row, index, rows) {
-  const before = rows[index - 1];
+function rowsFor(row, before, columns) {
   const isFirst = before?.group !== row.group || before.expiry !== row.expiry;
   const title = row.expiry ? `${row.group} · ${expiry(row.expiry)}` : row.group;
   const middle = row.other?.kind === "future" ? "future" : row.strike;
   const [otherCall, otherPut] = row.other?.kind === "put" ? [null, row.other] : [row.other, null];
   return [
-    isFirst && h("tr", { key: title, class: "expiry" }, h("th", { colspan: 2 * COLUMNS.length + 3 }, title)),
+    isFirst && h("tr", { key: title, class: "expiry" }, h("th", { colspan: 2 * columns.length + 3 }, title)),
     h(
       "tr",
       { key: (row.call ?? row.put ?? row.other).symbol },
-      side(row.call ?? otherCall, true),
+      side(row.call ?? otherCall, true, row.marks, columns),
       h("td", { class: "strike" }, middle),
-      side(row.put ?? otherPut, false),
+      side(row.put ?? otherPut, false, row.marks, columns),
     ),
   ];
 }
 
-function side(instrument, isLeft) {
-  if (!instrument) return h("td", { colspan: COLUMNS.length + 1 });
+// One cell for each column, because a narrow window hides one of them.
+function blanks(columns, isLeft) {
+  const cells = columns.map((name) => h("td", { class: columnClass(name) }));
+  return isLeft ? [h("td", {}), cells] : [cells, h("td", {})];
+}
+
+function side(instrument, isLeft, marksOfRow, columns) {
+  if (!instrument) return columns.includes("Value") ? blanks(columns, isLeft) : h("td", { colspan: columns.length + 1 });
   const { symbol, bid, offer, last_price, state } = instrument;
+  const marks = marksOfRow.find((each) => each.symbol === symbol);
   const isSelected = symbol === selection.symbol;
   const onclick = () => selection.choose(symbol);
   const cell = (tone, ...content) => h("td", { class: `${tone}${isSelected ? " selected" : ""}`, onclick }, content);
@@ -70,7 +83,8 @@ function side(instrument, isLeft) {
     cell("number bid", bid?.price ?? "–"),
     cell("number offer", offer?.price ?? "–"),
     cell("number dim", offer && whole(offer.quantity)),
-    cell("number", last_price),
+    cell("number last-column", last_price),
+    columns.includes("Value") && cell("number", marks && valueWithMarks(marks)),
   ];
   return isLeft ? [name, numbers] : [numbers, name];
 }

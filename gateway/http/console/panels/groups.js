@@ -5,6 +5,7 @@ import { byId, h, render } from "../dom.js";
 import { whole, words } from "../format.js";
 import { attempt } from "../notice.js";
 import { Pager } from "../pager.js";
+import { addUnderlying, hasUnderlying } from "./underlying.js";
 import { badge, button, buttons, dim, empty, line } from "../widgets.js";
 
 const STATES = {
@@ -30,7 +31,10 @@ function card({ code, state, instruments, tick, matching, holds, holds_now }) {
     "div",
     { key: code, class: "card", role: "group", "aria-label": `Group ${code}` },
     line(h("h3", {}, code), badge(STATES[state].name, STATES[state].tone)),
-    dim(`${whole(instruments)} series · tick ${tick} · ${matching === "fifo" ? "price-time" : words(matching)}`),
+    line(
+      dim(`${whole(instruments)} series · tick ${tick} · ${matching === "fifo" ? "price-time" : words(matching)}`),
+      !hasUnderlying(code) && button("Underlying…", () => addUnderlying(code), { class: "link", title: `Give ${code} an underlying` }),
+    ),
     buttons(Object.entries(STATES).map(change)),
     ofGroup.length > 0 && heldOpening(code, holds_now.filter((hold) => hold.symbol === null)),
     ofSeries.slice(0, HOLDS_SHOWN).map(({ symbol }) => reserved(symbol, holds_now.find((hold) => hold.symbol === symbol))),

@@ -4,6 +4,12 @@ import { post, remove } from "../api.js";
 import { openForm } from "../dialog.js";
 import { groupField } from "../fields.js";
 import { attempt } from "../notice.js";
+import { anyUnderlying } from "./underlying.js";
+
+const UNDERLYING_FIELDS = [
+  { name: "jumps", label: "Jumps a minute", hint: "none" },
+  { name: "pick_off", label: "Pick off after (s)", hint: "never" },
+];
 
 export const begin = (values) => post("market", values).then(() => "The living market is running.");
 export const stopMarket = () => attempt(() => remove("market").then(() => "The living market has stopped."));
@@ -17,6 +23,7 @@ export const startMarket = () =>
       { name: "makers", label: "Rival makers", value: "2" },
       { name: "seed", label: "Seed", value: "0" },
       groupField(),
+      ...(anyUnderlying() ? UNDERLYING_FIELDS : []),
     ],
     verb: "Start",
     submit: begin,

@@ -1,0 +1,95 @@
+// Each maker's row of the report, with its verdict.
+
+import { get, getText, hasToken, post } from "../api.js";
+import { openForm } from "../dialog.js";
+import { byId, h, render } from "../dom.js";
+import { groupField } from "../fields.js";
+import { duration, fixed, plural, whole } from "../format.js";
+import { attempt } from "../notice.js";
+import { anyUnderlying } from "./underlying.js";
+import { badge, cell, empty, numberCell, table } from "../widgets.js";
+
+const ROWS_SHOWN = 12;
+const HEADINGS = ["Maker", "Verdict", ">Presence", ">Reaction p99", ">Recovery", ">Picked off", ">Loss", ">P&L", ">Delta"];
+// A row goes through all of its group's series, so a slow report is asked for less often.
+const REST_FOR_EACH_MS = 20;
+
+let dueAt = 0;
+let shownFor = "";
+
+export function startReport() {
+  byId("report-restart").addEventListener("click", restart);
+  byId("report-page").addEventListener("click", (event) => {
+    if (!hasToken()) return;
+    event.preventDefault();
+    attempt(download);
+  });
+}
+
+export async function refreshReport() {
+  const measured = await get("obligations");
+  const isMeasured = measured.length > 0;
+  byId("report-panel").hidden = !isMeasured && !anyUnderlying();
+  byId("report-page").hidden = !isMeasured;
+  render(byId("report-restart"), isMeasured ? "Restart…" : "Start…");
+  const started = performance.now();
+  const measuring = JSON.stringify(measured);
+  if (measuring === shownFor && started < dueAt) return;
+  const rows = isMeasured ? await get("report").catch(noneIfReset) : [];
+  shownFor = measuring;
+  dueAt = started + REST_FOR_EACH_MS * (performance.now() - started);
+  render(
+    byId("report"),
+    rows.length
+      ? table(HEADINGS, rows.slice(0, ROWS_SHOWN).map(lines))
+      : empty(isMeasured ? "No maker has quoted yet." : "Nothing is measured yet."),
+    rows.length > ROWS_SHOWN && empty(`The full report has ${plural(rows.length - ROWS_SHOWN, "more row")}.`),
+  );
+}
+
+// A reset between the two requests can end the measuring.
+function noneIfReset(error) {
+  if (error.status === 409) return [];
+  throw error;
+}
+
+function lines({ maker, group, passed, breaches, presence, reaction, recovery, picked_off, pnl, delta }) {
+  const name = `${maker} in ${group}`;
+  const figure = (value, format) => (value === null ? numberCell("–", "dim") : numberCell(format(value)));
+  const money = (amount) => fixed(amount, 2);
+  return [
+    h(
+      "tr",
+      { key: name },
+      cell(h("strong", {}, name)),
+      cell(passed ? badge("passed", "good") : badge("failed", "bad")),
+      // Rounded down, so that a presence just under its obligation never looks like enough.
+      figure(presence, (percent) => `${fixed(Math.floor(10 * percent) / 10, 1)}%`),
+      figure(reaction.moves.p99, duration),
+      figure(recovery.maximum, duration),
+      figure(picked_off.count, whole),
+      figure(picked_off.loss, money),
+      figure(pnl, money),
+      figure(delta, (contracts) => fixed(contracts, 1)),
+    ),
+    breaches.length > 0 &&
+      h("tr", { key: name, class: "breaches" }, h("td", { colspan: HEADINGS.length, class: "bad" }, breaches.map((text) => h("p", {}, text)))),
+  ];
+}
+
+// A link cannot carry the token, so the page is fetched and saved.
+async function download() {
+  const href = URL.createObjectURL(new Blob([await getText("report.html")], { type: "text/html" }));
+  h("a", { href, download: "report.html" }).click();
+  URL.revokeObjectURL(href);
+  return "The report is saved as report.html.";
+}
+
+const restart = () =>
+  openForm({
+    title: "Measure from now",
+    help: "The figures so far are lost. Obligations, quotes and positions stay.",
+    fields: [groupField()],
+    verb: "Measure",
+    submit: async (values) => `Measuring ${plural((await post("report/restart", values)).length, "group")} from now.`,
+  });
