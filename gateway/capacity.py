@@ -40,6 +40,8 @@ OPERATOR_WARNINGS_KEPT: Final = 100
 WARNING_GRACE_NS: Final = 10 * SECOND_NS
 PAST_NAMES_KEPT: Final = 10_000
 MAX_SPREAD_BANDS: Final = 100
+# Moves that wait for a maker's answer, and fills of one side that wait for its refill.
+OPEN_REACTIONS: Final = 1000
 MAX_PATH_POINTS: Final = 100_000
 CACHED_VALUES: Final = 200_000
 WARNINGS_PER_SECOND: Final = 20

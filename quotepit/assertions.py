@@ -17,7 +17,10 @@ def assert_passed(rows: Sequence[MakerReport]) -> None:
         raise AssertionError("nothing was measured: no maker has been in a group that is measured")
     if failed := [row for row in rows if not row.passed]:
         raise AssertionError(f"obligations were missed\n\n{report_text(failed)}")
-    if all(getattr(row.obligations, name) is None for row in rows for name in _ASKED):
+    asked = {name for row in rows for name in _ASKED if getattr(row.obligations, name) is not None}
+    if not asked:
         raise AssertionError(f"no obligations are set; call set_obligations first\n\n{report_text(rows)}")
+    if asked == {"max_reaction"} and all(row.reaction.moves.p99 is None for row in rows):
+        raise AssertionError(f"nothing was measured: there was no move to answer\n\n{report_text(rows)}")
     if not any(row.messages or row.presence for row in rows):
         raise AssertionError(f"nothing was measured: no maker has quoted\n\n{report_text(rows)}")

@@ -59,7 +59,8 @@ class ReactionTimes:
     p50: float | None = None
     p99: float | None = None
     maximum: float | None = None
-    # Those that the maker has not answered, which are not in `count`.
+    # Those that the maker has not answered, which are not in `count` or `p50`. Such a move is in `p99` and
+    # `maximum`, for as long as it has waited.
     unanswered: int = 0
 
 

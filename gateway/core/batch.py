@@ -51,6 +51,8 @@ class BatchRunner:
         for connection, steps, next_in in items:
             self._run_item(connection, steps, next_in)
         self._feed.publish()
+        if self._dispatcher.reporter.groups or self._dispatcher.reactions.is_on:
+            self._counters.attempt(partial(self._dispatcher.reactions.end_batch, self.after_commit))
         self._commit()
         connections = list(pending.connections_to_flush)
         pending.connections_to_flush.clear()

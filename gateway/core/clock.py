@@ -69,6 +69,11 @@ class Clock:
         if self.manual_ns is not None:
             self.manual_ns = self.item_ns + self.market_offset_ns
 
+    @property
+    def item_read_ns(self) -> int:
+        """When the current item arrived, on the monotonic clock."""
+        return self.item_monotonic_ns if self.item_read is None else self.item_read.monotonic_ns
+
     def item_time(self) -> SocketTime:
         """For a message that has not crossed a socket."""
         return SocketTime(self.item_ns, self.item_monotonic_ns)

@@ -17,11 +17,13 @@ from quotepit.engine.events import (
     Trade,
 )
 from quotepit.engine.refusals import Refused
+from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.recipients import Recipient, Recipients
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.feed.book_feed import BookFeed
 from quotepit.gateway.logs import log
+from quotepit.gateway.reactions.timer import ReactionTimer
 from quotepit.gateway.report.reporter import Reporter
 
 _BROADCASTS: Final = frozenset({GroupStateChanged, InstrumentStateChanged, DayStarted})
@@ -45,7 +47,12 @@ class Simulation(Protocol):
 
 class Dispatcher:
     def __init__(
-        self, engine: Engine, sessions: Mapping[str, Recipient], feed: BookFeed, counters: Counters
+        self,
+        engine: Engine,
+        sessions: Mapping[str, Recipient],
+        feed: BookFeed,
+        counters: Counters,
+        clock: Clock,
     ) -> None:
         self._engine, self._sessions, self._feed, self._counters = engine, sessions, feed, counters
         # For reading only. A reset replaces it, so nobody keeps it for longer than a step.
@@ -54,12 +61,20 @@ class Dispatcher:
         self.recipients = Recipients()
         self.observers: dict[str, Observer] = {}
         self.simulation: Simulation | None = None
+        self.reactions = ReactionTimer(
+            engine,
+            feed,
+            clock,
+            lambda: self.reporter.groups,
+            lambda event, owner: self.recipients.for_event(event, owner, None),
+            counters.attempt,
+        )
 
     def execute(
         self, command: Command, origin: Recipient | None = None, step: Step | None = None
     ) -> list[Event]:
         """`origin` is the session whose message, `step`, the command came from."""
-        events = self._engine.apply(command)
+        events = self.reactions.apply(command) if self.reactions.waiting else self._engine.apply(command)
         if events:
             self._report(events, origin, step)
         return events
@@ -118,6 +133,8 @@ class Dispatcher:
                 self._counters.triggers += 1
                 cause = event.trigger.counter
                 log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
+        if self.reporter.groups:
+            self._counters.attempt(partial(self.reactions.observe, events))
         if self.observers:
             for observer in list(self.observers.values()):
                 self._counters.attempt(partial(observer.observe, events))

@@ -42,7 +42,7 @@ class Hub:
             clock.start_market_time(spec.start_ns)
         engine = Engine(spec.market, clock.market_ns())
         feed = BookFeed(engine, self.counters.attempt)
-        self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters)
+        self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters, clock)
         self.recorder = Recorder(self.dispatcher)
         for_sessions = SessionContext(
             spec, clock, self.dispatcher, feed, self.messages, self.faults, self.recorder, Pending()

@@ -5,7 +5,7 @@ orders and one for prices. Those sessions are one trader's *channels*, and a rep
 placed the order or quote, whether it is connected or not.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Protocol
 
 from quotepit.engine.events import Event, Execution, Notice, QuotesRequested
@@ -22,6 +22,7 @@ class Recipient(Protocol):
     logged_on: bool
 
     def tell(self, event: Event, step: Step | None) -> None: ...
+    def after_write(self, listener: Callable[[int], None]) -> None: ...
     def release_trader(self, trader: str) -> None: ...
 
 

@@ -95,7 +95,8 @@ class Session(ABC):
         self._hints: set[str] = set()
         # The arguments of `send` for each message that a fault keeps back.
         self._withheld = StoredList()
-        # Those who wait for these messages to be written.
+        # Whether the latest application message is among them, and who waits for them to be written.
+        self._is_latest_withheld = False
         self._withheld_listeners: list[Callable[[int], None]] = []
         # The lasting state that can grow long, by its name in `export`.
         self.lists = {"withheld": self._withheld}
@@ -275,9 +276,12 @@ class Session(ABC):
     def after_write(self, listener: Callable[[int], None]) -> None:
         """Call it with the monotonic time at which all that was sent so far has left, if it ever does."""
         connection = self.connection
-        if connection is None or connection.state == "dropped" or "silence" in connection.faults:
+        if connection is None:
+            if self.logged_on:  # A replay has no sockets.
+                listener(self._clock.item_monotonic_ns)
+        elif connection.state == "dropped" or "silence" in connection.faults:
             return
-        if self._withheld:
+        elif self._withheld and self._is_latest_withheld:
             self._withheld_listeners.append(listener)
         else:
             connection.after_write(listener)
@@ -346,7 +350,10 @@ class Session(ABC):
         if is_heard and faults.withholds(name, len(self._withheld)):
             self._withheld.put(len(self._withheld), (kind, body, routing, is_fill))
             self._sessions_to_save[self.key] = None
+            self._is_latest_withheld = True
             return
+        if is_heard:
+            self._is_latest_withheld = False
         if connection is not None and is_heard and is_fill and faults.take("drop_connection", name):
             connection.drop("dropped on purpose, with a fill undelivered")
             is_heard = False

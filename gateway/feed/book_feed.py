@@ -27,7 +27,18 @@ class BookUpdate:
     trades: Sequence[Trade]
 
 
+class Reader(Protocol):
+    """A session, for those who time what it is told."""
+
+    name: str
+
+    def after_write(self, listener: Callable[[int], None]) -> None: ...
+
+
 class Subscriber(Protocol):
+    @property
+    def session(self) -> Reader: ...
+
     def on_updates(self, updates: Sequence[BookUpdate]) -> None: ...
 
 
@@ -79,6 +90,11 @@ class BookFeed:
             if not watch.subscribers:
                 del self._watches[book]
                 self._engine.watch(book, False)
+
+    def readers_of(self, book: Book) -> list[Reader]:
+        """The sessions that follow its bids or offers."""
+        subscribers = self._watches[book].subscribers if book in self._watches else {}
+        return [each.session for each, view in subscribers.items() if view.coverage.kinds & {"bid", "offer"}]
 
     def note_trade(self, trade: Trade) -> None:
         if self._watches:

@@ -15,6 +15,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
     hub.dispatcher.execute_or_raise(RestoreMarket(read, keeps_stored_time=is_manual))
     if is_manual:
         hub.clock.manual_ns = hub.market.now_ns
+    hub.dispatcher.reactions.restore(read)
     # Where two sessions have spoken for one trader, the later logon has it.
     for state in read_sessions(read):
         hub.sessions.add(hub.restore_session(state)).claim_traders()

@@ -99,6 +99,7 @@ class Store:
             self._changes = ChangeCollector(hub.market, already_stored=False)
         sessions = list(hub.sessions) if was_reset else changed_sessions
         changed, inputs = list(self._changes.take()), hub.recorder.inputs
+        changed += hub.dispatcher.reactions.take_records()
         if not (changed or sessions or inputs):
             return
         living = hub.dispatcher.simulation

@@ -1,5 +1,6 @@
 """A FIX session as the application layer sees it."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from quotepit.gateway.core.dispatcher import Dispatcher
@@ -22,6 +23,8 @@ class Client(Protocol):
     is_subscriber: bool
 
     def send(self, kind: str, body: str, routing: str = "", is_fill: bool = False) -> None: ...
+
+    def after_write(self, listener: Callable[[int], None]) -> None: ...
 
     def note_rejection(self, text: str) -> None:
         """Mark the message in hand as rejected, in the message log."""
