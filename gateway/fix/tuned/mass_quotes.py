@@ -30,6 +30,7 @@ FIXED_IN_MASS_QUOTE: Final = (FIXED_IN_HEADER | MASS_QUOTE_BODY_TAGS | QUOTE_TAG
     tags.ComplianceID,
 }
 _EXPIRY_TAGS: Final = frozenset({tags.ValidUntilTime, tags.QuoteSetValidUntilTime})
+_OUTSIDE_SETS: Final = OUTER_TAGS - SET_TAGS - {tags.QuoteSetID, tags.NoQuoteEntries, tags.QuoteEntryID}
 _IN_MESSAGE: Final = {
     tags.MsgSeqNum: f"(?P<number>{COUNT})",
     tags.QuoteID: f"(?P<quote_id>{ID})",
@@ -194,6 +195,8 @@ def mass_quote_parts(fields: Sequence[Field], formats: Formats) -> Parts | None:
         and all(tag in SET_TAGS or tag not in OUTER_TAGS for tag in set_head[1:-1])
         and all(part.count(tag) <= 1 for tag in _EXPIRY_TAGS for part in (head, set_head))
         and _EXPIRY_TAGS.isdisjoint(tail)
+        # A field of the message's own among the entries would be in the model, and not in the pattern.
+        and _OUTSIDE_SETS.isdisjoint(order[first_entry:end])
         # A dictionary may count as an entry's own a field that ends the entries here.
         and (len(tail) == 1 or not formats.has_dictionary)
     )

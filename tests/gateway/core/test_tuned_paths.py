@@ -242,6 +242,16 @@ def valid_fields(chance, number):
     return fields
 
 
+def test_a_field_that_stood_among_the_entries_is_not_applied_to_later_messages():
+    network = FakeVenue(venue()["config"])
+    client, socket = logged_on(network)
+    start = f"35=i|117=q|296=1|302=1|295=1|{entry(A, '1@50', '1@51')}"
+    for text in (f"{start}1=stray|299=x", f"{start}1=stray|299=x", start):
+        socket.send(client.encode(text))
+    network.call("sell", symbol=A, quantity=1)
+    assert b"\x01150=F\x01" in (fill := socket.take()) and b"stray" not in fill
+
+
 @needs_dictionaries
 def test_a_template_takes_nothing_that_the_dictionary_would_reject(monkeypatch):
     monkeypatch.setitem(
