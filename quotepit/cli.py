@@ -55,6 +55,11 @@ else:
 _DEFAULT_PROFILE: Final = Profile(DEFAULT_PROFILE)
 
 
+class Demo(StrEnum):
+    protection = "protection"
+    gap = "gap"
+
+
 def _flag(name: str, meaning: str, **more: Any) -> Any:
     return typer.Option(
         f"--{name}", envvar=f"QUOTEPIT_{name.upper().replace('-', '_')}", help=meaning, **more
@@ -163,12 +168,23 @@ def serve(
 @app.command()
 @_venue_log_muted()
 def demo(
+    story: Annotated[
+        Demo, typer.Argument(help="protection: a sweep trips it. gap: a slow quoter is picked off.")
+    ] = Demo.protection,
     profile: Annotated[Profile, _flag("profile", "Whose rules to show.")] = _DEFAULT_PROFILE,
 ) -> None:
-    """Watch a maker quote, get swept, trip protection and come back."""
+    """Watch a maker quote, get swept, trip protection and come back. Or watch two meet a gap."""
     from quotepit.demo.command import play
+    from quotepit.demo.gap import play_gap
 
-    play(profile.value)
+    if story is Demo.protection:
+        play(profile.value)
+    elif profile is _DEFAULT_PROFILE:
+        play_gap()
+    else:
+        raise ConfigError(
+            f"the gap demo runs under the {_DEFAULT_PROFILE.value} profile; leave out --profile"
+        )
 
 
 @app.command()

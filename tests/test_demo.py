@@ -22,3 +22,18 @@ def test_the_demo_tells_its_story_in_plain_text_when_piped(profile):
         assert found, f"{landmark} is missing or out of order in\n{result.output}"
     assert result.output.isascii() and "\x1b" not in result.output
     assert max(map(len, result.output.splitlines())) <= 80
+
+
+def test_the_gap_demo_ends_on_two_reports_and_the_slow_quoter_fails():
+    result = CliRunner().invoke(app, ["demo", "gap"], env={"COLUMNS": "200"})
+    assert result.exit_code == 0, result.output
+    # A busy machine can make the quick one late too, but nothing makes the slow one quick.
+    before, _, slow = result.output.partition("SLOW in ES: FAILED")
+    assert "QUICK in ES: " in before and "1 answered" in before
+    assert "above the max_reaction of 200 ms" in " ".join(slow.split())
+    assert result.output.isascii() and max(map(len, result.output.splitlines())) <= 80
+
+
+def test_the_gap_demo_refuses_another_profile():
+    result = CliRunner().invoke(app, ["demo", "gap", "--profile", "mx"])
+    assert "leave out --profile" in str(result.exception)

@@ -1,0 +1,1 @@
+../quotepit/demo/hedging_quoter.py
