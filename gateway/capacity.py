@@ -39,6 +39,10 @@ OPERATOR_WARNINGS_KEPT: Final = 100
 # How long a client has to log on, before the log says that an operation named nobody.
 WARNING_GRACE_NS: Final = 10 * SECOND_NS
 PAST_NAMES_KEPT: Final = 10_000
+# For the report's pictures. Each stretch of a history keeps up to four points, and their number is even.
+HISTORY_STRETCHES: Final = 500
+REPORT_FILLS_KEPT: Final = 1000
+REPORT_TRIGGERS_KEPT: Final = 200
 MAX_SPREAD_BANDS: Final = 100
 # Moves that wait for a maker's answer, and fills of one side that wait for its refill.
 OPEN_REACTIONS: Final = 1000

@@ -153,6 +153,7 @@ def _fill(
             # A side becomes an order, as reports see it, from its first fill until it is requoted.
             market.last_order_id += 1
             resting.order_id = market.last_order_id
+        market.touch_slot(resting.slot)
         execution = _report_quote_fill(market, book, resting)
         count_fill(market, resting, quantity, price, is_new_execution)
     execution.last_quantity, execution.last_price = quantity, price

@@ -17,12 +17,14 @@ def clear(market: Market, slot: Slot) -> None:
     if slot.expires_ns is not None:
         market.timers.cancel(slot)
     market.touch_book(slot.book)
+    market.touch_slot(slot)
 
 
 def clear_side(market: Market, side: QuoteSide) -> None:
     side.size = 0
     if side.slot.is_live:
         market.touch_book(side.slot.book)
+        market.touch_slot(side.slot)
     else:
         clear(market, side.slot)
 

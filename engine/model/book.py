@@ -105,6 +105,26 @@ class Order(Resting):
         return self.price if -UNBOUNDED < self.price < UNBOUNDED else None
 
 
+class Leeway:
+    """How the quick path may move a quote without listing its slot among `Market.changed_slots`.
+
+    Most entries change only prices, and the report then needs only the change of spread. Noting that on the
+    spot costs half of what reading the slot again would. The report sets the bounds.
+    """
+
+    __slots__ = ("bid_size", "max_spread", "min_bid", "offer_size", "spread", "spread_changes")
+
+    def __init__(self, spread_changes: list[int]) -> None:
+        # The sizes that must stay. No entry has a size of -1, so that allows nothing.
+        self.bid_size = self.offer_size = -1
+        self.spread = self.max_spread = self.min_bid = 0
+        # Shared by one maker's quotes in a group.
+        self.spread_changes = spread_changes
+
+
+_NO_LEEWAY = Leeway([])
+
+
 class Slot:
     """A maker's quote on one instrument. Quotes change far more often than they trade, so a
     change overwrites the slot and moves nothing in the book."""
@@ -115,6 +135,7 @@ class Slot:
         "book",
         "entry_id",
         "expires_ns",
+        "leeway",
         "maker_group",
         "offer",
         "plain_for",
@@ -136,6 +157,7 @@ class Slot:
         # `maker_group` while both sides are firm and have no minimum, and the book is not reserved; otherwise
         # None. So one identity test tells the quick path that it may overwrite the slot.
         self.plain_for: MakerGroupState | None = None
+        self.leeway = _NO_LEEWAY
 
     @property
     def is_live(self) -> bool:

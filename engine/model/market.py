@@ -1,7 +1,7 @@
 """All the state that commands act on."""
 
 from collections import Counter, OrderedDict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import count
@@ -104,6 +104,10 @@ class Market:
         self.changes: Changes | None = None
         # Each of these sets gets every slot that is quoted from now on, whoever the maker is.
         self.quote_watchers: list[set[Slot]] = []
+        # Both are None until the report wants them. The list gets a slot whenever its prices, sizes or
+        # firmness change beyond its `Leeway`. The function is told by how much time is about to move.
+        self.changed_slots: list[Slot] | None = None
+        self.before_time_passes: Callable[[int], None] | None = None
 
     def local_time(self) -> datetime:
         return datetime.fromtimestamp(self.now_ns // SECOND_NS, self.spec.time_zone)
@@ -200,6 +204,10 @@ class Market:
             ):
                 watcher |= quoted
 
+    def touch_slot(self, slot: Slot) -> None:
+        if self.changed_slots is not None:
+            self.changed_slots.append(slot)
+
     def touch_book(self, book: Book) -> None:
         if book.is_watched:
             self.changed_books[book] = None
@@ -247,5 +255,6 @@ class Market:
                 book.slots, book.bid_levels, book.offer_levels = [], None, None
             vars(group).clear()
         self.timers = Timers()
+        self.changed_slots = self.before_time_passes = None
         for request in self.requests.values():
             request.offers.clear()

@@ -92,6 +92,7 @@ def write(
 ) -> None:
     """Overwrite the slot with a quote that has passed every check. Nothing trades yet."""
     slot.terms, slot.entry_id = terms, entry_id
+    market.touch_slot(slot)
     changes = ((slot.bid, bid, minimums[0]), (slot.offer, offer, minimums[1]))
     for side, change, minimum in changes:
         if change is not None:

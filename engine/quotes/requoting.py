@@ -47,7 +47,7 @@ def overwrite(
     `is_open` is called as the rows reach a group, and says whether the trader may quote there.
     """
     slots, rules, stamp, now_ns = trader.slots, trader.rules, market.stamp, market.now_ns
-    changed_books, serials = market.changed_books, market.timers.serials
+    changed_books, changed_slots, serials = market.changed_books, market.changed_slots, market.timers.serials
     is_lenient = not (rules.fixed_entry_ids or rules.one_entry_per_instrument)
     maker_group: object = trader
     valid: KnownPrices = {}
@@ -62,6 +62,9 @@ def overwrite(
             if not is_open(slot.plain_for):
                 return "blocked"
             maker_group, valid = slot.plain_for, slot.book.group.valid_prices
+            if changed_slots is not None:
+                # One slot at least, which leads the report to this maker's changes of spread.
+                changed_slots.append(slot)
         if not (is_lenient or (entry_id == slot.entry_id and terms is not slot.terms)):
             return "entry_id"
         if expires_ns is not None and expires_ns <= now_ns:
@@ -107,6 +110,18 @@ def overwrite(
             set_expiry(market, slot, expires_ns)
         if book.is_watched:
             changed_books[book] = None
+        if changed_slots is not None:
+            leeway = slot.leeway
+            if (
+                bid_size == leeway.bid_size
+                and offer_size == leeway.offer_size
+                and (spread := offer - bid) <= leeway.max_spread
+                and bid >= leeway.min_bid
+            ):
+                leeway.spread_changes.append(spread - leeway.spread)
+                leeway.spread = spread
+            else:
+                changed_slots.append(slot)
     return None
 
 

@@ -156,3 +156,4 @@ def _turn_indicative(market: Market, side: QuoteSide, terms: Terms) -> None:
     if side.terms is terms:
         side.firm, side.slot.plain_for = False, None
         market.touch_book(side.slot.book)
+        market.touch_slot(side.slot)

@@ -12,9 +12,14 @@ def advance_time(market: Market, command: AdvanceTime) -> None:
     if timers.next_ns is not None and timers.next_ns <= now_ns:
         while (due := timers.pop_due(now_ns)) is not None:
             due_ns, action = due
-            market.now_ns = max(market.now_ns, due_ns)
+            if due_ns > market.now_ns:
+                if market.before_time_passes is not None:
+                    market.before_time_passes(due_ns - market.now_ns)
+                market.now_ns = due_ns
             action()
     if now_ns > market.now_ns:
+        if market.before_time_passes is not None:
+            market.before_time_passes(now_ns - market.now_ns)
         market.now_ns = now_ns
 
 

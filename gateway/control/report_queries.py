@@ -1,11 +1,10 @@
 """The operations that look at the report."""
 
-from quotepit.engine.model.traders import is_venue_trader
 from quotepit.gateway.control import report_rows, report_views
 from quotepit.gateway.control.queries import Queries
 from quotepit.gateway.control.report_page.page import render_page
 from quotepit.gateway.errors import OperationError
-from quotepit.gateway.report.meters import GroupMeter, MakerMeter
+from quotepit.gateway.report.meters import GroupMeter
 
 
 class ReportQueries(Queries):
@@ -18,7 +17,7 @@ class ReportQueries(Queries):
     def report(self, maker: str | None = None, group: str | None = None) -> list[report_views.MakerReport]:
         """A row for each client maker and measured group. A maker that is named gets one even if absent."""
         return [
-            report_rows.report_row(self._hub, meter, meter.makers.get(name) or MakerMeter(name))
+            report_rows.report_row(self._hub, meter, meter.maker_or_blank(name))
             for meter in self._meters(group)
             for name in (self._makers(meter) if maker is None else [maker])
         ]
@@ -26,7 +25,7 @@ class ReportQueries(Queries):
     def report_details(self, maker: str, group: str) -> report_views.ReportDetails:
         """Each series' presence, the price and P&L over time, and the fills and triggers, for pictures."""
         (meter,) = self._meters(group)
-        return report_rows.details_view(self._hub, meter, meter.makers.get(maker) or MakerMeter(maker))
+        return report_rows.details_view(self._hub, meter, meter.maker_or_blank(maker))
 
     def report_html(self, maker: str | None = None, group: str | None = None) -> str:
         """The report with its pictures, as one page that needs no network and no script."""
@@ -38,13 +37,23 @@ class ReportQueries(Queries):
         return report_rows.price_history_view(self._hub, self._hub.market.listing.group(group))
 
     def _makers(self, meter: GroupMeter) -> list[str]:
-        return sorted(name for name in self._hub.market.traders if not is_venue_trader(name))
+        """Every client that has been here, even a silent one, except those that only sent orders."""
+        meters, names = self._hub.dispatcher.reporter.groups.values(), []
+        for name, maker in sorted(meter.makers.items()):
+            counts = [each.makers[name].counts for each in meters if name in each.makers]
+            orders = sum(each.order_messages for each in counts)
+            has_quoted = self._hub.market.trader_or_blank(name).slots or maker.presence.series
+            is_taker = orders and orders == sum(each.messages for each in counts) and not has_quoted
+            if maker.is_client and not is_taker:
+                names.append(name)
+        return names
 
     def _meters(self, group: str | None) -> list[GroupMeter]:
         """An empty report would look like one without a breach, so it is an error if nothing is measured."""
         code = None if group is None else self._hub.market.listing.group(group).code
         meters = self._hub.dispatcher.reporter.groups.values()
         if found := [each for each in meters if code in (None, each.group.code)]:
+            self._hub.dispatcher.reporter.settle_for_question()
             return found
         raise OperationError(
             f"nothing is measured in {code or 'the venue'}; call set_obligations or restart_report first, "

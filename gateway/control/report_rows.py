@@ -1,7 +1,11 @@
 """Turning what the reporter has measured into views."""
 
 from decimal import Decimal
+from fractions import Fraction
+from heapq import nsmallest
+from typing import Final, Literal
 
+from quotepit.engine.model.book import Book
 from quotepit.engine.model.listing import Group
 from quotepit.engine.prices import SCALE, to_decimal
 from quotepit.gateway.control import report_views as views
@@ -9,6 +13,11 @@ from quotepit.gateway.control.report_reactions import reaction_breaches, reactio
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.formatting import to_datetime
 from quotepit.gateway.report.meters import GroupMeter, MakerMeter
+from quotepit.gateway.report.presence import Series
+from quotepit.gateway.report.verdict import Verdict
+
+WORST_SERIES_SHOWN: Final = 10
+_NEVER_QUOTED: Final = Series([])
 
 
 def obligations_view(meter: GroupMeter) -> views.Obligations:
@@ -24,44 +33,144 @@ def obligations_view(meter: GroupMeter) -> views.Obligations:
 
 
 def report_row(hub: Hub, meter: GroupMeter, maker: MakerMeter) -> views.MakerReport:
+    levels, totals, counts = maker.presence.levels, maker.ledger.totals, maker.counts
+    levels.add_up(meter.time.open_ns)
+    present_ns = tradeable_ns = 0
+    lacking: list[tuple[float, int, int, Book]] = []
+    for book in meter.options:
+        time_ns = meter.time.of(book)
+        own_ns, gap_ns = maker.presence.series.get(book, _NEVER_QUOTED).figures(time_ns)
+        present_ns, tradeable_ns = present_ns + own_ns, tradeable_ns + time_ns
+        if own_ns < time_ns:
+            lacking.append((own_ns / time_ns, -gap_ns, len(lacking), book))
+    verdict = Verdict(meter, maker, present_ns, tradeable_ns)
     reaction = reaction_view(hub, meter, maker)
-    breaches = ["presence could not be measured", *reaction_breaches(meter, reaction)]
-    seconds = (hub.market.now_ns - meter.since_ns) / SCALE
+    breaches = [*verdict.breaches, *reaction_breaches(meter, reaction)]
+    if meter.obligations.max_reaction_ns and maker.is_client and reaction.moves.p99 is None:
+        verdict.notes.append("max_reaction was not tested: no move reached the maker while it had quotes.")
+    delta, vega = _greeks(meter, maker)
     return views.MakerReport(
-        maker.name,
-        meter.group.code,
-        seconds,
-        obligations_view(meter),
-        None,
-        None,
-        None,
-        [],
-        reaction,
-        views.Recovery(0, None, None, None),
-        views.PickedOff(0, 0, Decimal(0)),
-        0,
-        Decimal(0),
-        None,
-        None,
-        0,
-        {},
-        0,
-        0,
-        0,
-        None,
-        breaches,
-        not breaches,
-        [],
+        maker=maker.name,
+        group=meter.group.code,
+        seconds=meter.time.measured_ns / SCALE,
+        obligations=obligations_view(meter),
+        presence=_ratio(100 * present_ns, tradeable_ns),
+        spread=_ratio(levels.spread_ns, levels.quotes_ns * SCALE),
+        size=_ratio(levels.size_ns, levels.quotes_ns),
+        worst_series=[_series(meter, maker, book) for *_, book in nsmallest(WORST_SERIES_SHOWN, lacking)],
+        reaction=reaction,
+        recovery=_recovery(meter, maker),
+        picked_off=views.PickedOff(totals.picked_off, totals.picked_off_volume, _money(meter, totals.loss)),
+        volume=totals.volume,
+        pnl=_money(meter, maker.ledger.pnl(meter.marks())),
+        delta=delta,
+        vega=vega,
+        messages=counts.messages,
+        rejections=dict(maker.rejections.most_common()),
+        triggers=counts.triggers,
+        quotes_while_blocked=counts.quotes_while_blocked,
+        trades=totals.fills,
+        messages_per_trade=_ratio(counts.messages, totals.fills),
+        breaches=breaches,
+        passed=not breaches,
+        notes=verdict.notes,
     )
 
 
 def details_view(hub: Hub, meter: GroupMeter, maker: MakerMeter) -> views.ReportDetails:
-    since, until = to_datetime(meter.since_ns), to_datetime(hub.market.now_ns)
-    buckets = reaction_buckets(hub, meter, maker)
-    return views.ReportDetails(maker.name, meter.group.code, since, until, [], [], [], [], 0, [], 0, *buckets)
+    now_ns, ledger = hub.market.now_ns, maker.ledger
+    pnl = [*(maker.pnl_history.points() or [(meter.since_ns, 0)]), (now_ns, ledger.pnl(meter.marks()))]
+    fills = [
+        views.Fill(
+            to_datetime(fill.time_ns),
+            fill.symbol,
+            "buy" if fill.is_buy else "sell",
+            to_decimal(fill.price),
+            fill.quantity,
+            fill.is_informed,
+            fill.trade_id,
+        )
+        for fill in ledger.fills.values()
+    ]
+    return views.ReportDetails(
+        maker.name,
+        meter.group.code,
+        to_datetime(meter.since_ns),
+        to_datetime(now_ns),
+        [_series(meter, maker, book) for book in meter.options],
+        _prices(meter.prices.points()),
+        [views.Point(to_datetime(time_ns), _money(meter, value)) for time_ns, value in pnl],
+        fills,
+        ledger.totals.fills - len(fills),
+        [views.Trigger(to_datetime(time_ns), counter) for time_ns, counter in maker.triggers],
+        maker.counts.triggers - len(maker.triggers),
+        *reaction_buckets(hub, meter, maker),
+    )
 
 
 def price_history_view(hub: Hub, group: Group) -> views.PriceHistory:
-    now = to_datetime(hub.market.now_ns)
-    points = [views.Point(now, to_decimal(group.underlying.price))] if group.underlying else []
-    return views.PriceHistory(group.code, points, now)
+    points = hub.dispatcher.reporter.price_history(group.code).points()
+    return views.PriceHistory(group.code, _prices(points), to_datetime(hub.market.now_ns))
+
+
+def _prices(points: list[tuple[int, int]]) -> list[views.Point]:
+    return [views.Point(to_datetime(time_ns), to_decimal(price)) for time_ns, price in points]
+
+
+def _ratio(part: int, whole: int) -> float | None:
+    return part / whole if whole else None
+
+
+def _money(meter: GroupMeter, amount: int) -> Decimal:
+    return to_decimal(round(amount * Fraction(meter.group.spec.multiplier)))
+
+
+def _series(meter: GroupMeter, maker: MakerMeter, book: Book) -> views.SeriesPresence:
+    instrument, time_ns = book.instrument, meter.time.of(book)
+    series = maker.presence.series.get(book, _NEVER_QUOTED)
+    present_ns, gap_ns = series.figures(time_ns)
+    now: Literal["present", "wide", "small", "missing"] = "missing"
+    if series.since_ns is not None:
+        now = "present"
+    elif series.size:
+        now = "small" if series.size < meter.standard.min_size else "wide"
+    return views.SeriesPresence(
+        instrument.symbol,
+        "put" if instrument.kind == "put" else "call",
+        None if instrument.strike is None else to_decimal(instrument.strike),
+        instrument.expiry,
+        _ratio(100 * present_ns, time_ns),
+        gap_ns / SCALE,
+        now,
+    )
+
+
+def _recovery(meter: GroupMeter, maker: MakerMeter) -> views.Recovery:
+    ended, away_ns = maker.recoveries, maker.recoveries.away_ns(meter.time.open_ns)
+    count = ended.count + (away_ns is not None)
+    return views.Recovery(
+        count,
+        _ratio(ended.total_ns + (away_ns or 0), count * SCALE),
+        max(ended.longest_ns, away_ns or 0) / SCALE if count else None,
+        None if away_ns is None else away_ns / SCALE,
+    )
+
+
+def _greeks(meter: GroupMeter, maker: MakerMeter) -> tuple[float | None, float | None]:
+    """The model's, or else the instrument's fixed ones. None if a position has neither."""
+    valuation = meter.marks().valuation
+    delta: float | None = 0.0
+    vega: float | None = 0.0
+    for book, held in maker.ledger.positions.items():
+        instrument = book.instrument
+        if valuation is not None and (greeks := valuation.greeks(instrument)) is not None:
+            own_delta, own_vega = greeks.delta, greeks.vega
+        elif instrument.kind == "future":
+            own_delta, own_vega = 1.0, 0.0
+        else:
+            own_delta, own_vega = float(instrument.delta or 0), float(instrument.vega or 0)
+            delta = None if instrument.delta is None else delta
+            vega = None if instrument.vega is None else vega
+        delta = None if delta is None else delta + held * own_delta
+        vega = None if vega is None else vega + held * own_vega
+    return delta, vega

@@ -115,9 +115,9 @@ class MakerReport:
     picked_off: PickedOff
     # Contracts, in quotes and orders, futures included.
     volume: int
-    # Money: the trades since measuring began, marked to value.
+    # Money: what its positions and trades have made since measuring began, marked to value.
     pnl: Decimal
-    # Of the same trades: contracts x delta, and contracts x vega for one point of volatility. No multiplier.
+    # Of its positions: contracts x delta, and contracts x vega for one point of volatility. No multiplier.
     delta: float | None
     vega: float | None
     # Its quote, cancel and order messages that reached the group.

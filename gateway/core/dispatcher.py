@@ -15,6 +15,7 @@ from quotepit.engine.events import (
     QuotesRemoved,
     RequestRefused,
     Trade,
+    UnderlyingMoved,
 )
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.core.clock import Clock
@@ -58,6 +59,9 @@ class Dispatcher:
         # For reading only. A reset replaces it, so nobody keeps it for longer than a step.
         self.market = engine.market
         self.reporter = Reporter(self.market)
+        self.reporter.run()
+        # While sessions are being told of events, whose rejections the reporter has counted.
+        self.is_telling = False
         self.recipients = Recipients()
         self.observers: dict[str, Observer] = {}
         self.simulation: Simulation | None = None
@@ -75,6 +79,11 @@ class Dispatcher:
     ) -> list[Event]:
         """`origin` is the session whose message, `step`, the command came from."""
         events = self.reactions.apply(command) if self.reactions.waiting else self._engine.apply(command)
+        if self.reporter.groups:
+            try:
+                self.reporter.note_command(command, events, step is not None)
+            except Exception as error:
+                self._counters.report_error(error, "report")
         if events:
             self._report(events, origin, step)
         return events
@@ -107,10 +116,12 @@ class Dispatcher:
         self.execute(ResetMarket(now_ns, keep_ids))
         self.market = self._engine.market
         self.reporter = Reporter(self.market)
+        self.reporter.run()
 
     def _report(self, events: list[Event], origin: Recipient | None, step: Step | None) -> None:
         """The market has changed already, so a report that fails must not take the others with it."""
         triggered: set[tuple[str | None, str]] = set()
+        was_telling, self.is_telling = self.is_telling, True
         for event in events:
             try:
                 if event.owner is None:
@@ -133,6 +144,9 @@ class Dispatcher:
                 self._counters.triggers += 1
                 cause = event.trigger.counter
                 log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
+            elif type(event) is UnderlyingMoved:
+                self.reporter.price_history(event.group).add(event.time_ns, event.after.price)
+        self.is_telling = was_telling
         if self.reporter.groups:
             self._counters.attempt(partial(self.reactions.observe, events))
         if self.observers:

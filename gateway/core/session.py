@@ -298,8 +298,11 @@ class Session(ABC):
             delay_ns = self._faults.take_delay_ns(self.name)
             connection.write_later(logged(), 0, self._clock.item_monotonic_ns + delay_ns if delay_ns else 0)
 
-    def note_rejection(self, text: str) -> None:
+    def note_rejection(self, text: str, reason: str = "invalid_message") -> None:
+        """The report counts it under `reason`, unless it is the engine's own rejection."""
         self._messages.reject_current(text)
+        if self.dispatcher.reporter.groups and not self.dispatcher.is_telling:
+            self.dispatcher.reporter.traffic.count_unread(self.name, reason)
         self._warnings.warn(self._clock.item_ns, "rejected", session=self.name, reason=text)
 
     def hint(self, topic: str, text: str) -> None:

@@ -328,7 +328,7 @@ class SailSession(Session):
             self._run(step, wanted)
 
     def refuse(self, step: Step, refusal: Refusal) -> None:
-        self.note_rejection(refusal.text)
+        self.note_rejection(refusal.text, refusal.reason)
         self.notify("ER", step, error_code=error_code(refusal), text=refusal.text)
 
     def end_day(self, day_number: int) -> None:

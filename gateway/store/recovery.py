@@ -5,6 +5,7 @@ from typing import Any
 
 from quotepit.engine.commands import DisconnectAll, RestoreMarket
 from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.report.restoring import restore_reporter
 from quotepit.gateway.simulated.living_market import LivingMarket
 from quotepit.gateway.store.session_records import read_sessions
 
@@ -15,6 +16,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
     hub.dispatcher.execute_or_raise(RestoreMarket(read, keeps_stored_time=is_manual))
     if is_manual:
         hub.clock.manual_ns = hub.market.now_ns
+    hub.dispatcher.reporter = restore_reporter(hub.market, read)
     hub.dispatcher.reactions.restore(read)
     # Where two sessions have spoken for one trader, the later logon has it.
     for state in read_sessions(read):
@@ -23,6 +25,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
 
 def resume(hub: Hub, living_market: Mapping[str, Any] | None) -> None:
     """Inside the engine task. Whoever was connected has lost the connection."""
+    hub.dispatcher.reporter.run()
     hub.sessions.obey_lasting_faults()
     hub.dispatcher.execute(DisconnectAll())
     if living_market:

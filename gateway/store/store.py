@@ -100,6 +100,7 @@ class Store:
         sessions = list(hub.sessions) if was_reset else changed_sessions
         changed, inputs = list(self._changes.take()), hub.recorder.inputs
         changed += hub.dispatcher.reactions.take_records()
+        changed += hub.dispatcher.reporter.records(is_storing_anyway=bool(changed or sessions or inputs))
         if not (changed or sessions or inputs):
             return
         living = hub.dispatcher.simulation

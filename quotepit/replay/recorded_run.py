@@ -106,7 +106,8 @@ class _Run:
         self._player.move_to(json.loads(record.data)["stopped_ns"])
         self._player.run()
         sessions = [each for session in hub.sessions for each in session_records(session, everything=True)]
-        for kind, key, value in [*self._changes.take(), self._changes.counters(), *sessions]:
+        measured = hub.dispatcher.reporter.records(is_storing_anyway=True)
+        for kind, key, value in [*self._changes.take(), self._changes.counters(), *sessions, *measured]:
             if value is None:
                 state[kind].pop(key, None)
             else:

@@ -280,14 +280,16 @@ class FixSession(Session):
         msg_type = _RATE_LIMITED.get(type(step.command))
         if msg_type is None or (excess := rate.count(self._clock)) is None:
             return False
-        self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, excess.text))
+        self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, excess.text), "rate_limit")
         self.dispatcher.execute(commands.PullQuotes("rate", self.name))
         if excess.logs_out and self.connection is not None:
             self.connection.log_out(excess.text)
         return True
 
-    def _reject(self, step: Step, msg_type: str, error: InvalidMessage) -> None:
-        self.note_rejection(error.text)
+    def _reject(
+        self, step: Step, msg_type: str, error: InvalidMessage, reason: str = "invalid_message"
+    ) -> None:
+        self.note_rejection(error.text, reason)
         self.send("3", reject_body(self.fix_version, step.number, msg_type, error), step.routing)
 
     def _business_reject(self, step: Step, reason: int, text: str) -> None:
