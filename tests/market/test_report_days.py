@@ -3,6 +3,7 @@
 import json
 import random
 from collections import Counter, defaultdict
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -45,7 +46,10 @@ def venue():
                 "code": code,
                 "tick": 1,
                 "multiplier": MULTIPLIER,
-                "instruments": [{"symbol": f"{code} F", "kind": "future"}, *(option(code, n) for n in range(4))],
+                "instruments": [
+                    {"symbol": f"{code} F", "kind": "future"},
+                    *(option(code, n) for n in range(4)),
+                ],
                 "underlying": {"price": 100, "volatility": 0.2, "symbol": f"{code} F"},
                 "protection": {"volume": 40, "window": "rolling", "interval": 2, "resume": 0.3},
                 "opening": {"cross_constant": 1},
@@ -83,7 +87,9 @@ class Day:
     def mass_quotes(self, maker):
         client, socket = self.links[maker]
         is_plain, count = self.random.random() < 0.7, self.random.randint(1, 5)
-        entries = ("".join(self.entry(is_plain) for _ in range(count)) for _ in range(self.random.randint(1, 5)))
+        entries = (
+            "".join(self.entry(is_plain) for _ in range(count)) for _ in range(self.random.randint(1, 5))
+        )
         socket.send(b"".join(client.encode(f"35=i|117=q|296=1|302=1|295={count}|{each}") for each in entries))
 
     def single_quote(self, maker):
@@ -144,7 +150,9 @@ class Day:
                 )
                 size, key = min(bid.size, offer.size) if bid and offer else 0, (maker, symbol)
                 if size:
-                    self.sums[maker, book.group.code].update(quotes=1, size=size, spread=offer.price - bid.price)
+                    self.sums[maker, book.group.code].update(
+                        quotes=1, size=size, spread=offer.price - bid.price
+                    )
                 is_present = bool(size) and counts(bid.price, offer.price, size)
                 self.present[key] += is_present
                 self.gap[key] = 0 if is_present else self.gap[key] + 1
@@ -182,7 +190,10 @@ def test_presence_spread_and_size_equal_a_count_from_the_books(day):
         present = sum(day.present[row.maker, symbol] for symbol in symbols)
         assert 0 < row.presence == 100 * present / sum(day.tradeable[symbol] for symbol in symbols)
         sums = day.sums[row.maker, row.group]
-        assert (row.spread, row.size) == (sums["spread"] / (sums["quotes"] * UNIT), sums["size"] / sums["quotes"])
+        assert (row.spread, row.size) == (
+            sums["spread"] / (sums["quotes"] * UNIT),
+            sums["size"] / sums["quotes"],
+        )
 
 
 def test_pnl_follows_from_the_trades_and_sums_to_zero(day):
@@ -223,10 +234,15 @@ def test_the_changes_that_are_stored_add_up_to_the_report(seed):
             for _, socket in day.links.values():
                 socket.close()
             day.network.settle()
-        stored |= {key: json.dumps(row) for _, key, row in dispatcher.reporter.records(is_storing_anyway=True)}
+        stored |= {
+            key: json.dumps(row) for _, key, row in dispatcher.reporter.records(is_storing_anyway=True)
+        }
 
     def everything():
-        return [(row, call("report_details", maker=row.maker, group=row.group)) for row in call("report")]
+        """Reaction times have records of their own."""
+        rows = [replace(row, reaction=None) for row in call("report")]
+        details = (call("report_details", maker=row.maker, group=row.group) for row in rows)
+        return rows, [replace(each, move_reactions=[], fill_reactions=[]) for each in details]
 
     before, rows = everything(), [json.loads(text) for text in stored.values() if text != "null"]
     dispatcher.reporter = restore_reporter(day.market, lambda kind: rows if kind == "report" else [])
