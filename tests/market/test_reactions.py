@@ -4,6 +4,7 @@ import pytest
 from fake_network import FakeVenue, logged_on
 from sail_wire import CLEARING, OWNER, WANTED, SailWire, framed
 
+from quotepit import Exchange, FixClient, QuoteEntry
 from quotepit.gateway import capacity
 
 # These have expired, so each is worth exactly the future's price less its strike.
@@ -116,7 +117,7 @@ def test_a_quoter_is_reported_with_its_lag_and_loses_only_to_a_quicker_taker(wir
     venue.advance(1)
     row = maker.row
     assert (*maker.moves, row.reaction.moves.p99) == (1, lag, lag, 0, lag)
-    assert len(venue.call("trades", trader="(informed)")) == picked_off[0]
+    assert (row.picked_off.count, row.picked_off.volume, row.picked_off.loss) == picked_off
     slow = ["the p99 of the reaction to a move was 200 ms, above the max_reaction of 50 ms"]
     assert reaction_breaches(row) == (slow if lag > 0.05 else [])
 
@@ -326,3 +327,23 @@ def test_nothing_is_timed_until_the_report_measures():
     venue.call("restart_report")
     maker.quote(5900)
     assert maker.moves == (0, None, None, 0)
+
+
+def test_the_times_survive_a_restart_unless_they_were_cleared(tmp_path):
+    def started():
+        return Exchange(config=config(), data_dir=tmp_path, http_port=None)
+
+    with started() as exchange:
+        with FixClient(exchange.host, exchange.fix_port) as client:
+            for value in (1000, 900):
+                client.mass_quote([QuoteEntry("C5000", value - 1, 10, value + 1, 10)])
+                client.sync()
+                exchange.buy("C5000", 1)
+                exchange.set_underlying("ES", price=4900 + value)
+        before = exchange.report("MM1")[0].reaction
+    assert [(each.count, each.unanswered) for each in (before.moves, before.fills)] == [(1, 1), (1, 1)]
+    with started() as exchange:
+        assert exchange.report("MM1")[0].reaction == before
+        exchange.restart_report()
+    with started() as exchange:
+        assert figures(exchange.report("MM1")[0].reaction.moves) == (0, None, None, 0)
