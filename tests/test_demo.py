@@ -32,7 +32,7 @@ def test_the_gap_demo_ends_on_two_reports_and_the_slow_quoter_fails():
     # A busy machine can make the quick one late too, but nothing makes the slow one quick.
     before, _, slow = result.output.partition("SLOW in ES: FAILED")
     assert "QUICK in ES: " in before and "1 answered" in before
-    assert "above the max_reaction of 200 ms" in " ".join(slow.split())
+    assert "max_reaction is 0.2 s" in " ".join(slow.split())
     assert re.search(r"picked off +fills [1-9]", slow)
     assert result.output.isascii() and max(map(len, result.output.splitlines())) <= 80
 

@@ -1,7 +1,7 @@
 """The reaction times' part of the report."""
 
+from quotepit.engine.prices import format_price
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.control.report_text import duration_text
 from quotepit.gateway.control.report_views import Bucket, Reaction, ReactionTimes
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.reactions.histogram import Histogram
@@ -31,13 +31,10 @@ def reaction_breaches(meter: GroupMeter, reaction: Reaction) -> list[str]:
     limit_ns, moves = meter.obligations.max_reaction_ns, reaction.moves
     if limit_ns is None or moves.p99 is None or moves.p99 <= limit_ns / SECOND_NS:
         return []
-    text = (
-        f"the p99 of the reaction to a move was {duration_text(moves.p99)}, "
-        f"above the max_reaction of {duration_text(limit_ns / SECOND_NS)}"
-    )
+    text = f"reaction to a move took {format_price(round(moves.p99 * SECOND_NS))} s at the p99"
     if moves.unanswered:
         text += f", with {moves.unanswered:,} of {moves.count + moves.unanswered:,} unanswered"
-    return [text]
+    return [f"{text}; max_reaction is {format_price(limit_ns)} s."]
 
 
 def reaction_buckets(hub: Hub, meter: GroupMeter, maker: MakerMeter) -> tuple[list[Bucket], list[Bucket]]:

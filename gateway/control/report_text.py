@@ -1,6 +1,7 @@
 """The report as plain text, for a failed test, the demo and a replay."""
 
 from collections.abc import Iterable, Iterator
+from decimal import ROUND_DOWN, Decimal
 from textwrap import wrap
 from typing import Final
 
@@ -32,13 +33,11 @@ def _figures(row: MakerReport) -> Iterator[tuple[str, str]]:
     asked, recovery, picked = row.obligations, row.recovery, row.picked_off
     yield from (("breach", each) for each in row.breaches)
     least = "" if asked.presence is None else f" (at least {asked.presence:g}%)"
-    yield "presence", ("not measured" if row.presence is None else f"{row.presence:.2f}%") + least
+    yield "presence", ("not measured" if row.presence is None else _percent(row.presence)) + least
     if row.spread is not None and row.size is not None:
         yield "quotes", f"mean spread {row.spread:.4g}, mean size {row.size:,.1f}"
     for place, series in enumerate(row.worst_series[:_WORST_SERIES_SHOWN]):
-        text = (
-            f"{series.symbol}: {series.presence or 0:.2f}%, longest gap {duration_text(series.longest_gap)}"
-        )
+        text = f"{series.symbol}: {_percent(series.presence or 0)}, longest gap {duration_text(series.longest_gap)}"
         yield "" if place else "worst series", text
     yield "after a move", _reaction(row.reaction.moves) + _limit("p99", asked.max_reaction)
     yield "after a fill", _reaction(row.reaction.fills)
@@ -58,6 +57,11 @@ def _figures(row: MakerReport) -> Iterator[tuple[str, str]]:
     if row.triggers or row.quotes_while_blocked:
         yield "protection", f"triggers {row.triggers:,}, quotes while blocked {row.quotes_while_blocked:,}"
     yield from (("note", each) for each in row.notes)
+
+
+def _percent(share: float) -> str:
+    """Rounded down, as in a breach, so that a near miss does not read as the limit itself."""
+    return f"{Decimal(str(share)).quantize(Decimal('0.01'), ROUND_DOWN)}%"
 
 
 def _reaction(times: ReactionTimes) -> str:

@@ -29,9 +29,10 @@ class Histogram:
 
     def record(self, durations_ns: Iterable[int]) -> None:
         for duration_ns, count in Counter(durations_ns).items():
-            self._counts().record_value(min(duration_ns // _MICROSECOND_NS, _LONGEST_US), count)
+            duration_us = min(duration_ns // _MICROSECOND_NS, _LONGEST_US)
+            self._counts().record_value(duration_us, count)
             self.count += count
-            self.maximum_ns = max(self.maximum_ns, duration_ns)
+            self.maximum_ns = max(self.maximum_ns, duration_us * _MICROSECOND_NS)
             self._percentiles.clear()
 
     def add(self, other: "Histogram") -> None:

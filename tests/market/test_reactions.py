@@ -118,7 +118,7 @@ def test_a_quoter_is_reported_with_its_lag_and_loses_only_to_a_quicker_taker(wir
     row = maker.row
     assert (*maker.moves, row.reaction.moves.p99) == (1, lag, lag, 0, lag)
     assert (row.picked_off.count, row.picked_off.volume, row.picked_off.loss) == picked_off
-    slow = ["the p99 of the reaction to a move was 200 ms, above the max_reaction of 50 ms"]
+    slow = ["reaction to a move took 0.2 s at the p99; max_reaction is 0.05 s."]
     assert reaction_breaches(row) == (slow if lag > 0.05 else [])
 
 
@@ -159,8 +159,7 @@ def test_a_move_that_is_never_answered_counts_against_the_limit(venue, maker):
     venue.advance(2)
     assert maker.moves == (0, None, 2.05, 1)
     assert reaction_breaches(maker.row) == [
-        "the p99 of the reaction to a move was 2.05 s, above the max_reaction of 50 ms, "
-        "with 1 of 1 unanswered"
+        "reaction to a move took 2.05 s at the p99, with 1 of 1 unanswered; max_reaction is 0.05 s."
     ]
 
 
