@@ -244,12 +244,19 @@ def replay(
     ] = None,
     trades_csv: Annotated[Path | None, _flag("trades-csv", "Write the trades here, as CSV.")] = None,
     json: Annotated[bool, _flag("json", "Print the whole report as JSON.")] = False,
+    report: Annotated[
+        bool, _flag("report", "Report on the makers in groups without obligations too.")
+    ] = False,
+    html: Annotated[
+        Path | None, _flag("html", "Write the makers' report here, as a page. Implies --report.")
+    ] = None,
 ) -> None:
     """Play a recorded run or a FIX log again: its trades, rejections and protection triggers."""
     from quotepit.replay.command import run
     from quotepit.replay.venues import VenueChoice
 
-    run(source, VenueChoice(config, profile and profile.value, auto_list), client or [], trades_csv, json)
+    choice = VenueChoice(config, profile and profile.value, auto_list, report or html is not None)
+    run(source, choice, client or [], trades_csv, json, html)
 
 
 @app.command("load")

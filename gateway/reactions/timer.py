@@ -148,6 +148,13 @@ class ReactionTimer:
         """They take effect at the end of the next batch, in the groups whose measuring has gone on."""
         self._restored = [(int(each["since_ns"]), MakerReactions.restored(each)) for each in read(_RECORD)]
 
+    def replace_all(self, records: Iterable[Mapping[str, Any]]) -> None:
+        """For a replay: take these times in place of any that were measured, in every measured group."""
+        self.groups, self.waiting = {code: _Group(meter) for code, meter in self._meters().items()}, {}
+        for maker in map(MakerReactions.restored, records):
+            if maker.group in self.groups:
+                self.groups[maker.group].makers[maker.name] = maker
+
     @property
     def is_on(self) -> bool:
         return bool(self.groups or self._restored)

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.store.database import FILE_NAME
-from quotepit.replay.exports import as_json, write_trades_csv
+from quotepit.replay.exports import as_json, write_html, write_trades_csv
 from quotepit.replay.logged_run import replay_log
 from quotepit.replay.recorded_run import replay_recording
 from quotepit.replay.report import Report
@@ -29,13 +29,25 @@ def replay(source: Path, choice: VenueChoice, clients: Sequence[str] = ()) -> Re
 
 
 def run(
-    source: Path, choice: VenueChoice, clients: Sequence[str], trades_csv: Path | None, json: bool
+    source: Path,
+    choice: VenueChoice,
+    clients: Sequence[str],
+    trades_csv: Path | None,
+    json: bool,
+    html: Path | None = None,
 ) -> None:
-    if trades_csv is not None and trades_csv.exists() and source.exists() and trades_csv.samefile(source):
-        raise ConfigError(f"--trades-csv: {trades_csv} is the source itself; name another file")
+    for flag, path in (("--trades-csv", trades_csv), ("--html", html)):
+        if path is not None and path.exists() and source.exists() and path.samefile(source):
+            raise ConfigError(f"{flag}: {path} is the source itself; name another file")
     report = replay(source, choice, clients)
+    if choice.measures_all and not report.makers:
+        report.warnings[
+            "no maker was measured: the source shows none in a group that is listed at its start"
+        ] += 1
     if trades_csv is not None:
         write_trades_csv(report, trades_csv)
+    if html is not None:
+        write_html(report, html)
     if json:
         print(as_json(report))
     else:

@@ -8,6 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Final
 
+from quotepit.gateway.control.report_page.page import render_page
 from quotepit.gateway.control.views import Trade
 from quotepit.gateway.errors import ConfigError
 from quotepit.replay.report import Report
@@ -24,6 +25,7 @@ def as_json(report: Report) -> str:
         "trades": list(report.trades.values()),
         "rejections": report.rejections,
         "triggers": report.triggers,
+        "makers": report.makers,
         "notes": [{"text": text, "count": count} for text, count in report.notes.items()],
         "warnings": [{"text": text, "count": count} for text, count in report.warnings.items()],
     }
@@ -41,6 +43,14 @@ def write_trades_csv(report: Report, path: Path) -> None:
             )
     except OSError as error:
         raise ConfigError(f"--trades-csv: cannot write {path}: {error.strerror}") from None
+
+
+def write_html(report: Report, path: Path) -> None:
+    notes = [f"{text[:1].upper()}{text[1:]}." for text in (*report.warnings, *report.notes)]
+    try:
+        path.write_text(render_page(report.makers, report.details, notes), encoding="utf-8")
+    except OSError as error:
+        raise ConfigError(f"--html: cannot write {path}: {error.strerror}") from None
 
 
 def _plain(value: Any) -> Any:

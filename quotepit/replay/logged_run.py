@@ -37,6 +37,7 @@ from quotepit.replay.logged_fills import (
     slot_of,
 )
 from quotepit.replay.logged_groups import describe_guesses
+from quotepit.replay.makers import add_makers, measuring_every_group
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice
@@ -59,11 +60,16 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
             spec.market, to_datetime(start_ns).year, survey.answers.rejections
         )
         spec = replace(spec, market=market)
-    player = Player(spec, start_ns, report)
+    player = Player(measuring_every_group(spec) if choice.measures_all else spec, start_ns, report)
     run = _Run(player, survey, has_own_groups)
     for entry in read_entries(path, Survey()):
         run.play(entry)
     run.finish()
+    add_makers(player, ())
+    if report.makers:
+        report.notes[
+            "a log shows no moves of the underlying, so nothing is known of reactions or pick-offs"
+        ] += 1
     report.notes.update(describe_guesses(guessed, player.hub.market.listing.added))
     if choice.config is None:
         report.notes["no venue file: instruments are listed as they are named, and no limit is set"] += 1

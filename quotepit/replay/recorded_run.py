@@ -19,6 +19,7 @@ from quotepit.gateway.store.database import DAMAGE
 from quotepit.gateway.store.recording import Recorded, Recording, open_recording
 from quotepit.gateway.store.recovery import resume
 from quotepit.gateway.store.session_records import read_sessions, session_records
+from quotepit.replay.makers import add_makers, measuring_every_group
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice, same_limits
@@ -92,10 +93,14 @@ class _Run:
         for counters in self._recording.final_state("market"):
             self._player.move_to(counters["now_ns"])
             self._player.run()
+        add_makers(self._player, self._recording.final_state("reactions"))
+        if self._report.makers:
+            self._report.notes["reaction times are those that the venue measured during the run"] += 1
         return self._report
 
     def _start(self, record: Recorded, state: Callable[[str], Iterable[Any]] | None) -> None:
         spec = self._choice.for_recording(record.venue)
+        spec = measuring_every_group(spec) if self._choice.measures_all else spec
         self._keeps_recorded_limits = same_limits(spec.market, record.venue.market)
         self._player = Player(spec, record.time_ns, self._report, state)
         self._changes = ChangeCollector(self._player.hub.market, already_stored=bool(self._state))

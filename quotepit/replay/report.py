@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from quotepit.engine import events
 from quotepit.gateway.control.market_views import trade_view
+from quotepit.gateway.control.report_views import MakerReport, ReportDetails
 from quotepit.gateway.control.views import Trade
 from quotepit.gateway.formatting import format_amount, to_datetime
 from quotepit.protection.guard import Trigger
@@ -44,6 +45,9 @@ class Report:
     # What the replay assumed, and where it may differ from what happened; each with how often.
     notes: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
+    # The report on each maker, where a group was measured, and what its pictures are drawn from.
+    makers: list[MakerReport] = field(default_factory=list)
+    details: list[ReportDetails] = field(default_factory=list)
     _latest_trigger: Trigger | None = None
 
     def observe(self, reported: list[events.Event]) -> None:

@@ -10,6 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from quotepit.gateway.control.report_text import report_text
 from quotepit.gateway.control.views import Trade
 from quotepit.replay.report import Rejection, Report, Trip
 from quotepit.wording import counted, printable
@@ -41,6 +42,10 @@ def show(report: Report, console: Console) -> None:
         if trip.fills:
             say("The fills that caused it:", indent=1)
             console.print(_table(trip.fills))
+    if report.makers:
+        console.print("\nMakers", style="bold")
+        for line in report_text(report.makers).split("\n"):
+            say(line, indent=1)
     console.print()
     totals = (
         (report.trades, "trade"),

@@ -15,6 +15,8 @@ class VenueChoice:
     config: Path | None = None
     profile: str | None = None
     auto_list: bool = False
+    # Whether groups without obligations are measured too.
+    measures_all: bool = False
 
     def for_log(self, apparent_profile: str) -> VenueSpec:
         """A log does not say what is listed, so without a list of instruments each is listed when named."""
