@@ -81,6 +81,11 @@ def test_a_project_with_its_own_engine_uses_the_plugin(wheel, tmp_path):
     assert "1 passed" in run_python("-m", "pytest", "-q", cwd=project, env=env)
 
 
+def test_the_gap_demo_needs_nothing_outside_the_wheel(wheel, tmp_path):
+    wheel.extractall(tmp_path)
+    assert "SLOW in ES: FAILED" in run_python("-m", "quotepit", "demo", "gap", cwd=tmp_path)
+
+
 def test_every_dependency_is_pinned_within_its_range():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
     assert all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)

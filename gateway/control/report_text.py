@@ -37,7 +37,8 @@ def _figures(row: MakerReport) -> Iterator[tuple[str, str]]:
     if row.spread is not None and row.size is not None:
         yield "quotes", f"mean spread {row.spread:.4g}, mean size {row.size:,.1f}"
     for place, series in enumerate(row.worst_series[:_WORST_SERIES_SHOWN]):
-        text = f"{series.symbol}: {_percent(series.presence or 0)}, longest gap {duration_text(series.longest_gap)}"
+        gap = duration_text(series.longest_gap)
+        text = f"{series.symbol}: {_percent(series.presence or 0)}, longest gap {gap}"
         yield "" if place else "worst series", text
     yield "after a move", _reaction(row.reaction.moves) + _limit("p99", asked.max_reaction)
     yield "after a fill", _reaction(row.reaction.fills)
