@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from quotepit.engine.model.book import Book, Slot
+from quotepit.engine.model.book import Book, Leeway, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.prices import to_decimal
@@ -11,6 +11,7 @@ from quotepit.engine.valuation.values import Valuation
 from quotepit.gateway.control.chain_rows import ChainRow
 from quotepit.gateway.control.views import SeriesMarks
 from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.report.presence import Standard
 
 
 class ChainMarker:
@@ -32,7 +33,7 @@ class ChainMarker:
 class _GroupMarker:
     def __init__(self, hub: Hub, group: Group) -> None:
         meter = hub.dispatcher.reporter.groups.get(group.code)
-        self._obligations = meter.obligations if meter else Obligations()
+        self._standard = Standard(meter.obligations if meter else Obligations())
         self._valuation = Valuation(hub.market, group)
         self._makers = sorted(
             name
@@ -52,13 +53,12 @@ class _GroupMarker:
         return SeriesMarks(instrument.symbol, shown, tuple(stale), tuple(missing))
 
     def _counts(self, slot: Slot) -> bool:
-        bid, offer, asked = slot.bid, slot.offer, self._obligations
-        widths = [width for start, width in asked.max_spread if start <= abs(bid.price)]
+        bid, offer = slot.bid, slot.offer
         return (
             bid.firm
             and offer.firm
-            and min(bid.size, offer.size) >= (asked.min_size or 1)
-            and (not widths or offer.price - bid.price <= widths[-1])
+            and min(bid.size, offer.size) >= self._standard.min_size
+            and self._standard.allows(bid.price, offer.price - bid.price, Leeway([]))
         )
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from importlib import import_module
+from operator import itemgetter
 from typing import Any, Final
 
 _MICROSECOND_NS: Final = 1000
@@ -55,12 +56,13 @@ class Histogram:
         """Each one's upper edge and count, from the first that has any to the last."""
         edges_us = (each * 10**power for power in range(11) for each in _EDGES_IN_DECADE)
         edge_us, counts = next(edges_us), Counter[int]()
-        for item in self._hdr.get_recorded_iterator() if self.count else ():
-            while self._hdr.get_lowest_equivalent_value(item.value_iterated_to) > edge_us:
+        # The library's own iterator takes about 100 ms, for which the venue would stand still.
+        for index, count in filter(itemgetter(1), enumerate(self._hdr.counts if self.count else ())):
+            while self._hdr.get_value_from_index(index) > edge_us:
                 edge_us = next(edges_us)
                 if counts:
                     counts[edge_us] = 0
-            counts[edge_us] += item.count_at_value_iterated_to
+            counts[edge_us] += count
         return [(edge_us * _MICROSECOND_NS, count) for edge_us, count in counts.items()]
 
     def export(self) -> list[Any] | None:

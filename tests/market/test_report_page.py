@@ -105,7 +105,7 @@ DETAILS = replace(
     ],
     fills_left_out=7,
     triggers=[views.Trigger(at(5), "volume")],
-    move_reactions=[views.Bucket(0.001, 4), views.Bucket(0.1, 1)],
+    move_reactions=[views.Bucket(0.001, 4), views.Bucket(0.07, 0), views.Bucket(0.1, 1)],
 )
 PAGE = parse(render_page([ROW], [DETAILS]))
 

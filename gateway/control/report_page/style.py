@@ -54,14 +54,17 @@ figcaption b { margin-right: auto; }
 .key i { font-style: normal; }
 svg { display: block; overflow: visible; }
 svg text { fill: var(--dim); font-size: 12px; }
-@media (max-width: 800px) { svg text { font-size: 15px; } }
+@media (max-width: 800px) {
+  svg text { font-size: 15px; }
+  .tables { column-gap: 20px; font-size: 12px; }
+}
 .grid { stroke: var(--rule); }
 .zero { stroke: var(--dim); }
 .line { fill: none; stroke: var(--accent); stroke-width: 1.8; stroke-linejoin: round; }
 .fill { fill: var(--page); stroke: var(--text); }
 .informed { color: var(--bad); fill: currentColor; stroke: var(--page); }
 .trigger { color: var(--warn); stroke: currentColor; stroke-width: 2; stroke-dasharray: 5 3; }
-.bar { color: var(--accent); fill: currentColor; }
+.bar { color: var(--accent); fill: currentColor; opacity: .6; }
 .p99 { stroke: currentColor; stroke-width: 1.5; stroke-dasharray: 4 3; }
 .limit { color: var(--bad); stroke: currentColor; stroke-width: 3; }
 .cell { fill: currentColor; }

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from html import escape
 
-from quotepit.gateway.control.report_page.wording import duration, number, percent, plural, words
+from quotepit.gateway.control.report_page.wording import duration, number, percent, words
 from quotepit.gateway.control.report_views import MakerReport, Obligations, ReactionTimes
 
 # A name, and its figure.
@@ -38,8 +38,7 @@ def overview(rows: Sequence[MakerReport]) -> str:
 
 def figures(row: MakerReport) -> str:
     worst = [
-        (each.symbol, f"{percent(each.presence)}, gap {duration(each.longest_gap)}")
-        for each in row.worst_series
+        (each.symbol, f"{percent(each.presence)}, {duration(each.longest_gap)}") for each in row.worst_series
     ]
     tables = {
         "Obligations": _obligations(row.obligations),
@@ -48,7 +47,7 @@ def figures(row: MakerReport) -> str:
         "Reaction to a fill": _reaction(row.reaction.fills),
         "Trading": _trading(row),
         "Messages": _messages(row),
-        "Least present series": worst,
+        "Least present, with longest gap": worst,
     }
     return (
         f'<div class="tables">{"".join(_table(title, rows) for title, rows in tables.items() if rows)}</div>'
@@ -68,12 +67,12 @@ def _obligations(asked: Obligations) -> list[_Row]:
         rows.append(("Spread", f"at most {asked.max_spread:f}"))
     else:
         rows += [
-            (f"Spread, for bids from {band.from_price:f}", f"at most {band.max_spread:f}")
+            (f"Spread, bid from {band.from_price:f}", f"at most {band.max_spread:f}")
             for band in asked.max_spread or ()
         ]
     if asked.min_size is not None:
         rows.append(("Size", f"at least {asked.min_size:,}"))
-    limits = (("Reaction to a move, p99", asked.max_reaction), ("Recovery", asked.max_recovery))
+    limits = (("Reaction p99", asked.max_reaction), ("Recovery", asked.max_recovery))
     rows += [(name, f"at most {duration(limit)}") for name, limit in limits if limit is not None]
     return rows or [("None is set", "")]
 
@@ -95,21 +94,20 @@ def _quoting(row: MakerReport) -> list[_Row]:
 
 
 def _reaction(times: ReactionTimes) -> list[_Row]:
-    spread = [("p50", times.p50), ("p99", times.p99), ("Maximum", times.maximum)] if times.count else []
+    spread = [("p50", times.p50), ("p99", times.p99), ("Maximum", times.maximum)]
     return [
         ("Timed", f"{times.count:,}"),
-        *((name, duration(seconds)) for name, seconds in spread),
+        *((name, duration(seconds)) for name, seconds in spread if seconds is not None),
         ("Unanswered", f"{times.unanswered:,}"),
     ]
 
 
 def _trading(row: MakerReport) -> list[_Row]:
-    def fills(count: int, volume: int) -> str:
-        return f"{count:,}, for {plural(volume, 'contract')}" if count else "0"
-
     return [
-        ("Fills", fills(row.trades, row.volume)),
-        ("Picked off", fills(row.picked_off.count, row.picked_off.volume)),
+        ("Fills", f"{row.trades:,}"),
+        ("Contracts", f"{row.volume:,}"),
+        ("Picked-off fills", f"{row.picked_off.count:,}"),
+        ("Picked-off contracts", f"{row.picked_off.volume:,}"),
         ("Picked-off loss", number(row.picked_off.loss)),
         ("P&L", number(row.pnl)),
         ("Delta", number(row.delta)),

@@ -28,19 +28,22 @@ def price_path(details: ReportDetails) -> str:
         return no_picture(title, "The group has no underlying, so there is no price to draw.")
     prices = [float(point.value) for point in details.prices]
     frame = _frame(details, prices, margin=0.001 * prices[0])
-    shapes = [*_triggers(frame, details), _steps(frame, details, details.prices), *_fills(frame, details)]
+    markers = list(_fills(frame, details))
+    shapes = [*_triggers(frame, details), _steps(frame, details, details.prices), *markers]
     informed = sum(fill.informed for fill in details.fills)
     legend = (
         key("informed", "◆", f"{plural(informed, 'fill')} against (informed)")
         + key("fill", "○", plural(len(details.fills) - informed, "other fill"))
         + key("trigger", "┆", plural(len(details.triggers), "trigger"))
     )
-    left_out = [
+    remarks = [
         remark(f"Not drawn: {plural(count, f'earlier {noun}')}. The figures include them.")
         for count, noun in ((details.fills_left_out, "fill"), (details.triggers_left_out, "trigger"))
         if count
     ]
-    return frame.figure(title, shapes, legend) + "".join(left_out)
+    if len(markers) < len(details.fills):
+        remarks.append(remark("Fills that are close together share a marker, whose tooltip counts them."))
+    return frame.figure(title, shapes, legend) + "".join(remarks)
 
 
 def pnl_path(details: ReportDetails) -> str:

@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Final
 
-from quotepit.gateway.formatting import format_latency
+from quotepit.gateway.control.report_text import duration_text
 
 NOT_MEASURED: Final = "not measured"
 
@@ -22,9 +22,7 @@ def percent(value: float | None) -> str:
 
 
 def duration(seconds: float | None) -> str:
-    if seconds is None:
-        return NOT_MEASURED
-    return format_latency(seconds * 1e6) if 0 < seconds < 1000 else f"{seconds:,.0f} s"
+    return NOT_MEASURED if seconds is None else duration_text(seconds)
 
 
 def expiry_date(expiry: str) -> str:

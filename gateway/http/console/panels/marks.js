@@ -3,7 +3,7 @@
 import { h } from "../dom.js";
 import { dim } from "../widgets.js";
 
-const STALE = { sign: "▲", name: "Stale", tone: "bad", meaning: "a maker's quote is through the value" };
+const STALE = { sign: "◆", name: "Stale", tone: "bad", meaning: "a maker's quote is through the value" };
 const MISSING = { sign: "○", name: "Missing", tone: "warn", meaning: "a maker has no firm two-sided quote within the obligations" };
 
 export function valueWithMarks({ value, stale, missing }) {
