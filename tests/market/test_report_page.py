@@ -218,3 +218,22 @@ async def test_a_venue_that_measures_nothing_has_no_verdict():
             await exchange.report_html(group="NQ")
     assert page.find("head/title").text == "quotepit report: nothing measured"
     assert "There is nothing to report" in text(page.find("body"))
+
+
+@pytest.mark.quotepit(sample="today", manual_clock=True)
+def test_a_real_gap_is_drawn_with_its_pick_off_and_trigger(exchange):
+    exchange.set_protection("ES", executions=1)
+    call = exchange.chain("ES")[0].call.symbol
+    bid = int(exchange.values(symbol=call)[0].value)
+    with FixClient(exchange.host, exchange.fix_port, "MM1") as maker:
+        maker.mass_quote([QuoteEntry(call, bid, 10, bid + 2, 10)])
+        maker.sync()
+        exchange.advance_clock(5)
+        exchange.set_underlying("ES", price=5900, pick_off=1)
+        exchange.advance_clock(5)
+        page = parse(exchange.report_html("MM1", "ES"))
+    (informed,) = shapes(page, "informed")
+    assert text(informed).endswith(f"bought 10 {call} at {bid} against (informed)")
+    assert text(shapes(page, "trigger")[0]).endswith("triggered by executions")
+    assert [text(cell) for cell in shapes(page, "short")] == [f"{call}: 60.00%, longest gap 4 s"]
+    assert len(shapes(page, "absent")) == 3 * 41 * 2 - 1

@@ -15,7 +15,7 @@ from quotepit.gateway.control.report_views import MakerReport, ReportDetails
 
 _NO_ROWS: Final = (
     "There is nothing to report: no maker has been measured. Measuring begins with set_obligations, or with "
-    "obligations in the venue file, and a maker appears once it quotes."
+    "obligations in the venue file, and a maker appears once it logs on."
 )
 
 

@@ -1,6 +1,6 @@
 """The report's figures as the page writes them."""
 
-from decimal import Decimal
+from decimal import ROUND_FLOOR, Decimal
 from typing import Final
 
 from quotepit.gateway.control.report_text import duration_text
@@ -17,8 +17,8 @@ def number(value: float | Decimal | None, decimals: int = 2, unit: str = "") -> 
 
 
 def percent(value: float | None) -> str:
-    """Any absence shows: 99.999 is not written as 100."""
-    return number(min(value, 99.99) if value is not None and value < 100 else value, 2, "%")
+    """Rounded down, as in a breach, so that a presence just under its obligation never looks like enough."""
+    return number(value and Decimal(str(value)).quantize(Decimal("0.01"), ROUND_FLOOR), 2, "%")
 
 
 def duration(seconds: float | None) -> str:

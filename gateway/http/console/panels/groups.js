@@ -30,11 +30,12 @@ function card({ code, state, instruments, tick, matching, holds, holds_now }) {
   return h(
     "div",
     { key: code, class: "card", role: "group", "aria-label": `Group ${code}` },
-    line(h("h3", {}, code), badge(STATES[state].name, STATES[state].tone)),
     line(
-      dim(`${whole(instruments)} series · tick ${tick} · ${matching === "fifo" ? "price-time" : words(matching)}`),
+      h("h3", {}, code),
       !hasUnderlying(code) && button("Underlying…", () => addUnderlying(code), { class: "link", title: `Give ${code} an underlying` }),
+      badge(STATES[state].name, STATES[state].tone),
     ),
+    dim(`${whole(instruments)} series · tick ${tick} · ${matching === "fifo" ? "price-time" : words(matching)}`),
     buttons(Object.entries(STATES).map(change)),
     ofGroup.length > 0 && heldOpening(code, holds_now.filter((hold) => hold.symbol === null)),
     ofSeries.slice(0, HOLDS_SHOWN).map(({ symbol }) => reserved(symbol, holds_now.find((hold) => hold.symbol === symbol))),

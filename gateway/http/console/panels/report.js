@@ -42,7 +42,7 @@ export async function refreshReport() {
     byId("report"),
     rows.length
       ? table(HEADINGS, rows.slice(0, ROWS_SHOWN).map(lines))
-      : empty(isMeasured ? "No maker has quoted yet." : "Nothing is measured yet."),
+      : empty(isMeasured ? "No maker has logged on yet." : "Nothing is measured yet."),
     rows.length > ROWS_SHOWN && empty(`The full report has ${plural(rows.length - ROWS_SHOWN, "more row")}.`),
   );
 }
