@@ -6,6 +6,7 @@ from typing import Any, Final
 
 from bench import measures
 from bench.loads import BASE_PLAN, Setting, entries_per_second, median_latency_us, orders_per_second
+from bench.pick_off import pick_off_ms
 from bench.setups import Setup, load_quickfix, load_quotepit
 from quotepit.load.plan import Books, Wire
 from quotepit.load.results import Results
@@ -166,6 +167,22 @@ OTHER_ROWS: Final = [
         "in memory",
         _ours(),
         at_least=0.6,
+    ),
+    Row(
+        "obligations",
+        "entries a second, measured against obligations with spread bands",
+        _ours(setup=Setup.OBLIGATIONS),
+        "without",
+        _ours(),
+        at_least=0.85,
+    ),
+    Row(
+        "pick-off",
+        "a 2% gap over 10,000 quoted series, of which 1,000 are stale and are all taken, ms",
+        lambda setting: pick_off_ms(setting, series=10_000, stale=1000),
+        "100,000 entries",
+        _ours(lambda results: 100_000 / entries_per_second(results) * 1e3, series=10_000),
+        at_most=1,
     ),
     Row(
         "fairness",

@@ -18,6 +18,12 @@ from quotepit.load.results import Results
 _PROFILES: Final = {Wire.CME: "cme", Wire.SAIL: "mx"}
 _UNREACHED_RATE: Final = 1_000_000
 _OTHER_SESSION: Final = "OTHER"
+# Every quote of the load meets these, as a good maker's would.
+_OBLIGATIONS: Final = {
+    "max_spread": [{"from_price": 0, "max_spread": 5}, {"from_price": 20, "max_spread": 10}],
+    "min_size": 1,
+    "presence": 90,
+}
 
 
 class Setup(Flag):
@@ -27,6 +33,7 @@ class Setup(Flag):
     DICTIONARY = auto()
     RATE_LIMIT = auto()
     FAULT = auto()
+    OBLIGATIONS = auto()
 
 
 def load_quotepit(setting: Setting, plan: Plan, setup: Setup = Setup.PLAIN) -> Results:
@@ -52,9 +59,15 @@ def load_quotepit(setting: Setting, plan: Plan, setup: Setup = Setup.PLAIN) -> R
         if Setup.FAULT in setup:
             stack.enter_context(logged_on_maker(setting, venue, other))
             venue.call("POST", "/api/faults", {"kind": "delay", "seconds": 0.001, "session": _OTHER_SESSION})
+        if Setup.OBLIGATIONS in setup:
+            venue.call("POST", f"/api/groups/{venues.GROUP}/obligations", _OBLIGATIONS)
         with venues.profiled(venue, setting.profile):
             results = checked_load(setting, venue, plan)
         _check_status(venue, results)
+        if Setup.OBLIGATIONS in setup:
+            (row,) = venue.call("GET", "/api/report")
+            if not row["presence"] or row["messages"] < results.counts.sent:
+                raise BenchmarkError("the report did not measure the load")
         if Setup.FAULT in setup and not venue.call("GET", "/api/faults"):
             raise BenchmarkError("the fault did not last for the run")
         if data_dir is not None and not any(path.stat().st_size for path in data_dir.rglob("*")):
