@@ -112,17 +112,19 @@ class Leeway:
     spot costs half of what reading the slot again would. The report sets the bounds.
     """
 
-    __slots__ = ("bid_size", "max_spread", "min_bid", "offer_size", "spread", "spread_changes")
+    __slots__ = ("bid_size", "max_spread", "min_bid", "new_spreads", "offer_size", "old_spreads", "spread")
 
-    def __init__(self, spread_changes: list[int]) -> None:
+    def __init__(self, old_spreads: list[int], new_spreads: list[int]) -> None:
         # The sizes that must stay. No entry has a size of -1, so that allows nothing.
         self.bid_size = self.offer_size = -1
-        self.spread = self.max_spread = self.min_bid = 0
-        # Shared by one maker's quotes in a group.
-        self.spread_changes = spread_changes
+        self.spread = self.max_spread = 0
+        # None where `max_spread` holds for any bid.
+        self.min_bid: int | None = None
+        # Shared by one maker's quotes in a group. Summing them later is quicker than subtracting here.
+        self.old_spreads, self.new_spreads = old_spreads, new_spreads
 
 
-_NO_LEEWAY = Leeway([])
+_NO_LEEWAY = Leeway([], [])
 
 
 class Slot:

@@ -116,9 +116,10 @@ def overwrite(
                 bid_size == leeway.bid_size
                 and offer_size == leeway.offer_size
                 and (spread := offer - bid) <= leeway.max_spread
-                and bid >= leeway.min_bid
+                and (leeway.min_bid is None or bid >= leeway.min_bid)
             ):
-                leeway.spread_changes.append(spread - leeway.spread)
+                leeway.old_spreads.append(leeway.spread)
+                leeway.new_spreads.append(spread)
                 leeway.spread = spread
             else:
                 changed_slots.append(slot)

@@ -17,7 +17,7 @@ from quotepit.gateway.report.presence import Series
 from quotepit.gateway.report.verdict import Verdict
 
 WORST_SERIES_SHOWN: Final = 10
-_NEVER_QUOTED: Final = Series([])
+_NEVER_QUOTED: Final = Series([], [])
 
 
 def obligations_view(meter: GroupMeter) -> views.Obligations:

@@ -217,6 +217,8 @@ class Connection(ABC):
         """Log a message that is rejected before it could become a step."""
         self._warnings.warn(self.last_received_ns, event, session=self.name, peer=self.peer, reason=reason)
         self.steps.append(partial(self._messages.rejected, self.name, self.wire, sample, reason))
+        if self.session is not None:
+            self.steps.append(partial(self.session.count_rejection, "invalid_message"))
 
     def finish(self, reason: str) -> None:
         """Read no more, and close once the replies to what was read have gone."""

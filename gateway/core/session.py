@@ -301,9 +301,14 @@ class Session(ABC):
     def note_rejection(self, text: str, reason: str = "invalid_message") -> None:
         """The report counts it under `reason`, unless it is the engine's own rejection."""
         self._messages.reject_current(text)
-        if self.dispatcher.reporter.groups and not self.dispatcher.is_telling:
-            self.dispatcher.reporter.traffic.count_unread(self.name, reason)
+        if not self.dispatcher.is_telling:
+            self.count_rejection(reason)
         self._warnings.warn(self._clock.item_ns, "rejected", session=self.name, reason=text)
+
+    def count_rejection(self, reason: str) -> None:
+        """For the report: a message that the engine never saw."""
+        if self.dispatcher.reporter.groups:
+            self.dispatcher.reporter.traffic.count_unread(self.name, reason)
 
     def hint(self, topic: str, text: str) -> None:
         """Said once for a session, where silence would look like a dead server."""

@@ -24,14 +24,14 @@ class Standard:
         bands = obligations.max_spread or ((0, 2 * UNBOUNDED),)
         self._starts, self._spreads = [start for start, _ in bands[1:]], [spread for _, spread in bands]
         self.min_size = obligations.min_size or 1
-        # For each band: its start, and a spread that is allowed there and in every band above.
-        self._leeways = [(start, min(self._spreads[index:])) for index, (start, _) in enumerate(bands)]
+        # For each band: a spread that is allowed there and in every band above, and the band's lowest bid.
+        self._leeways = [(min(self._spreads[n:]), start if n else None) for n, (start, _) in enumerate(bands)]
         self._share = obligations.presence or 0
 
     def allows(self, bid: int, spread: int, leeway: Leeway) -> bool:
         """Also sets the bounds within which the answer stays yes."""
         band = bisect_right(self._starts, abs(bid))
-        leeway.min_bid, leeway.max_spread = self._leeways[band]
+        leeway.max_spread, leeway.min_bid = self._leeways[band]
         return spread <= self._spreads[band]
 
     def is_enough(self, present: int, series: int) -> bool:
@@ -44,8 +44,8 @@ class Series(Leeway):
 
     __slots__ = ("absent_ns", "gap_ns", "present_ns", "since_ns", "size")
 
-    def __init__(self, spread_changes: list[int]) -> None:
-        super().__init__(spread_changes)
+    def __init__(self, old_spreads: list[int], new_spreads: list[int]) -> None:
+        super().__init__(old_spreads, new_spreads)
         # Of the smaller side. Like the spread, it is 0 unless the quote is firm and two-sided.
         self.size = 0
         # When the present stretch of presence began, if there is one, and when the latest gap did.
@@ -116,7 +116,8 @@ class Presence:
     def __init__(self, standard: Standard, time: TradingTime, journal: Journal, path: Path) -> None:
         self._standard, self._time, self._journal, self._path = standard, time, journal, path
         self.series: dict[Book, Series] = {}
-        self._spread_changes: list[int] = []
+        self._old_spreads: list[int] = []
+        self._new_spreads: list[int] = []
         self.levels = Levels()
         # On how many series its quote counts now.
         self.count = 0
@@ -124,14 +125,15 @@ class Presence:
     def series_of(self, book: Book) -> Series:
         """Added if it is new."""
         if book not in self.series:
-            self.series[book] = Series(self._spread_changes)
+            self.series[book] = Series(self._old_spreads, self._new_spreads)
         return self.series[book]
 
     def catch_up(self) -> None:
         """Call before `look`, and before time moves after the quick path has written quotes."""
         self.levels.add_up(self._time.open_ns)
-        self.levels.spread += sum(self._spread_changes)
-        self._spread_changes.clear()
+        self.levels.spread += sum(self._new_spreads) - sum(self._old_spreads)
+        self._old_spreads.clear()
+        self._new_spreads.clear()
 
     def look(self, slot: Slot) -> None:
         """Take in the slot as it is now."""
@@ -139,7 +141,7 @@ class Presence:
         size = bid.size if bid.size < offer.size else offer.size
         if not (bid.firm and offer.firm) or slot.book.reserved:
             size = 0
-        if type(series) is not Series or series.spread_changes is not self._spread_changes:
+        if type(series) is not Series or series.new_spreads is not self._new_spreads:
             # A private answer to a quote request is in no book.
             if not size or slot.book.instrument.kind == "future" or slot not in slot.book.slots:
                 return
