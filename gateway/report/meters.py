@@ -49,6 +49,7 @@ class MakerMeter:
         # The latest, each with its time and counter.
         self.triggers: deque[tuple[int, str]] = deque(maxlen=REPORT_TRIGGERS_KEPT)
         self._last_trigger: Trigger | None = None
+        journal.put(self._path, self._row)
 
     def parts(self) -> list[Any]:
         """The dataclasses of whole numbers that are stored."""
@@ -124,7 +125,6 @@ class GroupMeter:
         if maker is None:
             maker = self.add_maker(name)
             maker.pnl_history.add(self.since_ns, 0)
-            maker.touch()
         return maker
 
     def add_maker(self, name: str) -> MakerMeter:
