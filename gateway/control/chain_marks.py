@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from quotepit.engine.model.book import Book, Leeway, Slot
+from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.prices import to_decimal
@@ -58,7 +58,7 @@ class _GroupMarker:
             bid.firm
             and offer.firm
             and min(bid.size, offer.size) >= self._standard.min_size
-            and self._standard.allows(bid.price, offer.price - bid.price, Leeway([]))
+            and self._standard.allows(bid.price, offer.price - bid.price)
         )
 
 

@@ -28,10 +28,11 @@ class Standard:
         self._leeways = [(min(self._spreads[n:]), start if n else None) for n, (start, _) in enumerate(bands)]
         self._share = obligations.presence or 0
 
-    def allows(self, bid: int, spread: int, leeway: Leeway) -> bool:
-        """Also sets the bounds within which the answer stays yes."""
+    def allows(self, bid: int, spread: int, leeway: Leeway | None = None) -> bool:
+        """Also gives `leeway` the bounds within which the answer stays yes."""
         band = bisect_right(self._starts, abs(bid))
-        leeway.max_spread, leeway.min_bid = self._leeways[band]
+        if leeway is not None:
+            leeway.max_spread, leeway.min_bid = self._leeways[band]
         return spread <= self._spreads[band]
 
     def is_enough(self, present: int, series: int) -> bool:
