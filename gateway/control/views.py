@@ -259,5 +259,5 @@ class Status:
     last_trade_id: int = 0
     resets: int = 0
     # Mass Quote entries that did not take the quick path, by reason, and their share of all, from 0 to 1.
-    slow_entries: dict[str, int] = field(default_factory=dict)
+    slow_entries: dict[str, int] = field(default_factory=dict, hash=False)
     slow_share: float = 0
