@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Final
 
-from quotepit.gateway.control.report_text import report_text
-from quotepit.gateway.control.report_views import MakerReport, Obligations
+from quotepit.gateway.control.report.report_text import report_text
+from quotepit.gateway.control.report.report_views import MakerReport, Obligations
 
 _ASKED: Final = [field.name for field in fields(Obligations) if field.name not in ("group", "since")]
 

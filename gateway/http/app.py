@@ -23,7 +23,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
-from quotepit.gateway.control.report_page.style import CONTENT_POLICY
+from quotepit.gateway.control.report.page.style import CONTENT_POLICY
 from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
 from quotepit.gateway.http.bad_arguments import Mistake, word_mistake

@@ -8,7 +8,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from quotepit.gateway.control.report_views import MakerReport
+from quotepit.gateway.control.report.report_views import MakerReport
 from quotepit.gateway.control.views import Status
 
 _COUNTERS: Final = {

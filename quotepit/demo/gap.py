@@ -10,8 +10,8 @@ from quotepit.clients.fix import AsyncFixClient
 from quotepit.demo.hedging_quoter import HedgingQuoter
 from quotepit.demo.narrator import WIDTH
 from quotepit.exchange import AsyncExchange
-from quotepit.gateway.control.report_text import duration_text, report_text
-from quotepit.gateway.control.report_views import MakerReport
+from quotepit.gateway.control.report.report_text import duration_text, report_text
+from quotepit.gateway.control.report.report_views import MakerReport
 from quotepit.gateway.errors import QuotepitError
 
 _GROUP: Final = "ES"

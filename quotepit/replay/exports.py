@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Final
 
-from quotepit.gateway.control.report_page.page import render_page
+from quotepit.gateway.control.report.page.page import render_page
 from quotepit.gateway.control.views import Trade
 from quotepit.gateway.errors import ConfigError
 from quotepit.replay.report import Report

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from quotepit.engine import events
 from quotepit.gateway.control.market_views import trade_view
-from quotepit.gateway.control.report_views import MakerReport, ReportDetails
+from quotepit.gateway.control.report.report_views import MakerReport, ReportDetails
 from quotepit.gateway.control.views import Trade
 from quotepit.gateway.formatting import format_amount, to_datetime
 from quotepit.protection.guard import Trigger

@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from quotepit.gateway.control.report_text import report_text
+from quotepit.gateway.control.report.report_text import report_text
 from quotepit.gateway.control.views import Trade
 from quotepit.replay.report import Rejection, Report, Trip
 from quotepit.wording import counted, printable

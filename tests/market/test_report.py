@@ -10,7 +10,7 @@ from fake_network import FakeVenue, logged_on
 from quotepit import ConfigError, Exchange, FixClient, OperationError, QuoteEntry
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway import capacity
-from quotepit.gateway.control.report_views import PickedOff, Recovery
+from quotepit.gateway.control.report.report_views import PickedOff, Recovery
 from quotepit.gateway.store.stored_venue import decode_venue, encode_venue
 
 # These have expired, so each is worth exactly 6000 less its strike, and has a delta of 1.

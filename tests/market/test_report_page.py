@@ -13,8 +13,8 @@ from xml.etree.ElementTree import TreeBuilder
 import pytest
 
 from quotepit import AsyncExchange, FixClient, OperationError, QuoteEntry
-from quotepit.gateway.control import report_views as views
-from quotepit.gateway.control.report_page.page import render_page
+from quotepit.gateway.control.report import report_views as views
+from quotepit.gateway.control.report.page.page import render_page
 
 START = datetime(2027, 1, 15, 15, tzinfo=UTC)
 MARKUP = '<script>"&'

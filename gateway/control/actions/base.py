@@ -7,7 +7,7 @@ from pydantic import Field
 from quotepit.engine import commands, events
 from quotepit.engine.capacity import MAX_QUANTITY
 from quotepit.gateway import capacity
-from quotepit.gateway.control.report_queries import ReportQueries
+from quotepit.gateway.control.report.report_queries import ReportQueries
 from quotepit.gateway.settings.values import Count
 
 Quantity = Annotated[Count, Field(le=MAX_QUANTITY)]

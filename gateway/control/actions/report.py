@@ -1,9 +1,9 @@
 """Setting obligations, and starting to measure."""
 
 from quotepit.engine.specs import Obligations
-from quotepit.gateway.control import report_views
 from quotepit.gateway.control.actions.base import Actions
-from quotepit.gateway.control.report_rows import obligations_view
+from quotepit.gateway.control.report import report_views
+from quotepit.gateway.control.report.report_rows import obligations_view
 from quotepit.gateway.settings.obligations import MaxSpread, ObligationSettings, Percent, Seconds
 from quotepit.gateway.settings.values import Count
 

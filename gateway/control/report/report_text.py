@@ -5,7 +5,7 @@ from decimal import ROUND_DOWN, Decimal
 from textwrap import wrap
 from typing import Final
 
-from quotepit.gateway.control.report_views import MakerReport, ReactionTimes
+from quotepit.gateway.control.report.report_views import MakerReport, ReactionTimes
 
 _WIDTH: Final = 80
 _LABEL_WIDTH: Final = 17

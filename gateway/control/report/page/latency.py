@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Final
 
-from quotepit.gateway.control.report_page.markup import key, no_picture, shape
-from quotepit.gateway.control.report_page.wording import duration, plural
-from quotepit.gateway.control.report_views import Bucket, ReactionTimes
+from quotepit.gateway.control.report.page.markup import key, no_picture, shape
+from quotepit.gateway.control.report.page.wording import duration, plural
+from quotepit.gateway.control.report.report_views import Bucket, ReactionTimes
 from quotepit.gateway.formatting import format_latency
 from quotepit.gateway.plots import Frame, linear_axis, log_axis
 

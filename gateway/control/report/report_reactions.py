@@ -2,7 +2,7 @@
 
 from quotepit.engine.prices import format_price
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.control.report_views import Bucket, Reaction, ReactionTimes
+from quotepit.gateway.control.report.report_views import Bucket, Reaction, ReactionTimes
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.reactions.histogram import Histogram
 from quotepit.gateway.report.meters import GroupMeter, MakerMeter

@@ -7,9 +7,9 @@ from decimal import Decimal
 from html import escape
 from typing import Final, NamedTuple
 
-from quotepit.gateway.control.report_page.markup import key, no_picture, remark, shape
-from quotepit.gateway.control.report_page.wording import duration, expiry_date, percent, plural
-from quotepit.gateway.control.report_views import SeriesPresence
+from quotepit.gateway.control.report.page.markup import key, no_picture, remark, shape
+from quotepit.gateway.control.report.page.wording import duration, expiry_date, percent, plural
+from quotepit.gateway.control.report.report_views import SeriesPresence
 from quotepit.gateway.plots import RIGHT, figure
 
 _TITLE: Final = "Presence by strike and expiry"

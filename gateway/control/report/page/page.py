@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Final
 
-from quotepit.gateway.control.report_page import tables
-from quotepit.gateway.control.report_page.heat_map import heat_map
-from quotepit.gateway.control.report_page.latency import distribution
-from quotepit.gateway.control.report_page.markup import remark
-from quotepit.gateway.control.report_page.style import CONTENT_POLICY, STYLE
-from quotepit.gateway.control.report_page.timelines import pnl_path, price_path
-from quotepit.gateway.control.report_page.wording import duration
-from quotepit.gateway.control.report_views import MakerReport, ReportDetails
+from quotepit.gateway.control.report.page import tables
+from quotepit.gateway.control.report.page.heat_map import heat_map
+from quotepit.gateway.control.report.page.latency import distribution
+from quotepit.gateway.control.report.page.markup import remark
+from quotepit.gateway.control.report.page.style import CONTENT_POLICY, STYLE
+from quotepit.gateway.control.report.page.timelines import pnl_path, price_path
+from quotepit.gateway.control.report.page.wording import duration
+from quotepit.gateway.control.report.report_views import MakerReport, ReportDetails
 
 _NO_ROWS: Final = (
     "There is nothing to report: no maker has been measured. Measuring begins with set_obligations, or with "

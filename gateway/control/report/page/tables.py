@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from html import escape
 
-from quotepit.gateway.control.report_page.wording import duration, number, percent, words
-from quotepit.gateway.control.report_views import MakerReport, Obligations, ReactionTimes
+from quotepit.gateway.control.report.page.wording import duration, number, percent, words
+from quotepit.gateway.control.report.report_views import MakerReport, Obligations, ReactionTimes
 
 # A name, and its figure.
 _Row = tuple[str, str]

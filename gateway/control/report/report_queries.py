@@ -1,8 +1,8 @@
 """The operations that look at the report."""
 
-from quotepit.gateway.control import report_rows, report_views
 from quotepit.gateway.control.queries import Queries
-from quotepit.gateway.control.report_page.page import render_page
+from quotepit.gateway.control.report import report_rows, report_views
+from quotepit.gateway.control.report.page.page import render_page
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.report.meters import GroupMeter
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Final
 
-from quotepit.gateway.control.report_page.markup import key, no_picture, remark, shape
-from quotepit.gateway.control.report_page.wording import plural, words
-from quotepit.gateway.control.report_views import Fill, Point, ReportDetails
+from quotepit.gateway.control.report.page.markup import key, no_picture, remark, shape
+from quotepit.gateway.control.report.page.wording import plural, words
+from quotepit.gateway.control.report.report_views import Fill, Point, ReportDetails
 from quotepit.gateway.plots import Axis, Frame, linear_axis
 
 _HEIGHT: Final = 220

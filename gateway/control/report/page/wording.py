@@ -3,7 +3,7 @@
 from decimal import ROUND_FLOOR, Decimal
 from typing import Final
 
-from quotepit.gateway.control.report_text import duration_text
+from quotepit.gateway.control.report.report_text import duration_text
 
 NOT_MEASURED: Final = "not measured"
 

@@ -8,8 +8,12 @@ from typing import Final, Literal
 from quotepit.engine.model.book import Book
 from quotepit.engine.model.listing import Group
 from quotepit.engine.prices import SCALE, to_decimal
-from quotepit.gateway.control import report_views as views
-from quotepit.gateway.control.report_reactions import reaction_breaches, reaction_buckets, reaction_view
+from quotepit.gateway.control.report import report_views as views
+from quotepit.gateway.control.report.report_reactions import (
+    reaction_breaches,
+    reaction_buckets,
+    reaction_view,
+)
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.formatting import to_datetime
 from quotepit.gateway.report.meters import GroupMeter, MakerMeter

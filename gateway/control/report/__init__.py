@@ -1,0 +1,1 @@
+"""The report as operations give it: rows, text and a page."""
