@@ -185,6 +185,12 @@ class LivingMarket:
             (fair // tick + random.randint(2, 5)) * tick,
         )
         if underlying is not None:
+            # A rival knows of a move at once. If it took stale quotes, no maker could be quick enough.
+            for slot in book.slots:
+                if slot.offer.size and slot.offer.firm:
+                    bid = min(bid, slot.offer.price - tick)
+                if slot.bid.size and slot.bid.firm:
+                    offer = max(offer, slot.bid.price + tick)
             # Either may have crossed into a band with a wider tick.
             bid, offer = bid - bid % ticks.at(bid), offer + -offer % ticks.at(offer)
         size, symbol = 10 * random.randint(1, 10), book.instrument.symbol

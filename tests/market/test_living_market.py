@@ -69,6 +69,22 @@ def test_jumps_get_a_maker_that_never_requotes_picked_off():
     assert network.call("trades", trader="(informed)")
 
 
+def test_rivals_leave_a_stale_quote_to_the_informed_trader():
+    for price, side in ((6100, "buy"), (5900, "sell")):
+        network = market(pick_off=5)
+        client, socket = logged_on(network, heartbeat=0)
+        value = round(network.call("values", symbol="C")[0].value)
+        entry = f"299=e|55=C|132={value - 9}|133={value + 9}|134=9999|135=9999"
+        socket.send(client.encode(f"35=i|117=q|296=1|302=1|295=1|{entry}"))
+        network.call("set_underlying", group="G", price=price, pick_off=5)
+        network.advance(4.9)
+        takers = {t.buyer if t.aggressor == "buy" else t.seller for t in network.call("trades", symbol="C")}
+        assert takers == {"(taker)"}
+        assert len(network.call("quotes", symbol="C")) == 3
+        network.advance(0.1)
+        assert [trade.aggressor for trade in network.call("trades", trader="(informed)")] == [side]
+
+
 def test_it_says_when_it_cannot_run_or_has_to_make_prices_up():
     with Exchange(config=venue(state="pre_open")["config"], manual_clock=True, http_port=None) as exchange:
         exchange.start_market()
