@@ -43,6 +43,7 @@ class Simulation(Protocol):
     settings: Mapping[str, Any]
 
     def step(self, until_ns: int) -> None: ...
+    def follow_moves(self) -> None: ...
     def leave(self) -> None: ...
 
 
@@ -86,6 +87,8 @@ class Dispatcher:
                 self._counters.report_error(error, "report")
         if events:
             self._report(events, origin, step)
+            if self.simulation is not None and any(type(event) is UnderlyingMoved for event in events):
+                self.simulation.follow_moves()
         return events
 
     def execute_or_raise(self, command: Command) -> list[Event]:
@@ -99,9 +102,16 @@ class Dispatcher:
     def advance_time(self, now_ns: int) -> None:
         """Timers and the simulation's actions take turns, each at its own moment."""
         try:
-            while self.simulation is not None and self.simulation.next_ns <= now_ns:
-                self.execute(AdvanceTime(self.simulation.next_ns))
-                self.simulation.step(now_ns)
+            while self.simulation is not None:
+                next_ns = self.simulation.next_ns
+                if (point_ns := self._next_path_point(min(next_ns, now_ns))) is not None:
+                    # The simulation follows each point at its own moment, so that a replay does the same.
+                    self.execute(AdvanceTime(point_ns))
+                elif next_ns <= now_ns:
+                    self.execute(AdvanceTime(next_ns))
+                    self.simulation.step(now_ns)
+                else:
+                    break
             self.execute(AdvanceTime(now_ns))
         except Exception as error:
             self.simulation = None
@@ -117,6 +127,13 @@ class Dispatcher:
         self.market = self._engine.market
         self.reporter = Reporter(self.market)
         self.reporter.run()
+
+    def _next_path_point(self, until_ns: int) -> int | None:
+        timer_ns = self.market.timers.next_ns
+        if timer_ns is None or timer_ns > until_ns:
+            return None
+        times = (group.path.next_ns for group in self.market.listing.groups.values() if group.path)
+        return min((each for each in times if each is not None and each <= until_ns), default=None)
 
     def _report(self, events: list[Event], origin: Recipient | None, step: Step | None) -> None:
         """The market has changed already, so a report that fails must not take the others with it."""

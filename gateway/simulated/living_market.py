@@ -98,6 +98,12 @@ class LivingMarket:
         else:
             self._quote(random.choice(self._rivals), self._pick(group))
 
+    def follow_moves(self) -> None:
+        """Rivals that were late for the tester's moves would hand a quick maker a profit that is not real."""
+        for group in self._groups():
+            if group.underlying is not None:
+                self._follow(group)
+
     def leave(self) -> None:
         for rival in self._rivals:
             self._dispatcher.execute(PullQuotes("operator_all", rival))
@@ -112,6 +118,9 @@ class LivingMarket:
                 self._dispatcher.execute(
                     SetUnderlying(group.code, price, pick_off_ns=self.settings["pick_off_ns"])
                 )
+        self._follow(group)
+
+    def _follow(self, group: Group) -> None:
         if self._moves_seen.get(group) != group.move_count:
             self._moves_seen[group] = group.move_count
             self._replace_stale(group)

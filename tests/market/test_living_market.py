@@ -85,6 +85,33 @@ def test_rivals_leave_a_stale_quote_to_the_informed_trader():
         assert [trade.aggressor for trade in network.call("trades", trader="(informed)")] == [side]
 
 
+def test_rivals_follow_a_move_of_the_testers_at_once():
+    def rivals_around_value(network):
+        value = network.call("values", symbol="C")[0].value
+        return [quote.bid < value < quote.offer for quote in network.call("quotes", symbol="C")]
+
+    network = market(rate=1)
+    network.call("set_underlying", group="G", price=6100)
+    assert rivals_around_value(network) == [True, True]
+    network.call("play_prices", group="G", path=[(0.1, 5900)])
+    network.advance(0.1)
+    assert rivals_around_value(network) == [True, True]
+
+
+def test_rivals_follow_a_path_alike_however_time_is_cut_up():
+    """A replay cuts it otherwise than the run did."""
+    quotes = []
+    for steps in (1, 8):
+        network = market(rate=1)
+        network.call("play_prices", group="G", path=[(0.125, 5900), (0.25, 6100), (0.375, 5800)])
+        prices(network, steps, 0.5 / steps)
+        quotes.append(
+            [(quote.bid, quote.offer, quote.bid_size) for quote in network.call("quotes", symbol="C")]
+        )
+    assert len(quotes[0]) == 2
+    assert quotes[0] == quotes[1]
+
+
 def test_it_says_when_it_cannot_run_or_has_to_make_prices_up():
     with Exchange(config=venue(state="pre_open")["config"], manual_clock=True, http_port=None) as exchange:
         exchange.start_market()
