@@ -49,6 +49,9 @@ MaxSpread = Annotated[
 def _check_percent(value: Decimal) -> Decimal:
     if value > 100:
         raise ValueError("must be a percentage, at most 100")
+    if value < 1:
+        # Taken at its word, 0.9 would let almost any maker pass.
+        raise ValueError("must be a percentage, at least 1; write 90% as 90")
     return value
 
 

@@ -19,7 +19,7 @@ from quotepit.load.verdict import Thresholds, check_thresholds, generator_bottle
 
 BASE_PLAN: Final = Plan(series=1000, entries=15, response_level=2, tick=TICK, group=GROUP, timeout=30)
 # The warm-up lasts until a venue this slow has seen every maker's quote on every series.
-_WARMUP_ENTRIES_PER_SECOND: Final = 50_000
+_WARMUP_ENTRIES_PER_SECOND: Final = 20_000
 _SHORTEST_WARMUP_SECONDS: Final = 0.3
 # A run ends at its last order's first report, so one trade's reports may cross either end of it.
 _REPORTS_ACROSS_ENDS: Final = 3

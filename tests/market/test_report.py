@@ -258,6 +258,7 @@ def test_a_reset_clears_the_report_and_returns_to_the_venue_file():
     ("asked", "complaint"),
     [
         ({"presence": 101}, "presence: must be a percentage"),
+        ({"presence": 0.9}, "presence: must be a percentage, at least 1; write 90% as 90"),
         ({"presence": True}, "presence: must be a number"),
         ({"min_size": 0}, "min_size: must be greater than 0"),
         ({"max_spread": -1}, "max_spread: must be greater than 0"),
