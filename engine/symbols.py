@@ -7,7 +7,7 @@ from typing import Final, NamedTuple
 from quotepit.engine.prices import SCALE, parse_price
 from quotepit.engine.specs import Instrument, Kind
 
-_MONTH_CODES: Final = "FGHJKMNQUVXZ"
+MONTH_CODES: Final = "FGHJKMNQUVXZ"
 _MONTH_NAMES: Final = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CENTURY: Final = 2000
 # A year of one digit is taken from the ten years that start so many years ago.
@@ -23,7 +23,7 @@ _DERIBIT: Final = re.compile(
     r"(?:-([0-9]{1,9}(?:[d.][0-9]{1,9})?)-([CP]))?"
 )
 # "ESZ6 C5000", and the future "ESZ6". The month may stand apart, and its year may have two digits.
-_CME: Final = re.compile(rf"/?([A-Z0-9]{{1,3}}) ?([{_MONTH_CODES}])([2-4]?[0-9])(?: ?([CP])({_STRIKE}))?")
+_CME: Final = re.compile(rf"/?([A-Z0-9]{{1,3}}) ?([{MONTH_CODES}])([2-4]?[0-9])(?: ?([CP])({_STRIKE}))?")
 # Many plain names have the shape of a future's symbol: "SYM1" would be the product SY in June. So the shape
 # counts only for a well-known product. These are CME Group's, then Montréal's and ICE's.
 _WELL_KNOWN_FUTURES: Final = """
@@ -91,7 +91,7 @@ def _read_cme(symbol: str, this_year: int, group: str) -> Contract | None:
         else earliest + (int(year_digits) - earliest) % 10
     )
     strike = parse_price(digits) if digits else None
-    return Contract(root, _KINDS[letter], strike, f"{year}{_MONTH_CODES.index(month) + 1:02}")
+    return Contract(root, _KINDS[letter], strike, f"{year}{MONTH_CODES.index(month) + 1:02}")
 
 
 def apparent_futures_root(symbol: str) -> str:

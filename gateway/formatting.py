@@ -7,6 +7,10 @@ from quotepit.engine.prices import SCALE, NumberError, format_price, parse_price
 from quotepit.protection.limits import Amount
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def format_amount(amount: Amount) -> str:
     """Cut at nine decimals: a third of a percent has no end."""
     return format_price(int(amount * SCALE))

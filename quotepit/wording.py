@@ -4,7 +4,3 @@
 def printable(text: str) -> str:
     """Control characters become escapes, so that neither a terminal nor an XML parser acts on them."""
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -229,6 +229,10 @@ class Market:
         if self.changes is not None:
             self.changes.underlyings.add(group)
 
+    def touch_path(self, group: Group) -> None:
+        if self.changes is not None:
+            self.changes.paths.add(group)
+
     def touch_pick_off(self, group: Group, move: int) -> None:
         if self.changes is not None:
             self.changes.pick_offs.add((group, move))

@@ -51,8 +51,7 @@ def play_prices(market: Market, command: PlayPrices) -> None:
         raise Refused("unsupported", f"{group.code} has no underlying; set its price and volatility first")
     path = PricePath(command.points, market.now_ns, command.pick_off_ns, command.edge)
     group.path = path if command.points else None
-    if market.changes is not None:
-        market.changes.paths.add(group)
+    market.touch_path(group)
     _follow_path(market, group)
 
 
@@ -73,8 +72,7 @@ def arm_path(market: Market, group: Group) -> None:
         return
     market.timers.cancel((group, "path"))
     group.path = None
-    if market.changes is not None:
-        market.changes.paths.add(group)
+    market.touch_path(group)
 
 
 def shift_times(market: Market, by_ns: int) -> None:

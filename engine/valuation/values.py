@@ -19,13 +19,17 @@ YEAR_NS: Final = 365 * 86_400 * SECOND_NS
 _MOST_YEARS: Final = 100.0
 
 
+def third_friday(year: int, month: int) -> date:
+    return date(year, month, 15 + (FRIDAY - date(year, month, 15).weekday()) % 7)
+
+
 @lru_cache(maxsize=4096)
 def expiry_ns(expiry: str, at: time, zone: tzinfo) -> int | None:
     """A month without a day means its third Friday. None for what is not a date."""
     try:
         day = date.fromisoformat(f"{expiry}15"[:8])
         if len(expiry) == len("YYYYMM"):
-            day = day.replace(day=15 + (FRIDAY - day.weekday()) % 7)
+            day = third_friday(day.year, day.month)
         return round(datetime.combine(day, at, zone).timestamp()) * SECOND_NS
     except (ValueError, OverflowError):
         return None

@@ -17,16 +17,10 @@ from quotepit.gateway.capacity import MAX_CLOCK_ADVANCE_SECONDS, MAX_PATH_POINTS
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.settings.mistakes import explain
 from quotepit.gateway.settings.price_csv import MAX_PATH_BYTES, PathError, read_price_csv
-from quotepit.gateway.settings.values import Model, Name, NotNegative, Positive
+from quotepit.gateway.settings.values import Model, Name, NotNegative, Positive, not_boolean
 from quotepit.gateway.text_files import UnreadableFile, read_text
 
 MAX_VOLATILITY: Final = 5
-
-
-def _plain_number(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("must be a number")
-    return value
 
 
 def _check_volatility(value: float) -> float:
@@ -41,7 +35,7 @@ def _check_rate(value: float) -> float:
     return value
 
 
-Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_plain_number)]
+Real = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(not_boolean)]
 Volatility = Annotated[Real, AfterValidator(_check_volatility)]
 Skew = Annotated[Real, Field(ge=-100, le=100)]
 Rate = Annotated[Real, AfterValidator(_check_rate)]

@@ -45,7 +45,7 @@ def _exact_number(value: object) -> object:
     return to_decimal(to_price(value))
 
 
-def _not_boolean(value: object) -> object:
+def not_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
@@ -70,7 +70,7 @@ Name = Annotated[str, BeforeValidator(_whole_number_as_text), AfterValidator(_pl
 Number = Annotated[Decimal, BeforeValidator(_exact_number)]
 Positive = Annotated[Decimal, Field(gt=0), BeforeValidator(_exact_number)]
 NotNegative = Annotated[Decimal, Field(ge=0), BeforeValidator(_exact_number)]
-Count = Annotated[int, Field(gt=0, lt=10**12), BeforeValidator(_not_boolean)]
+Count = Annotated[int, Field(gt=0, lt=10**12), BeforeValidator(not_boolean)]
 Greek = Annotated[Decimal, AfterValidator(_greek)]
 Expiry = Annotated[str, BeforeValidator(_expiry)]
 

@@ -13,10 +13,9 @@ from quotepit.engine.model.book import Slot
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.control.views import Message, Trade
-from quotepit.gateway.formatting import format_amount
+from quotepit.gateway.formatting import counted, format_amount
 from quotepit.gateway.server import Server
 from quotepit.protection.limits import Amount
-from quotepit.wording import counted
 
 Found = TypeVar("Found")
 Fill = tuple[Literal["bid", "offer"], int]

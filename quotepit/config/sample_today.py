@@ -1,14 +1,15 @@
 """The sample whose series have yet to expire, as the groups of a venue file. Its figures are invented."""
 
-from calendar import FRIDAY
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
 from itertools import count, islice
 from typing import Any, Final
 
+from quotepit.engine.symbols import MONTH_CODES
+from quotepit.engine.valuation.values import third_friday
+
 _EXPIRIES: Final = 3
 _LEAST_DAYS_LEFT: Final = 7
-_MONTH_CODES: Final = "FGHJKMNQUVXZ"
 
 
 def groups_for(day: date) -> list[dict[str, Any]]:
@@ -28,8 +29,7 @@ def _obligations(min_size: int, spreads: dict[int, str]) -> dict[str, Any]:
 
 def _third_fridays(earliest: date) -> Iterator[date]:
     for months in count(12 * earliest.year + earliest.month - 1):
-        middle = date(months // 12, months % 12 + 1, 15)
-        friday = middle + timedelta(days=(FRIDAY - middle.weekday()) % 7)
+        friday = third_friday(months // 12, months % 12 + 1)
         if friday >= earliest:
             yield friday
 
@@ -38,7 +38,7 @@ def _group(
     code: str, expiries: Sequence[date], strikes: range, first_id: int, **underlying: float
 ) -> dict[str, Any]:
     def named(expiry: date) -> str:
-        return f"{code} {_MONTH_CODES[expiry.month - 1]}{expiry.year % 10}"
+        return f"{code} {MONTH_CODES[expiry.month - 1]}{expiry.year % 10}"
 
     future: dict[str, Any] = {"symbol": named(expiries[-1]), "kind": "future", "expiry": expiries[-1]}
     options: list[dict[str, Any]] = [

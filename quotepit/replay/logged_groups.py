@@ -16,7 +16,7 @@ from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, instrumen
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message
 from quotepit.gateway.fix.codec.versions import BY_NAME
-from quotepit.wording import counted
+from quotepit.gateway.formatting import counted
 
 _GROUP_TAGS: Final = (tags.SecurityGroup, tags.UnderlyingSymbol)
 _ENTRY_TAGS: Final = NAMING_TAGS | {tags.QuoteEntryID, tags.QuoteSetID, *_GROUP_TAGS}

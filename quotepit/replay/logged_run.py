@@ -21,7 +21,7 @@ from quotepit.gateway.fix.codec.versions import ADMIN_TYPES, BY_BEGIN_STRING, BY
 from quotepit.gateway.fix.session.identity import Identity
 from quotepit.gateway.fix.session.session import FixSession
 from quotepit.gateway.fix.wire import FixWire
-from quotepit.gateway.formatting import to_datetime
+from quotepit.gateway.formatting import counted, to_datetime
 from quotepit.replay.differences import Differences, LoggedTrigger
 from quotepit.replay.log_dialect import log_dialects
 from quotepit.replay.log_sessions import Direction, reverse
@@ -41,7 +41,6 @@ from quotepit.replay.makers import add_makers, measuring_every_group
 from quotepit.replay.player import Player
 from quotepit.replay.report import Report
 from quotepit.replay.venues import VenueChoice
-from quotepit.wording import counted
 
 # The two sides' clocks differ a little. More than this is a log out of order.
 _MAX_STEP_BACK_NS: Final = 5 * SECOND_NS

@@ -8,8 +8,9 @@ from html import escape
 from typing import Final, NamedTuple
 
 from quotepit.gateway.control.report.page.markup import key, no_picture, remark, shape
-from quotepit.gateway.control.report.page.wording import duration, expiry_date, percent, plural
+from quotepit.gateway.control.report.page.wording import duration, expiry_date, percent
 from quotepit.gateway.control.report.report_views import SeriesPresence
+from quotepit.gateway.formatting import counted
 from quotepit.gateway.plots import RIGHT, figure
 
 _TITLE: Final = "Presence by strike and expiry"
@@ -77,7 +78,7 @@ def _cell(row: int, column: int, width: float, members: list[SeriesPresence], ba
         css_class = next(band.css_class for band in bands if worst.presence >= band.least)
         tooltip = f"{worst.symbol}: {percent(worst.presence)}, longest gap {duration(worst.longest_gap)}"
     if len(members) > 1:
-        tooltip += f" (and {plural(len(members) - 1, 'other')})"
+        tooltip += f" (and {counted(len(members) - 1, 'other')})"
     corner = f"M{_LEFT + column * width:.1f} {row * _ROW_HEIGHT + 2}"
     return shape(f"cell {css_class}", f"{corner}h{width - 1:.1f}v{_ROW_HEIGHT - 1}h{1 - width:.1f}z", tooltip)
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import Final
 
 from quotepit.gateway.control.report.page.markup import key, no_picture, shape
-from quotepit.gateway.control.report.page.wording import duration, plural
+from quotepit.gateway.control.report.page.wording import duration
 from quotepit.gateway.control.report.report_views import Bucket, ReactionTimes
-from quotepit.gateway.formatting import format_latency
+from quotepit.gateway.formatting import counted, format_latency
 from quotepit.gateway.plots import Frame, linear_axis, log_axis
 
 _HEIGHT: Final = 170
@@ -22,7 +22,7 @@ def distribution(cause: str, buckets: Sequence[Bucket], times: ReactionTimes, li
     title = f"Reaction to a {cause}"
     counts = [bucket.count for bucket in buckets]
     if not any(counts):
-        reason = f" {plural(times.unanswered, cause)} had no answer." if times.unanswered else ""
+        reason = f" {counted(times.unanswered, cause)} had no answer." if times.unanswered else ""
         return no_picture(title, f"No reaction to a {cause} has been timed.{reason}")
     lines = [
         (css_class, name, sign, seconds)
@@ -42,7 +42,7 @@ def distribution(cause: str, buckets: Sequence[Bucket], times: ReactionTimes, li
     shapes = [
         _bar(frame, *edges, count) for edges, count in zip(pairwise(edges_us), counts, strict=True) if count
     ]
-    legend = key("bar", "■", plural(sum(counts), "reaction"))
+    legend = key("bar", "■", counted(sum(counts), "reaction"))
     if times.unanswered:
         legend += key("dim", "+", f"{times.unanswered:,} unanswered")
     for css_class, name, sign, seconds in lines:
@@ -58,4 +58,4 @@ def _bar(frame: Frame, low_us: float, high_us: float, count: int) -> str:
     # A single slow reaction among thousands must still be seen.
     top = min(frame.y(count), frame.bottom - 2)
     path = f"M{frame.x(low_us) + 1:.1f} {frame.bottom}V{top}H{frame.x(high_us)}V{frame.bottom}z"
-    return shape("bar", path, f"up to {format_latency(high_us)}: {plural(count, 'reaction')}")
+    return shape("bar", path, f"up to {format_latency(high_us)}: {counted(count, 'reaction')}")

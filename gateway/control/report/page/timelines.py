@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 from typing import Final
 
 from quotepit.gateway.control.report.page.markup import key, no_picture, remark, shape
-from quotepit.gateway.control.report.page.wording import plural, words
+from quotepit.gateway.control.report.page.wording import words
 from quotepit.gateway.control.report.report_views import Fill, Point, ReportDetails
+from quotepit.gateway.formatting import counted
 from quotepit.gateway.plots import Axis, Frame, linear_axis
 
 _HEIGHT: Final = 220
@@ -32,12 +33,12 @@ def price_path(details: ReportDetails) -> str:
     shapes = [*_triggers(frame, details), _steps(frame, details, details.prices), *markers]
     informed = sum(fill.informed for fill in details.fills)
     legend = (
-        key("informed", "◆", f"{plural(informed, 'fill')} against (informed)")
-        + key("fill", "○", plural(len(details.fills) - informed, "other fill"))
-        + key("trigger", "┆", plural(len(details.triggers), "trigger"))
+        key("informed", "◆", f"{counted(informed, 'fill')} against (informed)")
+        + key("fill", "○", counted(len(details.fills) - informed, "other fill"))
+        + key("trigger", "┆", counted(len(details.triggers), "trigger"))
     )
     remarks = [
-        remark(f"Not drawn: {plural(count, f'earlier {noun}')}. The figures include them.")
+        remark(f"Not drawn: {counted(count, f'earlier {noun}')}. The figures include them.")
         for count, noun in ((details.fills_left_out, "fill"), (details.triggers_left_out, "trigger"))
         if count
     ]
@@ -118,7 +119,9 @@ def _describe(fills: Sequence[Fill]) -> str:
         verb = "bought" if first.side == "buy" else "sold"
         what = f"{verb} {first.quantity:,} {first.symbol} at {first.price:f}"
     else:
-        what = f"{plural(len(fills), 'fill')} for {plural(sum(fill.quantity for fill in fills), 'contract')}"
+        what = (
+            f"{counted(len(fills), 'fill')} for {counted(sum(fill.quantity for fill in fills), 'contract')}"
+        )
     return f"{_clock(first.time)}: {what}{' against (informed)' if first.informed else ''}"
 
 

@@ -8,10 +8,6 @@ from quotepit.gateway.control.report.report_text import duration_text
 NOT_MEASURED: Final = "not measured"
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def number(value: float | Decimal | None, decimals: int = 2, unit: str = "") -> str:
     return NOT_MEASURED if value is None else f"{value:z,.{decimals}f}{unit}"
 

@@ -6,8 +6,8 @@ from quotepit.certify.scenario import Scenario, Step
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import Failed
 from quotepit.certify.watch import QuotedEntry, Quotes
+from quotepit.gateway.formatting import counted
 from quotepit.venues.cme.certify.protection import check_cme_session
-from quotepit.wording import counted
 
 
 class CmeModification(Scenario):

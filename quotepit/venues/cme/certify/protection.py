@@ -11,8 +11,8 @@ from quotepit.certify.verdicts import CannotRun, Failed
 from quotepit.certify.watch import Quotes
 from quotepit.engine.model.book import Slot
 from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.formatting import counted
 from quotepit.protection.limits import Amount, magnitude
-from quotepit.wording import counted
 
 LEAST_SIZE: Final = 101
 
