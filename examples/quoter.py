@@ -4,17 +4,23 @@
     python examples/quoter.py --profile cme
 
 It keeps quoting, stands back when protection triggers and then resets it, and reconnects
-without losing a fill. Under mx it speaks SAIL, and otherwise FIX.
+without losing a fill. Under mx it speaks SAIL, and otherwise FIX. It finds the venue by
+QUOTEPIT_HOST and QUOTEPIT_FIX_PORT or QUOTEPIT_SAIL_PORT, which `quotepit run` sets.
 """
 
 import argparse
 import asyncio
+import json
+import os
 import signal
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import cycle
+from threading import Thread
 from typing import Any, Generic, Protocol, TypeVar
 
 from quotepit import AsyncFixClient, AsyncSailClient, FixMessage, QuoteEntry, QuotepitError, WaitTimeout
@@ -29,6 +35,7 @@ PAGES = [
     [("ES Z6 C1115", "1001", 50), ("ES Z6 C1130", "1002", 35), ("ES Z6 C1150", "1003", 15)],
     [("ES Z6 P1115", "1006", 35), ("ES Z6 P1130", "1007", 35), ("ES Z6 P1150", "1008", 35)],
 ]
+SYMBOLS = {security_id: symbol for page in PAGES for symbol, security_id, _ in page}
 # SAIL: the reasons in NP that are protection limits, the error for a blocked quote, and the last message id.
 PROTECTION_REASONS = ("P", "T", "R", "N", "V")
 BLOCKED = 1006
@@ -51,12 +58,20 @@ def say(text: str) -> None:
     print(text, flush=True)
 
 
-def say_trade(is_bust: bool, is_buy: bool, quantity: object, instrument: str, price: object) -> None:
-    """A real maker would move its position here: forward for a fill, and back for a bust."""
-    if is_bust:
-        say(f"busted: the {'purchase' if is_buy else 'sale'} of {quantity} {instrument} at {price}")
-    else:
-        say(f"{'bought' if is_buy else 'sold'} {quantity} {instrument} at {price}")
+def serve_positions(positions: Counter[str], port: int) -> None:
+    """Answer every GET with {symbol: quantity}, which `quotepit explore` compares with the venue's."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            self.send_response(200)
+            self.send_header("Content-Type", "application/json")
+            self.end_headers()
+            self.wfile.write(json.dumps(dict(positions)).encode())
+
+        def log_message(self, format: str, *args: object) -> None:
+            pass
+
+    Thread(target=HTTPServer(("127.0.0.1", port), Handler).serve_forever, daemon=True).start()
 
 
 class Client(Protocol[Message]):
@@ -73,6 +88,7 @@ class Quoter(ABC, Generic[Message]):
     def __init__(self, interval: float) -> None:
         self.interval = interval
         self.is_triggered = False
+        self.positions = Counter[str]()
 
     @abstractmethod
     async def connect(self) -> None: ...
@@ -131,6 +147,15 @@ class Quoter(ABC, Generic[Message]):
             while (left := deadline - clock()) > 0:
                 await self.read_message(left)
 
+    def book_trade(self, is_bust: bool, is_buy: bool, quantity: int, instrument: str, price: object) -> None:
+        """A fill moves the position, and a bust moves it back. SAIL names an instrument by its id."""
+        change = quantity if is_buy else -quantity
+        self.positions[SYMBOLS.get(instrument, instrument)] += -change if is_bust else change
+        if is_bust:
+            say(f"busted: the {'purchase' if is_buy else 'sale'} of {quantity} {instrument} at {price}")
+        else:
+            say(f"{'bought' if is_buy else 'sold'} {quantity} {instrument} at {price}")
+
     async def read_message(self, timeout: float) -> None:
         self.handle(await self.client.receive(timeout))
 
@@ -181,7 +206,7 @@ class FixQuoter(Quoter[FixMessage]):
         is_bust = exec_type == "H" or trans_type == "1"
         if is_bust or (exec_type in ("1", "2", "F") and trans_type == "0"):
             symbol = message.get(107) or message[55]
-            say_trade(is_bust, message[54] == "1", message[32], symbol, message[31])
+            self.book_trade(is_bust, message[54] == "1", int(message[32]), symbol, message[31])
 
 
 class SailQuoter(Quoter[SailMessage]):
@@ -228,7 +253,7 @@ class SailQuoter(Quoter[SailMessage]):
         errors = [each["error_code"] for each in message["entries"]] if kind == "LA" else []
         if kind in ("NT", "NX"):
             is_bust, is_buy = kind == "NX", message["side"] == "B"
-            say_trade(is_bust, is_buy, message["quantity"], message["instrument"], message["price"])
+            self.book_trade(is_bust, is_buy, message["quantity"], message["instrument"], message["price"])
         elif kind == "NP":
             # Quotes also go for a halt or a disconnection, which is no reason to reset protection.
             self.is_triggered |= message["reason"] in PROTECTION_REASONS
@@ -253,18 +278,23 @@ async def run_until_stopped(quoter: Quoter[Message]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Quote quotepit's sample chain.")
-    parser.add_argument("--host", default="127.0.0.1")
-    parser.add_argument("--port", type=int, help="by default 9878, or 9879 under mx")
+    parser.add_argument("--host", default=os.environ.get("QUOTEPIT_HOST", "127.0.0.1"))
+    parser.add_argument("--port", type=int, help="by default from the environment, or 9878; under mx 9879")
     parser.add_argument("--profile", choices=["standard", "cme", "mx"], default="standard")
     parser.add_argument("--name", default="QUOTER1", help="the CompID, or the SAIL user id")
     parser.add_argument("--interval", type=float, default=0.25, help="seconds between quote messages")
+    parser.add_argument("--positions-port", type=int, help="serve the positions here, as JSON")
     flags = parser.parse_args()
     quoter: Quoter[Any]
     if flags.profile == "mx":
-        quoter = SailQuoter(flags.host, flags.port or 9879, flags.name, flags.interval)
+        port = flags.port or int(os.environ.get("QUOTEPIT_SAIL_PORT") or 9879)
+        quoter = SailQuoter(flags.host, port, flags.name, flags.interval)
     else:
         version = "4.2" if flags.profile == "cme" else "4.4"
-        quoter = FixQuoter(flags.host, flags.port or 9878, flags.name, flags.interval, version)
+        port = flags.port or int(os.environ.get("QUOTEPIT_FIX_PORT") or 9878)
+        quoter = FixQuoter(flags.host, port, flags.name, flags.interval, version)
+    if flags.positions_port:
+        serve_positions(quoter.positions, flags.positions_port)
     asyncio.run(run_until_stopped(quoter))
 
 

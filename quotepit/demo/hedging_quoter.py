@@ -3,19 +3,25 @@
     quotepit serve --sample today
     python examples/hedging_quoter.py --lag 0.05
 
-It speaks FIX 4.4 to the standard profile, and stops when its connection ends. `quoter.py` shows how to
-reconnect without losing a fill.
+It speaks FIX 4.4 to the standard profile, and reconnects without losing a fill. It finds the venue by
+QUOTEPIT_HOST and QUOTEPIT_FIX_PORT, which `quotepit run` sets.
 """
 
 import argparse
 import asyncio
+import json
+import os
 import time
 from collections import Counter, deque
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import count
 from math import ceil, floor, log, sqrt
 from statistics import NormalDist
+from threading import Thread
 
 from quotepit import AsyncFixClient, FixMessage, QuoteEntry, QuotepitError, WaitTimeout
 
@@ -24,6 +30,7 @@ HALF_SPREAD_TICKS = 2
 ENTRIES_IN_MESSAGE = 100
 # Time wears options down, so quotes are renewed after this long even in a still market.
 IDLE_SECONDS = 10
+RECONNECT_SECONDS = 0.5
 EXPIRY_HOUR_UTC = 16
 YEAR_SECONDS = 365 * 86_400
 normal = NormalDist().cdf
@@ -59,6 +66,22 @@ def entries_of(message: FixMessage, first_tag: int) -> list[dict[int, str]]:
     return entries
 
 
+def serve_positions(positions: Counter[str], port: int) -> None:
+    """Answer every GET with {symbol: quantity}, which `quotepit explore` compares with the venue's."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            self.send_response(200)
+            self.send_header("Content-Type", "application/json")
+            self.end_headers()
+            self.wfile.write(json.dumps(dict(positions)).encode())
+
+        def log_message(self, format: str, *args: object) -> None:
+            pass
+
+    Thread(target=HTTPServer(("127.0.0.1", port), Handler).serve_forever, daemon=True).start()
+
+
 class HedgingQuoter:
     def __init__(
         self, client: AsyncFixClient, group: str, lag: float, volatility: float, skew: float
@@ -74,22 +97,44 @@ class HedgingQuoter:
         # The ClOrdID of the hedge that is on its way. A second one would hedge the same delta again.
         self.hedge_id: str | None = None
         self.is_triggered = False
+        # What has come and waits for the lag to pass, and what is then ready. None asks for new quotes.
+        self.unseen: deque[FixMessage | None] = deque()
+        self.inbox: asyncio.Queue[FixMessage | None] = asyncio.Queue()
 
     async def run(self) -> None:
         async with self.client, asyncio.TaskGroup() as tasks:
             await self.learn_the_chain()
-            # A snapshot of the future's best bid and offer, at every change.
-            await self.client.send("V", f"262=F|263=1|264=1|265=0|267=2|269=0|269=1|146=1|55={self.future}")
-            inbox: asyncio.Queue[FixMessage | None] = asyncio.Queue()
-            tasks.create_task(self.act_on(inbox))
-            unseen: deque[FixMessage | None] = deque()
-            while True:
+            tasks.create_task(self.act())
+            for attempt in count(1):
                 try:
-                    unseen.append(await self.client.receive(IDLE_SECONDS))
-                except WaitTimeout:
-                    unseen.append(None)
-                # This is the lag: everything from the venue is seen so much later, in its order.
-                asyncio.get_running_loop().call_later(self.lag, lambda: inbox.put_nowait(unseen.popleft()))
+                    if not self.client.connected:
+                        # The client keeps its sequence numbers, and asks for what it missed.
+                        await self.client.logon()
+                    await self.subscribe(attempt)
+                    await self.listen()
+                except QuotepitError as error:
+                    print(f"not connected: {str(error).splitlines()[0]}", flush=True)
+                    await self.client.drop()
+                    await asyncio.sleep(RECONNECT_SECONDS)
+
+    async def subscribe(self, attempt: int) -> None:
+        """Subscriptions end with the connection. Ids are new, as a resend may repeat an earlier request."""
+        # A snapshot of the future's best bid and offer, at every change.
+        book = "263=1|264=1|265=0|267=2|269=0|269=1"
+        await self.client.send("V", f"262=book{attempt}|{book}|146=1|55={self.future}")
+        # Its trading status, to hear of the end of a halt.
+        await self.client.send("e", f"324=status{attempt}|55={self.future}|263=1")
+
+    async def listen(self) -> None:
+        while True:
+            try:
+                self.unseen.append(await self.client.receive(IDLE_SECONDS))
+            except WaitTimeout:
+                self.unseen.append(None)
+            # This is the lag: everything from the venue is seen so much later, in its order.
+            asyncio.get_running_loop().call_later(
+                self.lag, lambda: self.inbox.put_nowait(self.unseen.popleft())
+            )
 
     async def learn_the_chain(self) -> None:
         await self.client.send("x", f"320=chain|559=0|55={self.group}")
@@ -110,13 +155,16 @@ class HedgingQuoter:
         now = datetime.strptime((await self.client.expect("f"))[60], "%Y%m%d-%H:%M:%S.%f")
         self.clock_offset = now.replace(tzinfo=UTC).timestamp() - time.time()
 
-    async def act_on(self, inbox: asyncio.Queue[FixMessage | None]) -> None:
+    async def act(self) -> None:
+        inbox = self.inbox
         while True:
             # Read all that has come before acting, or a burst of news would be answered with old prices.
             messages = [await inbox.get(), *(inbox.get_nowait() for _ in range(inbox.qsize()))]
             matters = [message is None or self.handle(message) for message in messages]
             if any(matters) and self.price is not None:
-                await self.quote_and_hedge(self.price)
+                # Without a connection nothing can be sent. The next one's snapshot brings us back here.
+                with suppress(QuotepitError):
+                    await self.quote_and_hedge(self.price)
 
     def handle(self, message: FixMessage) -> bool:
         """True if the quotes and the hedge need another look."""
@@ -125,6 +173,9 @@ class HedgingQuoter:
             best = {each[269]: float(each[270]) for each in entries_of(message, 269)}
             self.price = (best["0"] + best["1"]) / 2 if "0" in best and "1" in best else None
             return True
+        if message.type == "f":
+            # SecurityTradingStatus(326) "ready to trade".
+            return message.get(326) == "17"
         if message.type == "8":
             # OrdStatus(39): filled, cancelled or rejected.
             if message.get(11) == self.hedge_id and message[39] in ("2", "4", "8"):
@@ -163,8 +214,8 @@ class HedgingQuoter:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Quote a group's options from its future, and hedge.")
-    parser.add_argument("--host", default="127.0.0.1")
-    parser.add_argument("--port", type=int, default=9878)
+    parser.add_argument("--host", default=os.environ.get("QUOTEPIT_HOST", "127.0.0.1"))
+    parser.add_argument("--port", type=int, default=os.environ.get("QUOTEPIT_FIX_PORT") or 9878)
     parser.add_argument("--name", default="HEDGER1", help="the CompID")
     parser.add_argument("--group", default="ES")
     parser.add_argument("--lag", type=float, default=0, help="seconds by which it is late to every message")
@@ -172,12 +223,16 @@ def main() -> None:
     parser.add_argument(
         "--skew", type=float, default=-0.4, help="volatility for each unit of ln(strike / future)"
     )
+    parser.add_argument("--positions-port", type=int, help="serve the positions here, as JSON")
     flags = parser.parse_args()
     if not 0 <= flags.lag <= 3600:
         parser.error("--lag must be from 0 to 3600 seconds")
     client = AsyncFixClient(flags.host, flags.port, flags.name, resend_quotes=False)
+    quoter = HedgingQuoter(client, flags.group, flags.lag, flags.volatility, flags.skew)
+    if flags.positions_port:
+        serve_positions(quoter.positions, flags.positions_port)
     try:
-        asyncio.run(HedgingQuoter(client, flags.group, flags.lag, flags.volatility, flags.skew).run())
+        asyncio.run(quoter.run())
     except* QuotepitError as errors:
         parser.exit(1, f"{str(errors.exceptions[0]).splitlines()[0]}\n")
     except* KeyboardInterrupt:
