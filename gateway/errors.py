@@ -23,3 +23,7 @@ class StoreError(QuotepitError):
 
 class WaitTimeout(QuotepitError, TimeoutError):
     """What was waited for did not happen. The text shows the nearest misses."""
+
+
+class ExpectationFailed(QuotepitError, AssertionError):
+    """What had to hold throughout did not. The text says when, and what was found."""

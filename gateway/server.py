@@ -129,6 +129,8 @@ class Server:
         try:
             return await self.until(wait.look, wait.timeout)
         except TimeoutError:
+            if (found := wait.at_timeout()) is not None:
+                return found
             raise WaitTimeout(wait.complaint()) from None
         finally:
             wait.close()
@@ -154,8 +156,11 @@ class Server:
         future = self._new_future()
 
         def check() -> None:
-            if not future.done() and (found := look()) is not None:
-                future.set_result(found)
+            try:
+                if not future.done() and (found := look()) is not None:
+                    future.set_result(found)
+            except QuotepitError as error:
+                future.set_exception(error)
 
         check()
         self.hub.batches.waiters.append(check)

@@ -13,7 +13,14 @@ if TYPE_CHECKING:
     from quotepit.clients.fix_messages import FixMessage, QuoteEntry
     from quotepit.clients.sail import AsyncSailClient, SailClient
     from quotepit.exchange import AsyncExchange, Exchange
-    from quotepit.gateway.errors import ConfigError, OperationError, QuotepitError, StoreError, WaitTimeout
+    from quotepit.gateway.errors import (
+        ConfigError,
+        ExpectationFailed,
+        OperationError,
+        QuotepitError,
+        StoreError,
+        WaitTimeout,
+    )
 
 __all__ = [
     "AsyncExchange",
@@ -22,6 +29,7 @@ __all__ = [
     "ClientError",
     "ConfigError",
     "Exchange",
+    "ExpectationFailed",
     "FixClient",
     "FixMessage",
     "OperationError",
@@ -38,7 +46,14 @@ _HOMES = {
     "clients.fix_messages": ("FixMessage", "QuoteEntry"),
     "clients.sail": ("AsyncSailClient", "SailClient"),
     "exchange": ("AsyncExchange", "Exchange"),
-    "gateway.errors": ("ConfigError", "OperationError", "QuotepitError", "StoreError", "WaitTimeout"),
+    "gateway.errors": (
+        "ConfigError",
+        "ExpectationFailed",
+        "OperationError",
+        "QuotepitError",
+        "StoreError",
+        "WaitTimeout",
+    ),
 }
 
 

@@ -13,6 +13,7 @@ from quotepit.assertions import assert_passed
 from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
 from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.state_waits import StateWaits
 from quotepit.gateway.control.transcript import transcript
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
@@ -116,11 +117,11 @@ def _named_arguments(
 ) -> dict[str, Any]:
     bound = inspect.signature(function).bind(None, *arguments, **named).arguments
     del bound["self"]
-    settings = bound.pop("settings", {})
+    others = bound.pop("settings", {}) | bound.pop("arguments", {})
     path = bound.get("path") if function is Operations.play_prices else None
     if isinstance(path, PathLike) or (isinstance(path, str) and "\n" not in path):
         bound["path"] = rows_from_file(Path(path))
-    return {**bound, **settings}
+    return {**bound, **others}
 
 
 @overload
@@ -231,6 +232,8 @@ class AsyncExchange(_Setup):
     wait_for_logon = _awaitable(Waits.wait_for_logon)
     wait_for_quote = _awaitable(Waits.wait_for_quote)
     wait_for_message = _awaitable(Waits.wait_for_message)
+    wait_until = _awaitable(StateWaits.wait_until)
+    assert_throughout = _awaitable(StateWaits.assert_throughout)
 
 
 class Exchange(_Setup):
@@ -332,3 +335,5 @@ class Exchange(_Setup):
     wait_for_logon = _blocking(Waits.wait_for_logon)
     wait_for_quote = _blocking(Waits.wait_for_quote)
     wait_for_message = _blocking(Waits.wait_for_message)
+    wait_until = _blocking(StateWaits.wait_until)
+    assert_throughout = _blocking(StateWaits.assert_throughout)

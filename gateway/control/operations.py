@@ -25,3 +25,4 @@ class Operations(
 ACTIONS: Final = frozenset(
     name for name in dir(Operations) if not (name.startswith("_") or hasattr(Actions, name))
 )
+QUERIES: Final = frozenset(name for name in dir(Actions) if not name.startswith("_")) - {"live_slots"}

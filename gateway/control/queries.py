@@ -16,6 +16,7 @@ from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control import value_views, views
 from quotepit.gateway.control.chain_marks import ChainMarker
 from quotepit.gateway.control.chain_rows import chain_rows
+from quotepit.gateway.control.filters import matching_messages, mentions, trade_matcher
 from quotepit.gateway.control.market_views import (
     book_view,
     chain_row_view,
@@ -27,11 +28,9 @@ from quotepit.gateway.control.market_views import (
     session_view,
     trade_view,
 )
-from quotepit.gateway.control.message_search import text_matcher, types_matching
 from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.core.faults import Fault
 from quotepit.gateway.core.hub import Hub
-from quotepit.gateway.core.message_log import Entry
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.formatting import to_datetime
 
@@ -42,10 +41,6 @@ SearchText = Annotated[str, Field(max_length=1000)]
 
 def _page(rows: Iterable[Row], offset: int, limit: int | None) -> Iterator[Row]:
     return islice(rows, offset, None if limit is None else offset + limit)
-
-
-def _mentions(search: str, *names: str) -> bool:
-    return not search or any(search.casefold() in name.casefold() for name in names)
 
 
 def _is_quoted(book: Book) -> bool:
@@ -141,9 +136,7 @@ class Queries:
             for each in self._hub.market.traders_named(trader)
             for order in (each.open_orders.values() if book is None else each.orders_in(book.group, book))
         )
-        found = (
-            order for order in orders if _mentions(search, order.trader.id, order.book.instrument.symbol)
-        )
+        found = (order for order in orders if mentions(search, order.trader.id, order.book.instrument.symbol))
         return [order_view(order) for order in _page(found, offset, limit)]
 
     def trades(
@@ -160,13 +153,8 @@ class Queries:
         """The trades that are still kept, `up_to` an id. `search` is a part of a name or of the symbol."""
         market = self._hub.market
         every_trade = reversed(market.trades.values()) if newest_first else market.trades.values()
-        trades = (
-            trade
-            for trade in (every_trade if symbol is None else market.trades_in(symbol, newest_first))
-            if trader in (None, trade.buy.owner, trade.sell.owner)
-            and (up_to is None or trade.trade_id <= up_to)
-            and _mentions(search, trade.buy.owner, trade.sell.owner, trade.buy.instrument.symbol)
-        )
+        kept = every_trade if symbol is None else market.trades_in(symbol, newest_first)
+        trades = filter(trade_matcher(trader, symbol, search, up_to), kept)
         page = [trade_view(trade) for trade in _page(trades, offset, limit)]
         if warn_dropped and (lost := self._trades_dropped()) and not (newest_first and len(page) == limit):
             self._warn_of_dropped("trades", "trades", lost)
@@ -187,7 +175,7 @@ class Queries:
             for held, quantity in (
                 each.positions.items() if symbol is None else [(symbol, each.positions.get(symbol, 0))]
             )
-            if quantity and _mentions(search, each.id, held)
+            if quantity and mentions(search, each.id, held)
         )
         return list(_page(positions, offset, limit))
 
@@ -244,26 +232,22 @@ class Queries:
         With `max_bytes`, only so much of each message is decoded, which keeps a look at huge ones cheap.
         The searches take a part of the text, of the session's name or of the type's name, in any case.
         """
-        log, wires = self._hub.messages, self._hub.wires
-        kept: Iterable[tuple[int, Entry]]
+        log = self._hub.messages
+        lost = log.lost_after(after)
         if rejected:
-            kept = reversed(log.rejected_entries.items()) if newest_first else log.rejected_entries.items()
             lost = log.rejections_lost if log.last_lost_rejection > after else 0
-        else:
-            kept, lost = log.newest_first() if newest_first else log.since(after), log.lost_after(after)
-        types = types_matching(wires, type_search) if type_search else None
-        has_text = text_matcher(log, wires, search)
-        entries = (
-            (number, entry)
-            for number, entry in kept
-            if number > after
-            and (up_to is None or number <= up_to)
-            and session in (None, entry[1])
-            and direction in (None, entry[3])
-            and (type is None or type == self._views.type_of(entry))
-            and _mentions(session_search, entry[1])
-            and (types is None or self._views.type_of(entry) in types)
-            and (not search or has_text(number, entry))
+        entries = matching_messages(
+            self._hub,
+            session,
+            type,
+            direction,
+            rejected,
+            after,
+            newest_first,
+            search,
+            session_search,
+            type_search,
+            up_to,
         )
         page = [self._views.view(n, entry, max_bytes) for n, entry in _page(entries, offset, limit)]
         if warn_dropped and lost and not (newest_first and len(page) == limit):

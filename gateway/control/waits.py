@@ -34,13 +34,16 @@ class Wait(Generic[Found]):
     nearest_misses: Callable[[], list[str]]
     # Called when the wait is over, however it ends.
     close: Callable[[], None] = lambda: None
+    # What to return when the time is up. If that is None, the wait has failed.
+    at_timeout: Callable[[], Found | None] = lambda: None
 
     def complaint(self) -> str:
-        lines = [
-            line if len(line) < _MAX_SHOWN_LENGTH else f"{line[:_MAX_SHOWN_LENGTH]}..."
-            for line in self.nearest_misses()
-        ]
-        return "\n  ".join([f"no {self.what} within {self.timeout:g} s", *lines])
+        return with_details(f"no {self.what} within {self.timeout:g} s", self.nearest_misses())
+
+
+def with_details(first_line: str, details: list[str]) -> str:
+    lines = [line if len(line) < _MAX_SHOWN_LENGTH else f"{line[:_MAX_SHOWN_LENGTH]}..." for line in details]
+    return "\n  ".join([first_line, *lines])
 
 
 class Waits:

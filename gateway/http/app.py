@@ -24,7 +24,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
 from quotepit.gateway.control.report.page.style import CONTENT_POLICY
-from quotepit.gateway.errors import OperationError, QuotepitError, WaitTimeout
+from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
 from quotepit.gateway.http.bad_arguments import Mistake, word_mistake
 from quotepit.gateway.http.metrics import render_metrics
@@ -82,11 +82,17 @@ ROUTES: Final = (
     Route("POST", "/api/wait/logon", "wait_for_logon"),
     Route("POST", "/api/wait/quote", "wait_for_quote"),
     Route("POST", "/api/wait/message", "wait_for_message"),
+    Route("POST", "/api/wait/until", "wait_until"),
+    Route("POST", "/api/wait/throughout", "assert_throughout"),
 )
 
 
 class Arguments(BaseModel):
     model_config = ConfigDict(extra="forbid")
+
+
+class OpenArguments(BaseModel):
+    model_config = ConfigDict(extra="allow")
 
 
 class Problem(BaseModel):
@@ -123,6 +129,7 @@ _PROBLEMS: Final[dict[int | str, dict[str, Any]]] = {
         404: "No such instrument, group, order, trade or session.",
         408: "The wait timed out.",
         409: "The venue refused, and changed nothing.",
+        417: "What had to hold throughout did not.",
         422: "An argument is missing or not allowed.",
     }.items()
 }
@@ -150,7 +157,9 @@ def _add_route(app: FastAPI, route: Route) -> None:
             _parameter("rest", Annotated[create_model(title, __base__=Arguments, **others), Query()])
         )
     elif route.method == "POST" and others:
-        parameters.append(_parameter("rest", create_model(title, __base__=Arguments, **others)))
+        is_open = arguments_model(function).model_config.get("extra") == "allow"
+        body = create_model(title, __base__=OpenArguments if is_open else Arguments, **others)
+        parameters.append(_parameter("rest", body))
     adapter: TypeAdapter[Any] = TypeAdapter(returned)
     is_page = route.path.endswith(".html")
 
@@ -227,6 +236,8 @@ async def _venue_refused(request: Request, error: Exception) -> Response:
         status = 404 if error.not_found else 409
     elif isinstance(error, WaitTimeout):
         status = 408
+    elif isinstance(error, ExpectationFailed):
+        status = 417
     return _ExactJson({"detail": str(error)}, status)
 
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from quotepit.gateway.settings.values import is_too_long
 
 MAX_MISTAKES_SHOWN: Final = 10
+_LONGEST_NAME_COMPARED: Final = 200
 
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
@@ -22,9 +23,7 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
         )
         if mistake["type"] == "extra_forbidden":
             keys = _keys_at(model, location[:-1])
-            close = get_close_matches(str(location[-1]), keys, n=1)
-            guess = f" (did you mean {close[0]}?)" if close else ""
-            text = f"unknown key{guess}; allowed here: {', '.join(keys)}"
+            text = f"unknown key{did_you_mean(str(location[-1]), keys)}; allowed here: {', '.join(keys)}"
         elif mistake["type"] == "missing":
             text = "is required"
         else:
@@ -38,6 +37,11 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
     if (more := error.error_count() - len(lines)) > 0:
         lines.append(f"and {more} more")
     return "\n".join(lines)
+
+
+def did_you_mean(name: str, allowed: Sequence[str]) -> str:
+    close = get_close_matches(name[:_LONGEST_NAME_COMPARED], allowed, n=1)
+    return f" (did you mean {close[0]}?)" if close else ""
 
 
 def _keys_at(model: type[BaseModel], location: Sequence[int | str]) -> list[str]:

@@ -1,0 +1,214 @@
+"""What a tester expects of an operation's result, and the first way in which a result differs from it.
+
+A table matches by the fields that it names, a list item by item, and a number however it is spelt. A result
+may be an operation's own value, or the JSON form of it.
+"""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from datetime import datetime
+from decimal import Decimal, InvalidOperation
+from types import NoneType, UnionType
+from typing import Any, Final, Literal, TypeGuard, Union, get_args, get_origin, get_type_hints
+
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.formatting import is_same_value
+from quotepit.gateway.settings.mistakes import did_you_mean
+
+_BOUNDS: Final = frozenset({"at_least", "at_most"})
+_MAX_SHOWN_LENGTH: Final = 200
+_ABSENT: Final = object()
+
+
+@dataclass(frozen=True, slots=True)
+class Expectation:
+    expect: Any = None
+    # A whole number, or a table of `at_least` and `at_most`.
+    expect_count: Any = None
+
+    def mismatch(self, result: Any) -> str | None:
+        """The first difference, as "expected ..., got ...". None if the result matches."""
+        if self.expect_count is not None:
+            if not _is_list(result):
+                return f"expected a list to count, got {_shown(result)}"
+            if difference := self.count_mismatch(len(result)):
+                return difference
+        return None if self.expect is None else _difference(self.expect, result, "")
+
+    def count_mismatch(self, count: int) -> str | None:
+        """What can be told from a list's length alone."""
+        if self.expect_count is not None and _difference(self.expect_count, count, ""):
+            return f"expected a count of {_shown(self.expect_count)}, got {count}"
+        if _is_list(self.expect) and len(self.expect) != count:
+            return f"expected a list of {len(self.expect)}, got one of {count}"
+        return None
+
+
+def _difference(expected: Any, actual: Any, where: str) -> str | None:
+    if _is_range(expected):
+        if _is_within(expected, _number(actual)):
+            return None
+    elif isinstance(expected, Mapping):
+        if isinstance(actual, Mapping) or is_dataclass(actual):
+            parts = (
+                _difference(value, _field(actual, str(name)), f"{where}.{name}")
+                for name, value in expected.items()
+            )
+            return next(filter(None, parts), None)
+    elif _is_list(expected):
+        if _is_list(actual) and len(actual) != len(expected):
+            return _at(where, f"expected a list of {len(expected)}, got one of {len(actual)}")
+        if _is_list(actual):
+            pairs = enumerate(zip(expected, actual, strict=True), 1)
+            return next(filter(None, (_difference(*pair, f"{where}[{n}]") for n, pair in pairs)), None)
+    elif _is_equal(expected, actual):
+        return None
+    return _at(where, f"expected {_shown(expected)}, got {_shown(actual)}")
+
+
+def _is_equal(expected: Any, actual: Any) -> bool:
+    if isinstance(expected, bool | NoneType) or isinstance(actual, bool | NoneType):
+        return expected is actual
+    if isinstance(expected, datetime) or isinstance(actual, datetime):
+        return _moment(expected) is not None and _moment(expected) == _moment(actual)
+    if isinstance(expected, str) and isinstance(actual, str):
+        return is_same_value(expected, actual)
+    return _number(expected) is not None and _number(expected) == _number(actual)
+
+
+def _is_within(bounds: Mapping[str, Any], number: Decimal | None) -> bool:
+    low, high = _number(bounds.get("at_least")), _number(bounds.get("at_most"))
+    return number is not None and (low is None or number >= low) and (high is None or number <= high)
+
+
+def _field(table: Any, name: str) -> Any:
+    return table.get(name, _ABSENT) if isinstance(table, Mapping) else getattr(table, name, _ABSENT)
+
+
+def _is_list(value: Any) -> TypeGuard[Sequence[Any]]:
+    return isinstance(value, list | tuple)
+
+
+def _is_range(value: Any) -> bool:
+    return isinstance(value, Mapping) and bool(value) and value.keys() <= _BOUNDS
+
+
+def _number(value: Any) -> Decimal | None:
+    if isinstance(value, bool) or not isinstance(value, Decimal | int | float | str):
+        return None
+    try:
+        number = Decimal(repr(value) if isinstance(value, float) else value)
+    except InvalidOperation:
+        return None
+    return number if number.is_finite() else None
+
+
+def _moment(value: Any) -> datetime | None:
+    try:
+        return value if isinstance(value, datetime) else datetime.fromisoformat(value)
+    except (TypeError, ValueError):
+        return None
+
+
+def _at(where: str, text: str) -> str:
+    return f"{where.lstrip('.')}: {text}" if where else text
+
+
+def _shown(value: Any) -> str:
+    if _is_range(value):
+        return " and ".join(f"{name.replace('_', ' ')} {_shown(value[name])}" for name in sorted(value))
+    if value is None or value is _ABSENT:
+        return "nothing"
+    if isinstance(value, Mapping) or is_dataclass(value):
+        return "a table"
+    if _is_list(value):
+        return f"a list of {len(value)}"
+    text = json.dumps(value) if isinstance(value, str | bool) else str(value)
+    return text if len(text) <= _MAX_SHOWN_LENGTH else f"{text[:_MAX_SHOWN_LENGTH]}..."
+
+
+def check_expectation(function: Callable[..., Any], expect: Any = None, expect_count: Any = None) -> None:
+    """Raise `OperationError` for what no result of this operation could match, or every result would."""
+    kind = get_type_hints(function)["return"]
+    if is_dataclass(get_origin(kind)):
+        # A wait, whose result is the type in its brackets.
+        (kind,) = get_args(kind)
+    if expect_count is not None:
+        if get_origin(kind) is not list:
+            raise OperationError(f"expect_count: {function.__name__} gives no list to count")
+        _check_count(expect_count)
+    if expect is not None:
+        _check(expect, kind, "expect")
+
+
+def _check_count(expected: Any) -> None:
+    numbers = expected.values() if isinstance(expected, Mapping) else [expected]
+    _check(expected, int, "expect_count")
+    if not all(
+        (number := _number(each)) is not None and number >= 0 and _is_whole(number) for each in numbers
+    ):
+        raise OperationError("expect_count: must be a whole number that is not negative")
+    if isinstance(expected, Mapping) and "at_most" not in expected and not _number(expected["at_least"]):
+        raise OperationError("expect_count: every list has at least 0 items, so this checks nothing")
+
+
+def _is_whole(number: Decimal) -> bool:
+    return number == number.to_integral_value()
+
+
+def _check(expected: Any, kind: Any, where: str) -> None:
+    if get_origin(kind) in (Union, UnionType):
+        kinds = [each for each in get_args(kind) if each is not NoneType]
+        if expected is not None and len(kinds) == 1:
+            _check(expected, kinds[0], where)
+    elif get_origin(kind) in (list, tuple):
+        if not _is_list(expected):
+            raise OperationError(f"{where}: the result is a list, so give one, as in [{{ ... }}]")
+        for number, item in enumerate(expected, 1):
+            _check(item, get_args(kind)[0], f"{where}[{number}]")
+    elif is_dataclass(kind) or get_origin(kind) is dict:
+        _check_table(expected, kind, where)
+    elif get_origin(kind) is Literal:
+        if expected not in get_args(kind):
+            allowed = ", ".join(map(_shown, get_args(kind)))
+            raise OperationError(f"{where}: must be one of {allowed}, not {_shown(expected)}")
+    elif kind in (int, float, Decimal):
+        _check_number(expected, where)
+    elif kind is bool and not isinstance(expected, bool):
+        raise OperationError(f"{where}: must be true or false, not {_shown(expected)}")
+    elif kind is str and (isinstance(expected, bool | Mapping) or _is_list(expected)):
+        raise OperationError(f"{where}: must be text, not {_shown(expected)}")
+
+
+def _check_table(expected: Any, kind: Any, where: str) -> None:
+    if not isinstance(expected, Mapping):
+        raise OperationError(f"{where}: must be a table, not {_shown(expected)}")
+    if not expected:
+        raise OperationError(f"{where}: an empty table checks nothing; name a field")
+    if is_dataclass(kind):
+        hints = get_type_hints(kind)
+        kinds = {each.name: hints[each.name] for each in fields(kind)}
+    else:
+        kinds = dict.fromkeys(expected, get_args(kind)[1])
+    for name, value in expected.items():
+        if name not in kinds:
+            raise OperationError(f"{where}: {_unknown(name, list(kinds))}")
+        _check(value, kinds[name], f"{where}.{name}")
+
+
+def _check_number(expected: Any, where: str) -> None:
+    if isinstance(expected, Mapping) and (others := [name for name in expected if name not in _BOUNDS]):
+        raise OperationError(f"{where}: {_unknown(others[0], sorted(_BOUNDS))}")
+    bounds = expected if _is_range(expected) else {"at_least": expected}
+    for value in bounds.values():
+        if _number(value) is None:
+            raise OperationError(f"{where}: must be a number, not {_shown(value)}")
+    if len(bounds) == 2 and not _is_within(bounds, _number(bounds["at_least"])):
+        raise OperationError(f"{where}: at_least is above at_most")
+
+
+def _unknown(name: Any, allowed: list[str]) -> str:
+    return (
+        f"unknown field {_shown(name)}{did_you_mean(str(name), allowed)}; allowed here: {', '.join(allowed)}"
+    )
