@@ -1,7 +1,7 @@
 """How a mistake in settings or arguments is worded."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, Final, get_args
 
@@ -15,25 +15,7 @@ _LONGEST_NAME_COMPARED: Final = 200
 
 def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """One line for each mistake: where it is, and what is allowed there."""
-    lines = []
-    for mistake in error.errors()[:MAX_MISTAKES_SHOWN]:
-        location = mistake["loc"]
-        where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(
-            "."
-        )
-        if mistake["type"] == "extra_forbidden":
-            keys = _keys_at(model, location[:-1])
-            text = f"unknown key{did_you_mean(str(location[-1]), keys)}; allowed here: {', '.join(keys)}"
-        elif mistake["type"] == "missing":
-            text = "is required"
-        else:
-            text = mistake["msg"].removeprefix("Value error, ").replace("Input should", "must")
-            text = re.sub(r"a valid dictionary.*", "a table", text)
-            given = mistake["input"]
-            is_shown = not (isinstance(given, dict | list) or is_too_long(given) or "password" in where)
-            if is_shown and f"{given}" not in text:
-                text += f", not {str(given)[:60]!r}"
-        lines.append(f"{where}: {text}" if where else text)
+    lines = [explain_one(mistake, model) for mistake in error.errors()[:MAX_MISTAKES_SHOWN]]
     if (more := error.error_count() - len(lines)) > 0:
         lines.append(f"and {more} more")
     return "\n".join(lines)
@@ -42,6 +24,24 @@ def explain(error: ValidationError, model: type[BaseModel]) -> str:
 def did_you_mean(name: str, allowed: Sequence[str]) -> str:
     close = get_close_matches(name[:_LONGEST_NAME_COMPARED], allowed, n=1)
     return f" (did you mean {close[0]}?)" if close else ""
+
+
+def explain_one(mistake: Mapping[str, Any], model: type[BaseModel]) -> str:
+    location = mistake["loc"]
+    where = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
+    if mistake["type"] == "extra_forbidden":
+        keys = _keys_at(model, location[:-1])
+        text = f"unknown key{did_you_mean(str(location[-1]), keys)}; allowed here: {', '.join(keys)}"
+    elif mistake["type"] == "missing":
+        text = "is required"
+    else:
+        text = mistake["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        text = re.sub(r"a valid dictionary.*", "a table", text)
+        given = mistake["input"]
+        is_shown = not (isinstance(given, dict | list) or is_too_long(given) or "password" in where)
+        if is_shown and f"{given}" not in text:
+            text += f", not {str(given)[:60]!r}"
+    return f"{where}: {text}" if where else text
 
 
 def _keys_at(model: type[BaseModel], location: Sequence[int | str]) -> list[str]:

@@ -58,14 +58,15 @@ def load_venue(
     start_time: datetime | str | None = None,
     sample: str | None = None,
     data_dir: Path | None = None,
+    folder: Path = Path(),
 ) -> VenueSpec:
-    """The arguments win over the file. Paths in a file are relative to that file.
+    """The arguments win over the file. Paths are relative to the file, or in a mapping to `folder`.
 
     A sample keeps the series that it had when `data_dir` was first written.
     """
     path = None if config is None or isinstance(config, Mapping) else Path(config)
     try:
-        settings = dict(config) if isinstance(config, Mapping) else {} if path is None else _read_toml(path)
+        settings = dict(config) if isinstance(config, Mapping) else {} if path is None else read_toml(path)[1]
         settings.setdefault("profile", default_profile)
         given = {"profile": profile, "start_time": start_time, "sample": sample}
         settings |= {key: value for key, value in given.items() if value is not None}
@@ -74,17 +75,18 @@ def load_venue(
             file = VenueFile.model_validate(settings)
         except ValidationError as error:
             raise ConfigError(explain(error, VenueFile)) from None
-        return _Builder(file, path.parent if path else Path()).build(only_groups, data_dir)
+        return _Builder(file, path.parent if path else folder).build(only_groups, data_dir)
     except ConfigError as error:
         if path is None:
             raise
         raise ConfigError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path, max_bytes: int = MAX_VENUE_FILE_BYTES) -> tuple[str, dict[str, Any]]:
+    """The file's text and its keys. The caller adds the file's name to an error."""
     try:
-        text = read_text(path, MAX_VENUE_FILE_BYTES).replace("\r\n", "\n").replace("\r", "\n")
-        return tomllib.loads(text, parse_float=Decimal)
+        text = read_text(path, max_bytes).replace("\r\n", "\n").replace("\r", "\n")
+        return text, tomllib.loads(text, parse_float=Decimal)
     except UnreadableFile as error:
         raise ConfigError(str(error)) from None
     except InvalidOperation:

@@ -1,0 +1,22 @@
+"""The operations that a step can name, found from the classes that define them."""
+
+from functools import cache
+from typing import Any, Final, get_args, get_type_hints
+
+from quotepit.gateway.control.calls import is_wait, operation_named
+from quotepit.gateway.control.operations import ACTIONS, QUERIES
+from quotepit.gateway.control.state_waits import StateWaits
+
+# A step asks for these with a key on the query's own step.
+STATE_WAITS: Final = {"wait_until": "within", "assert_throughout": "throughout"}
+
+
+@cache
+def operation_names() -> tuple[str, ...]:
+    waits = {name for name in dir(StateWaits) if not name.startswith("_")} - STATE_WAITS.keys()
+    return tuple(sorted(ACTIONS | QUERIES | waits))
+
+
+def result_type(name: str) -> Any:
+    returned = get_type_hints(operation_named(name))["return"]
+    return get_args(returned)[0] if is_wait(name) else returned

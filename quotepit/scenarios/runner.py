@@ -1,0 +1,194 @@
+"""Playing one scenario: a venue, the quoter, the steps in order, and a verdict for each.
+
+Everything runs on the caller's event loop, and nothing is shared, so several scenarios can be played at once.
+Cancelling a playing stops its quoter and its venue.
+"""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Final
+
+from quotepit.certify.verdicts import CannotRun, Failed, Outcome, Verdict
+from quotepit.event_loop import new_event_loop
+from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
+from quotepit.scenarios import conduct
+from quotepit.scenarios.model import Played, Scenario, Step
+from quotepit.scenarios.quoter import Quoter
+from quotepit.scenarios.setup import Setup
+from quotepit.scenarios.stage import Stage
+from quotepit.scenarios.steps import play_step, title_of
+from quotepit.wording import printable
+
+_MESSAGES_SHOWN: Final = 15
+_REJECTIONS_SHOWN: Final = 5
+_MAX_MESSAGE_BYTES: Final = 400
+
+
+class Progress:
+    """Hears how a playing goes. This one says nothing."""
+
+    def listening(self, stage: Stage) -> None: ...
+
+    def begun(self, title: str) -> None: ...
+
+    def ended(self, verdict: Verdict) -> None: ...
+
+
+def play(scenario: Scenario, setup: Setup, progress: Progress | None = None) -> Played:
+    """On an event loop of its own. Raises ConfigError if the scenario does not go with the set-up."""
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        return runner.run(play_async(scenario, setup, progress))
+
+
+async def play_async(scenario: Scenario, setup: Setup, progress: Progress | None = None) -> Played:
+    return await Playing(scenario, setup, progress or Progress()).run()
+
+
+@dataclass(frozen=True, slots=True)
+class _Part:
+    """A step, or a check before or after the steps."""
+
+    title: str
+    work: Callable[[], Awaitable[str | None]]
+    step_index: int | None = None
+
+
+class Playing:
+    def __init__(self, scenario: Scenario, setup: Setup, progress: Progress) -> None:
+        self._scenario, self._setup, self._progress = scenario, setup, progress
+        self._stage = Stage(setup.venue_for(scenario), None, setup.positions_url)
+        self._played = Played(scenario)
+        self._results: dict[str, Any] = {}
+        self._interrupted = asyncio.Event()
+        self._had_a_client = False
+
+    def interrupt(self) -> None:
+        """The step that is being played ends as "could not run"."""
+        self._interrupted.set()
+
+    async def run(self) -> Played:
+        stage, played = self._stage, self._played
+        try:
+            for part in self._parts():
+                await self._play(part)
+            # Before the quoter is stopped, which would add to its messages, its output and its absence.
+            with suppress(QuotepitError):
+                await self._collect()
+            if played.stop and stage.quoter and not stage.quoter.ended.done():
+                played.output = stage.quoter.output
+        finally:
+            try:
+                if stage.quoter:
+                    await stage.quoter.stop()
+            finally:
+                await stage.venue.stop()
+        if played.stop and stage.quoter and played.output is None:
+            played.output = stage.quoter.output
+        return played
+
+    def _parts(self) -> Iterator[_Part]:
+        stage, settings = self._stage, self._scenario.conduct
+        yield _Part("start", self._start)
+        if settings is not None:
+            yield _Part("the quoter is quoting", partial(conduct.before_steps, stage, settings))
+        for index, step in enumerate(self._scenario.steps):
+            line = "" if step.line is None else f" (line {step.line})"
+            yield _Part(f"step {index + 1}{line}: {title_of(step)}", partial(self._step, step), index)
+        if settings is not None:
+            yield _Part("the quoter's conduct", partial(conduct.after_steps, stage, settings))
+        yield _Part("finish", self._finish)
+
+    async def _play(self, part: _Part) -> None:
+        if self._played.stop:
+            self._played.verdicts.append(Verdict(part.title, "skipped", "an earlier step did not pass"))
+            return
+        self._progress.begun(part.title)
+        began = time.monotonic()
+        outcome, reason = await self._judge(part)
+        verdict = Verdict(part.title, outcome, reason, time.monotonic() - began)
+        self._played.verdicts.append(verdict)
+        if outcome != "passed":
+            self._played.failed_step = part.step_index
+        self._progress.ended(verdict)
+
+    async def _judge(self, part: _Part) -> tuple[Outcome, str]:
+        try:
+            return "passed", await self._unless_cut_short(part.work()) or ""
+        except (Failed, WaitTimeout, ExpectationFailed) as error:
+            return "failed", str(error)
+        except OperationError as error:
+            return "failed", f"the venue refused: {error}"
+        except (CannotRun, QuotepitError) as error:
+            return "could not run", str(error)
+
+    async def _unless_cut_short(self, work: Awaitable[str | None]) -> str | None:
+        """By the quoter's end, or by an interruption."""
+        quoter = self._stage.quoter
+        working, interrupted = asyncio.ensure_future(work), asyncio.ensure_future(self._interrupted.wait())
+        endings: list[asyncio.Future[Any]] = [working, interrupted, *([quoter.ended] if quoter else [])]
+        try:
+            await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            working.cancel()
+            interrupted.cancel()
+            await asyncio.gather(working, interrupted, return_exceptions=True)
+        if self._interrupted.is_set():
+            raise CannotRun("interrupted")
+        if quoter and quoter.ended.done():
+            if await self._has_had_a_client():
+                raise Failed(f"the quoter {quoter.ended.result()}")
+            raise CannotRun(f"the quoter {quoter.ended.result()} before it logged on")
+        return working.result()
+
+    async def _start(self) -> None:
+        stage = self._stage
+        await stage.venue.start()
+        if self._setup.wants_html:
+            # Groups without obligations are measured only from this call on.
+            await stage.venue.call("restart_report", {})
+        self._progress.listening(stage)
+        if self._setup.command:
+            stage.quoter = Quoter(self._setup.command, stage.venue.host, stage.venue.ports)
+            await stage.quoter.start()
+
+    async def _step(self, step: Step) -> None:
+        if step.do == "reset":
+            await self._has_had_a_client()
+        result = await play_step(step, self._stage.venue, self._results)
+        if step.name:
+            self._results[step.name] = result
+
+    async def _finish(self) -> None:
+        if errors := await self._stage.venue.errors():
+            raise CannotRun(f"an error inside quotepit's venue:\n{errors[0]}")
+        if self._stage.quoter and not await self._has_had_a_client():
+            raise Failed(
+                "the quoter never logged on, so the steps show nothing about it; "
+                "begin with wait_for_logon or wait_for_quote"
+            )
+
+    async def _has_had_a_client(self) -> bool:
+        """It is remembered, because a reset forgets the sessions."""
+        self._had_a_client = self._had_a_client or bool(
+            await self._stage.venue.call("sessions", {"limit": 1})
+        )
+        return self._had_a_client
+
+    async def _collect(self) -> None:
+        venue, played = self._stage.venue, self._played
+        if played.verdicts[0].outcome != "passed":
+            return
+        played.warnings = await venue.call("warnings", {})
+        if played.stop:
+            latest = {"newest_first": True, "max_bytes": _MAX_MESSAGE_BYTES, "warn_dropped": False}
+            # An earlier rejection often explains.
+            messages = await venue.call("messages", {**latest, "rejected": True, "limit": _REJECTIONS_SHOWN})
+            messages += await venue.call("messages", {**latest, "limit": _MESSAGES_SHOWN})
+            lines = {each.number: f"{each}{'...' if each.cut else ''}" for each in messages}
+            played.transcript = "\n".join(printable(lines[number]) for number in sorted(lines))
+        if self._setup.wants_html:
+            played.html = await venue.call("report_html", {})

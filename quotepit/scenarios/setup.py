@@ -1,0 +1,60 @@
+"""How scenarios are played: against which quoter, and on which venue."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from quotepit.config.venue_file import load_venue
+from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.server import ServerOptions
+from quotepit.registry import wire_ports
+from quotepit.scenarios.model import Scenario
+from quotepit.scenarios.quoter import fill_in
+from quotepit.scenarios.remote_venue import RemoteVenue
+from quotepit.scenarios.venues import OwnVenue, Venue
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    # The quoter. Without one, the user runs it.
+    command: Sequence[str] = ()
+    positions_url: str | None = None
+    # These win over the scenario's own venue.
+    config: Path | None = None
+    profile: str | None = None
+    auto_list: bool = False
+    sample: str | None = None
+    start_time: str | None = None
+    manual_clock: bool = False
+    host: str = "127.0.0.1"
+    # By the wire's name. The profile's own wires are on in any case, on free ports.
+    wire_ports: Mapping[str, int | None] = field(default_factory=dict)
+    http_port: int = 0
+    # A venue that is running, in place of a fresh one.
+    url: str | None = None
+    token: str | None = None
+    wants_html: bool = False
+
+    def venue_for(self, scenario: Scenario) -> Venue:
+        """It is not started. A ConfigError says why the scenario cannot be played with this set-up."""
+        if self.url is not None:
+            return RemoteVenue(self.url, self.token, self.wire_ports)
+        try:
+            spec = load_venue(
+                self.config or scenario.venue,
+                self.profile,
+                self.auto_list,
+                start_time=self.start_time,
+                sample=self.sample,
+                folder=scenario.path.parent if scenario.path else Path(),
+            )
+        except ConfigError as error:
+            if self.config or scenario.venue is None:
+                raise
+            raise ConfigError(f"{scenario.path or scenario.name}: its venue: {error}") from None
+        ports = wire_ports(spec.profile, self.wire_ports, use_free_ports=True)
+        is_manual = self.manual_clock or scenario.manual_clock
+        venue = OwnVenue(spec, ServerOptions(self.host, ports, self.http_port, is_manual, self.token))
+        on = {f"{name}_port": port for name, port in {**ports, "http": self.http_port}.items()}
+        fill_in(self.command, self.host, {**venue.ports, **on})
+        return venue
