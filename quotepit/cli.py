@@ -2,36 +2,51 @@
 
 import gc
 import io
-import logging
 import math
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Final
+from typing import Annotated, Any, Final
 
 import typer
 from typer.core import TyperGroup
 
+from quotepit.flags import (
+    AutoListFlag,
+    ConfigFlag,
+    FixPortFlag,
+    HostFlag,
+    HttpPortFlag,
+    Profile,
+    ProfileFlag,
+    ReadyFileFlag,
+    SailPortFlag,
+)
+from quotepit.flags import flag as _flag
+from quotepit.flags import venue_log_muted as _venue_log_muted
 from quotepit.gateway.errors import ConfigError, QuotepitError
-from quotepit.registry import DEFAULT_PROFILE, all_wires, profile_names, venue_named, wire_ports
+from quotepit.registry import DEFAULT_PROFILE, all_wires, venue_named, wire_ports
 
 DEFAULT_FIX_PORT: Final = 9878
 DEFAULT_HTTP_PORT: Final = 9880
 
 
 class _Commands(TyperGroup):
-    """Builds `load` only when it is asked for, because its `--wire` imports every venue's load shapes."""
+    """Builds `load` and `run` only when they are asked for, because their flags import every venue."""
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if cmd_name != "load":
-            return super().get_command(ctx, cmd_name)
-        from quotepit.load.command import load
-
         alone = typer.Typer(add_completion=False)
-        alone.command()(load)
+        if cmd_name == "load":
+            from quotepit.load.command import load
+
+            alone.command()(load)
+        elif cmd_name == "run":
+            from quotepit.scenarios.command import WithQuoter, with_port_flags
+
+            alone.command("run", cls=WithQuoter)(with_port_flags())
+        else:
+            return super().get_command(ctx, cmd_name)
         return typer.main.get_command(alone)
 
 
@@ -45,51 +60,12 @@ app = typer.Typer(
 config_app = typer.Typer(help="Write configuration for a client.", no_args_is_help=True)
 
 
-if TYPE_CHECKING:
-
-    class Profile(StrEnum): ...
-
-else:
-    # Typer shows and checks the choices of an enum. Its members are the venues' folders.
-    Profile = StrEnum("Profile", {name: name for name in profile_names()})
 _DEFAULT_PROFILE: Final = Profile(DEFAULT_PROFILE)
 
 
 class Demo(StrEnum):
     protection = "protection"
     gap = "gap"
-
-
-def _flag(name: str, meaning: str, **more: Any) -> Any:
-    return typer.Option(
-        f"--{name}", envvar=f"QUOTEPIT_{name.upper().replace('-', '_')}", help=meaning, **more
-    )
-
-
-def _port(name: str, meaning: str) -> Any:
-    return _flag(name, f"{meaning} 0 picks a free port.", min=0, max=65535)
-
-
-ProfileFlag = Annotated[Profile | None, _flag("profile", "Whose rules to follow. Wins over the venue file.")]
-ConfigFlag = Annotated[Path | None, _flag("config", "The venue file. Without one, a sample chain is listed.")]
-AutoListFlag = Annotated[bool, _flag("auto-list", "List instruments as they are first named.")]
-HostFlag = Annotated[str, _flag("host", "The address to listen on.")]
-FixPortFlag = Annotated[int, _port("fix-port", "For FIX 4.2, 4.4 and 5.0 SP2.")]
-SailPortFlag = Annotated[int | None, _port("sail-port", "Turns SAIL on; under mx it is on, at 9879.")]
-HttpPortFlag = Annotated[int, _port("http-port", "For the console and the control API.")]
-ReadyFileFlag = Annotated[Path | None, _flag("ready-file", "Write the ports here, as JSON, once listening.")]
-
-
-@contextmanager
-def _venue_log_muted() -> Iterator[None]:
-    """For commands that tell of rejections in their own words."""
-    logger = logging.getLogger("quotepit")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 def _show_version(wanted: bool) -> None:
@@ -260,7 +236,8 @@ def replay(
 
 
 @app.command("load")
-def _load_placeholder() -> None:
+@app.command("run")
+def _placeholder() -> None:
     """Keeps the name and its place in the list of commands. `_Commands` supplies the real command."""
 
 

@@ -51,6 +51,8 @@ _QUERIES: Final = (
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
     Route("POST", "/api/orders", "order"),
+    Route("POST", "/api/buy", "buy"),
+    Route("POST", "/api/sell", "sell"),
     Route("DELETE", "/api/orders/{order_id}", "cancel_order"),
     Route("POST", "/api/hit", "hit"),
     Route("POST", "/api/sweep", "sweep"),

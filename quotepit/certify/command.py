@@ -17,9 +17,9 @@ from quotepit.certify.scenario import ScenarioSpec
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import ScenarioResult, exit_code
 from quotepit.event_loop import new_event_loop
-from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.gateway.spec import VenueSpec
+from quotepit.output_files import write_output
 from quotepit.registry import all_wires
 from quotepit.serve import write_whole
 
@@ -78,8 +78,4 @@ async def _examine(server: Server, run: CertifyOptions, console: Console) -> lis
 
 def _write_junit(path: Path | None, results: Sequence[ScenarioResult]) -> None:
     if path is not None:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(junit_xml(results))
-        except OSError as error:
-            raise ConfigError(f"--junit: cannot write {path}: {error.strerror}") from None
+        write_output("--junit", path, junit_xml(results))

@@ -5,26 +5,31 @@ from typing import Final
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from quotepit.certify.verdicts import ScenarioResult, Verdict
-from quotepit.wording import printable
+from quotepit.wording import printable, printable_lines
 
 _ELEMENTS: Final = {"failed": "failure", "could not run": "error", "skipped": "skipped"}
 
 
-def junit_xml(results: Sequence[ScenarioResult]) -> bytes:
+def junit_xml(results: Sequence[ScenarioResult], command: str = "quotepit certify") -> bytes:
     everything = [verdict for result in results for verdict in result.verdicts]
-    root = Element("testsuites", _totals("quotepit certify", everything))
+    root = Element("testsuites", _totals(command, everything))
     for result in results:
-        suite = SubElement(root, "testsuite", _totals(result.name, result.verdicts))
+        suite = SubElement(root, "testsuite", _totals(printable(result.name), result.verdicts))
         for verdict in result.verdicts:
             case = SubElement(
-                suite, "testcase", classname=result.name, name=verdict.step, time=f"{verdict.seconds:.3f}"
+                suite,
+                "testcase",
+                classname=printable(result.name),
+                name=printable(verdict.step),
+                time=f"{verdict.seconds:.3f}",
             )
             reason = printable(verdict.reason)
             if verdict.outcome == "passed":
                 SubElement(case, "system-out").text = reason
             else:
                 detail = SubElement(case, _ELEMENTS[verdict.outcome], message=reason)
-                detail.text = None if verdict.outcome == "skipped" else f"{reason}\n\n{result.transcript}"
+                if verdict.outcome != "skipped":
+                    detail.text = printable_lines(f"{verdict.reason}\n\n{result.transcript}")
     indent(root)
     xml: bytes = tostring(root, encoding="utf-8", xml_declaration=True)
     return xml + b"\n"

@@ -3,10 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 from quotepit.certify.verdicts import Outcome, Verdict
 from quotepit.scenarios.conduct import ConductSettings
+
+SUFFIX: Final = ".scenario.toml"
+SHIPPED_FOLDER: Final = Path(__file__).with_name("shipped")
+# The titles of the first and the last verdict of every playing.
+START: Final = "start"
+FINISH: Final = "finish"
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +45,13 @@ class Scenario:
     manual_clock: bool = False
     path: Path | None = None
 
+    @property
+    def label(self) -> str:
+        """What `quotepit run` takes to play it."""
+        if self.path is not None and self.path.parent == SHIPPED_FOLDER:
+            return self.path.name.removesuffix(SUFFIX)
+        return str(self.path or self.name)
+
 
 @dataclass(slots=True)
 class Played:
@@ -66,6 +79,18 @@ class Played:
     @property
     def reason(self) -> str:
         return self.stop.reason if self.stop else ""
+
+    @property
+    def place(self) -> str:
+        """The file, and the line of the step that did not pass."""
+        line = None if self.failed_step is None else self.scenario.steps[self.failed_step].line
+        return self.scenario.label if line is None else f"{self.scenario.label}:{line}"
+
+    def summary(self) -> str:
+        return f"{self.scenario.label}: {self.outcome}" + (f" at {self.stop.step}" if self.stop else "")
+
+    def complaint(self) -> str:
+        return f"{self.place}: {self.reason}"
 
     def evidence(self) -> str:
         parts = {

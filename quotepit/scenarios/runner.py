@@ -16,7 +16,7 @@ from quotepit.certify.verdicts import CannotRun, Failed, Outcome, Verdict
 from quotepit.event_loop import new_event_loop
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.scenarios import conduct
-from quotepit.scenarios.model import Played, Scenario, Step
+from quotepit.scenarios.model import FINISH, START, Played, Scenario, Step
 from quotepit.scenarios.quoter import Quoter
 from quotepit.scenarios.setup import Setup
 from quotepit.scenarios.stage import Stage
@@ -45,7 +45,7 @@ def play(scenario: Scenario, setup: Setup, progress: Progress | None = None) -> 
 
 
 async def play_async(scenario: Scenario, setup: Setup, progress: Progress | None = None) -> Played:
-    return await Playing(scenario, setup, progress or Progress()).run()
+    return await Playing(scenario, setup, progress or Progress(), asyncio.Event()).run()
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,17 +58,16 @@ class _Part:
 
 
 class Playing:
-    def __init__(self, scenario: Scenario, setup: Setup, progress: Progress) -> None:
+    def __init__(
+        self, scenario: Scenario, setup: Setup, progress: Progress, interrupted: asyncio.Event
+    ) -> None:
+        """Once `interrupted` is set, the step that is being played ends as "could not run"."""
         self._scenario, self._setup, self._progress = scenario, setup, progress
         self._stage = Stage(setup.venue_for(scenario), None, setup.positions_url)
         self._played = Played(scenario)
         self._results: dict[str, Any] = {}
-        self._interrupted = asyncio.Event()
+        self._interrupted = interrupted
         self._had_a_client = False
-
-    def interrupt(self) -> None:
-        """The step that is being played ends as "could not run"."""
-        self._interrupted.set()
 
     async def run(self) -> Played:
         stage, played = self._stage, self._played
@@ -92,7 +91,7 @@ class Playing:
 
     def _parts(self) -> Iterator[_Part]:
         stage, settings = self._stage, self._scenario.conduct
-        yield _Part("start", self._start)
+        yield _Part(START, self._start)
         if settings is not None:
             yield _Part("the quoter is quoting", partial(conduct.before_steps, stage, settings))
         for index, step in enumerate(self._scenario.steps):
@@ -100,7 +99,7 @@ class Playing:
             yield _Part(f"step {index + 1}{line}: {title_of(step)}", partial(self._step, step), index)
         if settings is not None:
             yield _Part("the quoter's conduct", partial(conduct.after_steps, stage, settings))
-        yield _Part("finish", self._finish)
+        yield _Part(FINISH, self._finish)
 
     async def _play(self, part: _Part) -> None:
         if self._played.stop:

@@ -14,14 +14,13 @@ from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.settings.mistakes import MAX_MISTAKES_SHOWN, explain_one
 from quotepit.scenarios.file_schema import ScenarioFile, StepKeys
-from quotepit.scenarios.model import Scenario, Step
+from quotepit.scenarios.model import SUFFIX, Scenario, Step
 from quotepit.scenarios.operations import STATE_WAITS, operation_names, result_type
 from quotepit.scenarios.references import Reference, hint, is_reference
 from quotepit.scenarios.toml_lines import Lines, Location
 from quotepit.wording import printable
 
 MAX_SCENARIO_BYTES: Final = 4 * 1024 * 1024
-SUFFIX: Final = ".scenario.toml"
 Mistakes = Iterator[tuple[Location, str]]
 
 

@@ -35,6 +35,12 @@ class Setup:
     token: str | None = None
     wants_html: bool = False
 
+    def __post_init__(self) -> None:
+        for name in ("config", "profile", "auto_list", "sample", "start_time", "manual_clock"):
+            if self.url is not None and getattr(self, name):
+                flag = name.replace("_", "-")
+                raise ConfigError(f"--{flag} sets up a fresh venue; with --url, give it to `quotepit serve`")
+
     def venue_for(self, scenario: Scenario) -> Venue:
         """It is not started. A ConfigError says why the scenario cannot be played with this set-up."""
         if self.url is not None:

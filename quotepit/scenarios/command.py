@@ -1,0 +1,122 @@
+"""The flags of `quotepit run`. Each wire gets a flag for its port, so this is built only when it is used."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from quotepit.flags import AutoListFlag, ConfigFlag, HostFlag, ProfileFlag, flag, port_flag, venue_log_muted
+from quotepit.gateway.errors import ConfigError
+from quotepit.registry import all_wires
+from quotepit.scenarios.setup import Setup
+from quotepit.wording import printable
+
+
+class WithQuoter(TyperCommand):
+    """Keeps what follows `--` apart from the files, as `ctx.meta["quoter"]`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else len(args)
+        if args[end:] == ["--"]:
+            raise ConfigError("the quoter's command is missing after --")
+        ctx.meta["quoter"] = args[end + 1 :]
+        return super().parse_args(ctx, args[:end])
+
+
+def run(
+    ctx: typer.Context,
+    scenarios: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="SCENARIO... [-- COMMAND...]",
+            help="Files, folders of them, names of shipped scenarios, or `all`. COMMAND starts your quoter.",
+        ),
+    ] = None,
+    list_only: Annotated[bool, typer.Option("--list", help="List the shipped scenarios.")] = False,
+    show: Annotated[bool, typer.Option("--show", help="Print a shipped scenario, to copy.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Check the files, and play nothing.")] = False,
+    schema: Annotated[bool, typer.Option("--schema", help="Print the files' JSON Schema.")] = False,
+    junit: Annotated[Path | None, flag("junit", "Write the verdicts here, as JUnit XML.")] = None,
+    html: Annotated[Path | None, flag("html", "Write the verdicts and the report here, as a page.")] = None,
+    positions_url: Annotated[
+        str | None, flag("positions-url", "Where the quoter serves its positions, to be checked.")
+    ] = None,
+    url: Annotated[
+        str | None, flag("url", "Reset and use this running venue: http://localhost:9880.")
+    ] = None,
+    token: Annotated[str | None, flag("token", "The bearer token of the control API.")] = None,
+    profile: ProfileFlag = None,
+    config: ConfigFlag = None,
+    sample: Annotated[str | None, flag("sample", "'today' lists a sample with an underlying.")] = None,
+    auto_list: AutoListFlag = False,
+    start_time: Annotated[str | None, flag("start-time", "Begin market time here.")] = None,
+    manual_clock: Annotated[bool, flag("manual-clock", "Market time moves only when it is told to.")] = False,
+    host: HostFlag = "127.0.0.1",
+    http_port: Annotated[int, port_flag("http-port", "For the console.")] = 0,
+    **ports: int | None,
+) -> None:
+    """Play scenario files against your quoter. Exit code 0: passed; 1: failed; 2: could not run."""
+    from quotepit.scenarios import catalogue
+    from quotepit.scenarios.json_schema import scenario_schema
+    from quotepit.scenarios.run import run_scenarios
+    from quotepit.scenarios.scenario_file import load_scenario
+
+    if schema:
+        print(json.dumps(scenario_schema(), indent=1))
+        return
+    if list_only:
+        for each in map(load_scenario, catalogue.shipped().values()):
+            print(f"{each.label:18}{each.name}")
+        return
+    if not scenarios:
+        raise ConfigError("name a scenario file, or a shipped scenario; --list shows those")
+    if show:
+        if len(scenarios) > 1 or scenarios[0] not in catalogue.shipped():
+            raise ConfigError(f"--show takes one of {', '.join(catalogue.shipped())}")
+        print(catalogue.shipped()[scenarios[0]].read_text(), end="")
+        return
+    if token == "":
+        raise ConfigError("--token is empty; give a secret, or leave it out")
+    setup = Setup(
+        command=ctx.meta["quoter"],
+        positions_url=positions_url,
+        config=config,
+        profile=profile and profile.value,
+        auto_list=auto_list,
+        sample=sample,
+        start_time=start_time,
+        manual_clock=manual_clock,
+        host=host,
+        wire_ports={name.removesuffix("_port"): port for name, port in ports.items()},
+        http_port=http_port,
+        url=url,
+        token=token,
+        wants_html=html is not None,
+    )
+    if check:
+        for each in catalogue.load_all(scenarios, setup):
+            print(f"{printable(each.label)}: no mistakes")
+        return
+    raise typer.Exit(run_scenarios(scenarios, setup, junit, html))
+
+
+def with_port_flags() -> Any:
+    """`run`, with a flag for each wire in place of `**ports`."""
+    *named, _ = inspect.signature(run).parameters.values()
+    for name, wire in all_wires().items():
+        kind = Annotated[int | None, port_flag(f"{name}-port", f"For {wire.title}, which this turns on.")]
+        named.append(
+            inspect.Parameter(f"{name}_port", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        )
+
+    def command(**flags: Any) -> None:
+        with venue_log_muted():
+            run(**flags)
+
+    command.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in named}
+    command.__doc__ = run.__doc__
+    return command
