@@ -1,6 +1,6 @@
 """Why the venue says no. Each wire turns the reason into its own code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Reason = Literal[
@@ -35,6 +35,8 @@ class Refusal:
     code: int | None = None
     # Where one of a request's entries is the cause of refusing it whole: that entry's index.
     entry: int | None = None
+    # The request counted on a resting quote, which may have changed while the request was on its way.
+    may_be_a_race: bool = field(default=False, compare=False)
 
 
 class Refused(Exception):

@@ -57,3 +57,5 @@ MAX_PAGE: Final = 10_000
 MAX_CLOCK_ADVANCE_SECONDS: Final = 366 * 86_400
 # The start of the year 2200. Stored times are 64-bit nanoseconds, which end in 2262.
 MAX_MARKET_TIME_NS: Final = 7_258_118_400 * SECOND_NS
+# For each session's conduct: undelivered fills, and likewise garbled messages.
+LOST_MESSAGES_TRACKED: Final = 10_000

@@ -12,6 +12,7 @@ from typing import Any, Final, Self, TypeVar, overload
 from quotepit.assertions import assert_passed
 from quotepit.config.venue_file import Config, load_venue
 from quotepit.event_loop import LoopThread
+from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.control.state_waits import StateWaits
 from quotepit.gateway.control.transcript import transcript
@@ -234,6 +235,10 @@ class AsyncExchange(_Setup):
     wait_for_message = _awaitable(Waits.wait_for_message)
     wait_until = _awaitable(StateWaits.wait_until)
     assert_throughout = _awaitable(StateWaits.assert_throughout)
+    disrupt = _awaitable(AllWaits.disrupt)
+    pause = _awaitable(AllWaits.pause)
+    probe = _awaitable(Operations.probe)
+    conduct = _awaitable(Operations.conduct)
 
 
 class Exchange(_Setup):
@@ -337,3 +342,7 @@ class Exchange(_Setup):
     wait_for_message = _blocking(Waits.wait_for_message)
     wait_until = _blocking(StateWaits.wait_until)
     assert_throughout = _blocking(StateWaits.assert_throughout)
+    disrupt = _blocking(AllWaits.disrupt)
+    pause = _blocking(AllWaits.pause)
+    probe = _blocking(Operations.probe)
+    conduct = _blocking(Operations.conduct)

@@ -56,11 +56,13 @@ def side_change(
     which = "bid" if side.is_buy else "offer"
     if price is None:
         if not side.size:
-            raise Refused("invalid_price", f"the {which} has a size but no price, and no {which} is resting")
+            text = f"the {which} has a size but no price, and no {which} is resting"
+            raise Refused.of(Refusal("invalid_price", text, may_be_a_race=True))
         price = side.price
     group.check_price(price)
     if size is None:
-        raise Refused("invalid_size", f"the {which} has a price but no size, and no {which} is resting")
+        text = f"the {which} has a price but no size, and no {which} is resting"
+        raise Refused.of(Refusal("invalid_size", text, may_be_a_race=True))
     check_quantity(size, f"{which} size")
     return price, size
 
@@ -69,9 +71,8 @@ def check_spread(slot: Slot, bid: SideChange, offer: SideChange) -> None:
     bid_price, bid_size = bid or (slot.bid.price, slot.bid.size)
     offer_price, offer_size = offer or (slot.offer.price, slot.offer.size)
     if bid_size and offer_size and bid_price >= offer_price:
-        raise Refused(
-            "crossed", f"bid {format_price(bid_price)} must be below offer {format_price(offer_price)}"
-        )
+        text = f"bid {format_price(bid_price)} must be below offer {format_price(offer_price)}"
+        raise Refused.of(Refusal("crossed", text, may_be_a_race=not (bid and offer)))
 
 
 def check_expiry(market: Market, expires_ns: int | None) -> None:

@@ -10,9 +10,9 @@ from quotepit.engine.refusals import Refused
 from quotepit.gateway.control.arguments import arguments_model as arguments_model
 from quotepit.gateway.control.arguments import check_arguments as check_arguments
 from quotepit.gateway.control.arguments import given as given
+from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.names import warn_of_unknown_names
 from quotepit.gateway.control.operations import ACTIONS, Operations
-from quotepit.gateway.control.state_waits import StateWaits
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import OperationError
@@ -35,17 +35,17 @@ def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
 
 
 def is_wait(name: str) -> bool:
-    return hasattr(StateWaits, name)
+    return hasattr(AllWaits, name)
 
 
 def operation_named(name: str) -> Callable[..., Any]:
-    function: Callable[..., Any] = getattr(StateWaits if is_wait(name) else Operations, name)
+    function: Callable[..., Any] = getattr(AllWaits if is_wait(name) else Operations, name)
     return function
 
 
 def begin_wait(hub: Hub, name: str, arguments: BaseModel) -> Wait[Any]:
-    wait: Wait[Any] = getattr(StateWaits(hub), name)(**given(arguments))
-    if name not in vars(Waits):
+    wait: Wait[Any] = getattr(AllWaits(hub, perform), name)(**given(arguments))
+    if name not in (*vars(Waits), "disrupt"):
         return wait
 
     def nearest_misses() -> list[str]:

@@ -13,7 +13,7 @@ from quotepit.engine.model.listing import Group
 from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
 from quotepit.engine.valuation.values import Valuation
 from quotepit.gateway.capacity import SECOND_NS
-from quotepit.gateway.control import value_views, views
+from quotepit.gateway.control import conduct_views, value_views, views
 from quotepit.gateway.control.chain_marks import ChainMarker
 from quotepit.gateway.control.chain_rows import chain_rows
 from quotepit.gateway.control.filters import matching_messages, mentions, trade_matcher
@@ -253,6 +253,10 @@ class Queries:
         if warn_dropped and lost and not (newest_first and len(page) == limit):
             self._warn_of_dropped("messages", "rejected messages" if rejected else "messages", lost)
         return page
+
+    def conduct(self, session: str | None = None) -> conduct_views.Conduct:
+        """What each client has done wrong or has yet to ask for, and the disruptions in force."""
+        return conduct_views.conduct_view(self._hub, session)
 
     def warnings(self) -> list[str]:
         """Names in earlier operations that still match nothing, and answers that lacked dropped rows."""

@@ -1,11 +1,13 @@
 """Returning a running venue to its start."""
 
 from quotepit.engine import commands
+from quotepit.gateway.core.conduct import ConductRecord
 from quotepit.gateway.core.hub import Hub
 
 
 def reset_venue(hub: Hub, keep_sessions: bool) -> None:
     hub.faults.active.clear()
+    hub.endings.waiting.clear()
     hub.dispatcher.simulation = None
     hub.sessions.obey_lasting_faults()
     if keep_sessions:
@@ -28,6 +30,8 @@ def reset_venue(hub: Hub, keep_sessions: bool) -> None:
     staying = [session for session in hub.sessions if session.logged_on]
     for session in staying:
         hub.recorder.add_json("logon", session.key, session.export())
+    for session in hub.sessions:
+        session.conduct = ConductRecord()
     for session in staying:
         session.connect_traders()
 

@@ -213,12 +213,14 @@ class Connection(ABC):
         self.reject_unread(reason, sample, "connection refused")
         self.finish(reason)
 
-    def reject_unread(self, reason: str, sample: bytes, event: str) -> None:
+    def reject_unread(self, reason: str, sample: bytes, event: str, is_own_fault: bool = True) -> None:
         """Log a message that is rejected before it could become a step."""
         self._warnings.warn(self.last_received_ns, event, session=self.name, peer=self.peer, reason=reason)
         self.steps.append(partial(self._messages.rejected, self.name, self.wire, sample, reason))
         if self.session is not None:
             self.steps.append(partial(self.session.count_rejection, "invalid_message"))
+            if is_own_fault:
+                self.steps.append(partial(self.session.conduct.own_faults.add, reason))
 
     def finish(self, reason: str) -> None:
         """Read no more, and close once the replies to what was read have gone."""

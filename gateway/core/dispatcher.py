@@ -1,6 +1,7 @@
 """The gateway's way into the engine: it applies a command, and tells each event to whoever it is for."""
 
 import logging
+from collections import Counter
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, Final, Protocol
@@ -64,6 +65,8 @@ class Dispatcher:
         # While sessions are being told of events, whose rejections the reporter has counted.
         self.is_telling = False
         self.recipients = Recipients()
+        # How often protection has triggered, by the name of the maker's session.
+        self.triggers = Counter[str]()
         self.observers: dict[str, Observer] = {}
         self.simulation: Simulation | None = None
         self.reactions = ReactionTimer(
@@ -159,6 +162,7 @@ class Dispatcher:
             ):
                 triggered.add((event.owner, event.group))
                 self._counters.triggers += 1
+                self.triggers[self.market.trader_or_blank(event.owner or "").session] += 1
                 cause = event.trigger.counter
                 log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
             elif type(event) is UnderlyingMoved:

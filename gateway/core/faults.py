@@ -20,6 +20,7 @@ FaultKind = Literal[
     "stop_reading",
     "drop_connection",
     "refuse_logon",
+    "cut_resend",
 ]
 # These describe a condition and last until removed. The others describe an event and happen once.
 LASTING: Final = frozenset({"delay", "withhold", "silence", "stop_reading", "refuse_logon"})

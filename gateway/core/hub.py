@@ -14,6 +14,7 @@ from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.connection import ConnectionContext, ConnectionTable, Item
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.endings import Endings
 from quotepit.gateway.core.faults import Faults
 from quotepit.gateway.core.message_log import MessageLog
 from quotepit.gateway.core.operator_warnings import OperatorWarnings
@@ -37,6 +38,7 @@ class Hub:
         self.messages = MessageLog(clock)
         self.counters = Counters()
         self.faults = Faults()
+        self.endings = Endings()
         self.warnings = OperatorWarnings(clock)
         if spec.start_ns is not None:
             clock.start_market_time(spec.start_ns)
@@ -60,6 +62,9 @@ class Hub:
         """Heartbeats and time-outs. Market timers run ahead of every item, this one included."""
         now_ns = self.clock.patience_ns()
         self.warnings.log_overdue()
+        if self.endings.waiting:
+            for end in self.endings.take_due(self.clock.monotonic_ns()):
+                self.counters.attempt(end)
         for connection in list(self.connections.open):
             connection.tick(now_ns)
 

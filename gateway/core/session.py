@@ -8,12 +8,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any, Final, Protocol
 
 from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
 from quotepit.engine.queries import house_hit, sides_cancelled_by
+from quotepit.engine.refusals import Refusal
 from quotepit.gateway.core.clock import Clock, SocketTime
+from quotepit.gateway.core.conduct import ConductRecord
 from quotepit.gateway.core.dispatcher import Dispatcher
 from quotepit.gateway.core.faults import CONNECTION_FAULTS, FaultKind, Faults
 from quotepit.gateway.core.message_log import MessageLog
@@ -28,6 +31,7 @@ from quotepit.gateway.logs import Throttle
 from quotepit.gateway.spec import VenueSpec
 
 _NOT_CONNECTED: Final = "the client was not connected; the message is kept for a resend"
+_HIDING_FAULTS: Final[tuple[FaultKind, ...]] = ("delay", "withhold", "silence", "garble")
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +71,8 @@ class Session(ABC):
     version: str
     # Types that belong to the session layer, which no fault withholds.
     admin_types: frozenset[str]
+    # Whether a client can ask for a lost message without connecting again.
+    resends_on_request: bool
 
     def __init__(self, context: SessionContext, name: str, key: str, channel: str = "") -> None:
         self.context = context
@@ -90,6 +96,7 @@ class Session(ABC):
         self.logged_on = False
         # Whether it has a subscription to the book feed.
         self.is_subscriber = False
+        self.conduct = ConductRecord()
         self.logons = self.last_logon_ns = 0
         self._warnings = Throttle()
         self._hints: set[str] = set()
@@ -133,6 +140,14 @@ class Session(ABC):
 
     def number_all(self, replies: Iterable[Reply]) -> list[bytes]:
         return [self.number(*reply) for reply in replies]
+
+    @abstractmethod
+    def number_in(self, data: bytes) -> int:
+        """The sequence number that a message of ours carries."""
+
+    @abstractmethod
+    def send_probe(self, number: int) -> None:
+        """Send a message that the client must answer. Its answer sets `conduct.probe_answered`."""
 
     @abstractmethod
     def skip_number(self) -> None:
@@ -236,7 +251,7 @@ class Session(ABC):
         elif self._faults.active:
             self._send_with_faults(kind, body, routing, is_fill)
         else:
-            self.transmit(self.number(kind, body, routing))
+            self.transmit(self.number(kind, body, routing), is_fill)
 
     def gather(self) -> None:
         """Hold what is sent until `send_gathered`. Only around requests, and with no fault in force."""
@@ -259,17 +274,17 @@ class Session(ABC):
             time = connection.write(b"".join(messages))
             self._messages.add_all(self.name, self.wire, "out", messages, time)
 
-    def transmit(self, data: bytes) -> None:
+    def transmit(self, data: bytes, is_fill: bool = False) -> None:
         connection = self.connection
         self._sessions_to_save[self.key] = None
         if connection is None or connection.state == "dropped":
-            self._log_unsent(data, _NOT_CONNECTED, self._clock.item_time())
+            self._log_unsent(data, _NOT_CONNECTED, self._clock.item_time(), is_fill)
             return
         connection.last_sent_ns = self._clock.item_monotonic_ns
         if "silence" in connection.faults:
-            self._log_unsent(data, "the fault 'silence' was in force", self._clock.item_time())
+            self._log_unsent(data, "the fault 'silence' was in force", self._clock.item_time(), is_fill)
         elif self._faults.active and (delay_ns := self._faults.take_delay_ns(self.name)):
-            self._send_later(connection, data, self._clock.item_monotonic_ns + delay_ns)
+            self._send_later(connection, data, self._clock.item_monotonic_ns + delay_ns, is_fill)
         else:
             self._messages.sent(self.name, self.wire, data, connection.write(data))
 
@@ -292,14 +307,31 @@ class Session(ABC):
         def logged() -> Iterator[bytes]:
             for data in messages:
                 self._messages.sent(self.name, self.wire, data, connection.next_write())
+                if self.conduct.undelivered_fills:
+                    self.conduct.deliver(self.number_in(data))
                 yield data
 
-        if "silence" not in connection.faults:
+        if "silence" in connection.faults:
+            return
+        if self._faults.take("cut_resend", self.name):
+            for first in islice(logged(), 1):
+                connection.write(first)
+            connection.drop("dropped on purpose, during a resend")
+        else:
             delay_ns = self._faults.take_delay_ns(self.name)
             connection.write_later(logged(), 0, self._clock.item_monotonic_ns + delay_ns if delay_ns else 0)
 
+    def note_refusal(self, refusal: Refusal) -> None:
+        self.note_rejection(refusal.text, "race" if refusal.may_be_a_race else refusal.reason)
+
     def note_rejection(self, text: str, reason: str = "invalid_message") -> None:
         """The report counts it under `reason`, unless it is the engine's own rejection."""
+        if reason == "blocked":
+            block = self.logons, self.dispatcher.triggers[self.name]
+            may_be_unaware = any(self._faults.find(kind, self.name) for kind in _HIDING_FAULTS)
+            self.conduct.note_blocked(block, self._clock.item_monotonic_ns, may_be_unaware, text)
+        else:
+            self.conduct.note_rejection(reason, text)
         self._messages.reject_current(text)
         if not self.dispatcher.is_telling:
             self.count_rejection(reason)
@@ -327,20 +359,25 @@ class Session(ABC):
             for listener in listeners:
                 self.after_write(listener)
 
-    def _log_unsent(self, data: bytes, reason: str, time: SocketTime) -> None:
+    def _log_unsent(self, data: bytes, reason: str, time: SocketTime, is_fill: bool) -> None:
+        if is_fill:
+            self.conduct.lose_fill(self.number_in(data))
         self._messages.sent(self.name, self.wire, data, time)
         self._messages.mark_unsent(1, reason)
 
-    def _send_later(self, connection: Outlet, data: bytes, due_ns: int) -> None:
+    def _send_later(self, connection: Outlet, data: bytes, due_ns: int, is_fill: bool) -> None:
         """The message stays marked as unsent until the socket takes it, which may be never."""
         number = self._messages.last_number + 1
+        self.conduct.delayed_until_ns = max(self.conduct.delayed_until_ns, due_ns)
 
         def when_due() -> Iterator[bytes]:
             self._messages.unsent.pop(number, None)
+            if is_fill:
+                self.conduct.deliver(self.number_in(data))
             yield data
 
         time = connection.write_later(when_due(), len(data), due_ns)
-        self._log_unsent(data, "the fault 'delay' held it back", time)
+        self._log_unsent(data, "the fault 'delay' held it back", time, is_fill)
 
     def _fill_before_cancel(self, cancel: CancelQuotes | MassQuote) -> None:
         fault = self._faults.find("fill_before_cancel", self.name)
@@ -368,6 +405,12 @@ class Session(ABC):
         if is_heard and faults.take("skip_sequence", name):
             self.skip_number()
         data = self.number(kind, body, routing)
-        self.transmit(self.garble(data) if is_heard and faults.take("garble", name) else data)
+        is_garbled = is_heard and faults.take("garble", name) is not None
+        if is_garbled:
+            self.conduct.note_garbled(self.number_in(data))
+        self.transmit(self.garble(data) if is_garbled else data, is_fill and not is_garbled)
         if is_heard and is_fill and faults.take("duplicate_fill", name):
-            self.transmit(self.duplicate(data))
+            # After a garbled fill, the duplicate is the one that counts.
+            self.transmit(self.duplicate(data), is_garbled)
+        elif is_garbled and is_fill:
+            self.conduct.lose_fill(self.number_in(data))

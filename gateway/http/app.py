@@ -46,7 +46,7 @@ class Route:
 
 _QUERIES: Final = (
     "status book groups instruments chain quotes orders trades positions protection sessions messages faults"
-    " warnings underlyings values obligations report"
+    " warnings underlyings values obligations report conduct"
 )
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
@@ -75,6 +75,9 @@ ROUTES: Final = (
     Route("POST", "/api/day", "next_day"),
     Route("POST", "/api/clock", "advance_clock", {"seconds": "advance"}),
     Route("POST", "/api/sessions/disconnect", "disconnect"),
+    Route("POST", "/api/sessions/probe", "probe"),
+    Route("POST", "/api/disrupt", "disrupt"),
+    Route("POST", "/api/wait/pause", "pause"),
     Route("POST", "/api/faults", "add_fault"),
     Route("DELETE", "/api/faults", "remove_fault"),
     Route("DELETE", "/api/faults/{name}", "remove_fault"),

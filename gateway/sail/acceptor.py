@@ -14,7 +14,7 @@ from quotepit.gateway.logs import log
 from quotepit.gateway.sail.codec import LayoutError, decode, encode
 from quotepit.gateway.sail.errors import TechnicalError
 from quotepit.gateway.sail.framing import Framer, Malformed, frame
-from quotepit.gateway.sail.session import MAX_MESSAGE_ID, SailSession, read_request, session_key
+from quotepit.gateway.sail.session import SailSession, read_request, session_key
 from quotepit.gateway.sail.tuned import read_pairs
 
 _SESSION_TYPES: Final = frozenset({"TC", "TA", "TI", "TD"})
@@ -40,6 +40,9 @@ class SailConnection(Connection):
 
     def read(self, data: bytes, now_ns: int) -> None:
         self._unanswered = 0
+        if self.session is not None:
+            # Any message answers a heartbeat.
+            self.session.conduct.probe_answered = self.session.conduct.probes_sent
         self.read_bodies(self._framer.feed(data), now_ns)
 
     def read_bodies(self, bodies: list[str | Malformed], now_ns: int) -> None:
@@ -83,7 +86,7 @@ class SailConnection(Connection):
             self._fail(TechnicalError.MISSED_HEARTBEATS, 0, text, "", fatal=True)
             return
         self._unanswered += 1
-        self._reply("TH", lambda: self._heartbeat(session))
+        self._reply("TH", session.heartbeat)
 
     def begin_logout(self, reason: str) -> None:
         self.steps.append(partial(self.send_final_logout, reason))
@@ -220,12 +223,3 @@ class SailConnection(Connection):
     @staticmethod
     def _state(session: SailSession) -> dict[str, Any]:
         return {"session": session.session_id, "last_sequence": session.committed_next_in - 1}
-
-    @staticmethod
-    def _heartbeat(session: SailSession) -> dict[str, Any]:
-        sent = session.sent.next_number - 1
-        return {
-            "next_sequence": session.committed_next_in,
-            "last_message_id": (sent - 1) % MAX_MESSAGE_ID + 1 if sent else 0,
-            "time": int(session.local_time()),
-        }

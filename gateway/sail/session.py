@@ -26,6 +26,8 @@ from quotepit.gateway.sail.tuned import SailBurst
 REQUEST_TYPES: Final = frozenset({"BD", "RP", "GC", "GZ", "OE", "OM", "XE", *BULK_WIDTHS})
 MAX_MESSAGE_ID: Final = 999_999
 _SEQUENCE_FIELD: Final = slice(16, 24)
+# In a frame of ours, after its length.
+_MESSAGE_ID_FIELD: Final = slice(20, 26)
 _LIMIT_FIELDS: Final = {
     "max_trades": "trades",
     "min_volume": "min_trade_volume",
@@ -58,6 +60,7 @@ def read_request(body: str) -> Step:
 class SailSession(Session):
     wire = "sail"
     admin_types = frozenset({"TK", "TM", "TH", "TO", "TE", "TL", "TT"})
+    resends_on_request = False
 
     def __init__(self, context: SessionContext, name: str) -> None:
         super().__init__(context, name, session_key(name))
@@ -213,6 +216,20 @@ class SailSession(Session):
         self.sent.append(data)
         return data
 
+    def number_in(self, data: bytes) -> int:
+        return int(data[_MESSAGE_ID_FIELD])
+
+    def send_probe(self, number: int) -> None:
+        self.send("TH", encode("TH", **self.heartbeat()))
+
+    def heartbeat(self) -> dict[str, Any]:
+        sent = self.sent.next_number - 1
+        return {
+            "next_sequence": self.committed_next_in,
+            "last_message_id": (sent - 1) % MAX_MESSAGE_ID + 1 if sent else 0,
+            "time": int(self.local_time()),
+        }
+
     def skip_number(self) -> None:
         self.sent.append(b"")
 
@@ -328,7 +345,7 @@ class SailSession(Session):
             self._run(step, wanted)
 
     def refuse(self, step: Step, refusal: Refusal) -> None:
-        self.note_rejection(refusal.text, refusal.reason)
+        self.note_refusal(refusal)
         self.notify("ER", step, error_code=error_code(refusal), text=refusal.text)
 
     def end_day(self, day_number: int) -> None:
@@ -338,4 +355,5 @@ class SailSession(Session):
         self.next_in = self.committed_next_in = 1
         self._withheld.empty()
         self.sent.reset()
+        self.conduct.forget_numbers(by_client=False)
         self._sessions_to_save[self.key] = None

@@ -5,7 +5,6 @@ from typing import Any, Final, get_args, get_type_hints
 
 from quotepit.gateway.control.calls import is_wait, operation_named
 from quotepit.gateway.control.operations import ACTIONS, QUERIES
-from quotepit.gateway.control.state_waits import StateWaits
 
 # A step asks for these with a key on the query's own step.
 STATE_WAITS: Final = {"wait_until": "within", "assert_throughout": "throughout"}

@@ -28,6 +28,15 @@ class SessionActions(Actions):
                 connection.drop("cut by the operator")
         return len(connections)
 
+    def probe(self, session: str | None = None) -> int:
+        """Send one session, or all, a message that it must answer: in FIX a TestRequest. Returns how many."""
+        connections = self._hub.connections.logged_on(session)
+        reached = [each.session for each in connections if each.session and each.session.connection is each]
+        for each in reached:
+            each.conduct.probes_sent += 1
+            each.send_probe(each.conduct.probes_sent)
+        return len(reached)
+
     def add_fault(
         self,
         kind: FaultKind,

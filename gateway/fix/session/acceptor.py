@@ -114,10 +114,17 @@ class FixConnection(Connection):
 
     def heard(self, data: bytes, rejection: str | None = None) -> None:
         if rejection is not None:
-            self.reject_unread(rejection, data, "rejected")
+            # Messages cross our Logout, and a client's Logout may come from beyond a gap that we made.
+            is_parting = b"\x0135=5\x01" in data[:48] or (self._layer and self._layer.state == "logging_out")
+            self.reject_unread(rejection, data, "rejected", is_own_fault=not is_parting)
             return
         self.steps.append(partial(self._messages.received, self.name, self.wire, data))
-        if b"\x0135=3\x01" in data[:48] and self.session is not None:
+        if self.session is None:
+            return
+        if b"\x0135=0\x01" in data[:48]:
+            self.steps.append(partial(self.session.note_heartbeat, data))
+        elif b"\x0135=3\x01" in data[:48]:
+            self.steps.append(partial(self.session.note_reject, parse_message(data)))
             self.session.hint("reject", "the client sent a session Reject; the message log has it")
 
     def deliver(self, message: Message, data: bytes, number: int) -> None:

@@ -35,12 +35,15 @@ from quotepit.gateway.fix.tuned.templates import FLAT_TYPES
 _LEVELLED_ANSWERS: Final = (events.MassQuoteAnswered, events.QuoteAnswered, events.CancelAnswered)
 _RATE_LIMITED: Final[Mapping[type, str]] = {commands.MassQuote: "i", commands.CancelQuotes: "Z"}
 _NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ"})
+_SEQUENCE_NUMBER: Final = re.compile(rb"\x0134=([0-9]+)")
+_PROBE_ANSWER: Final = re.compile(rb"\x01112=PROBE([0-9]{1,18})\x01")
 _PLAUSIBLE_TYPE: Final = re.compile(r"[A-Za-z0-9]{1,2}|U[A-Za-z0-9]{1,18}")
 
 
 class FixSession(Session):
     wire = "fix"
     admin_types = ADMIN_TYPES
+    resends_on_request = True
 
     def __init__(self, context: SessionContext, identity: Identity, dialect: FixDialect) -> None:
         version, name, venue_id, _ = self.identity = identity
@@ -157,6 +160,24 @@ class FixSession(Session):
     def number_all(self, replies: Iterable[Reply]) -> list[bytes]:
         return self.outbound.send_all(self.sent, replies, self._clock.item_ns)
 
+    def number_in(self, data: bytes) -> int:
+        found = _SEQUENCE_NUMBER.search(data)
+        assert found is not None
+        return int(found[1])
+
+    def send_probe(self, number: int) -> None:
+        self.send("1", f"112=PROBE{number}\x01", self.routing)
+
+    def note_heartbeat(self, data: bytes) -> None:
+        if found := _PROBE_ANSWER.search(data):
+            self.conduct.probe_answered = int(found[1])
+
+    def note_reject(self, message: Message) -> None:
+        """A Reject or a Business Message Reject from the client."""
+        number, text = message.values.get(tags.RefSeqNum, "")[:18], message.values.get(tags.Text, "")[:200]
+        about = int(number) if number.isdecimal() else None
+        self.conduct.note_reject(about, f"35={message.msg_type} for our 34={about or '?'}, saying {text!a}")
+
     def skip_number(self) -> None:
         self.sent.append(b"")
 
@@ -190,6 +211,7 @@ class FixSession(Session):
     def reset_numbers(self) -> None:
         self.sent.reset()
         self._resends.forget()
+        self.conduct.forget_numbers(by_client=not self.spec.reset_on_logon)
 
     def begin(self, connection: Outlet | None) -> None:
         super().begin(connection)
@@ -227,6 +249,7 @@ class FixSession(Session):
         self.keep_time()
         if msg_type == "j":
             # Never answered, or two venues could reject each other for ever.
+            self.note_reject(step.message)
             self.hint(
                 "business reject", f"the client rejected a message: {step.message.values.get(58, '')[:200]!a}"
             )
@@ -248,9 +271,9 @@ class FixSession(Session):
         if isinstance(event, events.RequestRefused):
             step.message = step.message or parse_message(step.data)
             if (reject := self.dialect.rejections.get(step.message.msg_type)) is None:
-                self._business_reject(step, OTHER_BUSINESS_REASON, event.refusal.text)
+                self._business_reject(step, OTHER_BUSINESS_REASON, event.refusal.text, event.refusal.reason)
             else:
-                self.note_rejection(event.refusal.text)
+                self.note_refusal(event.refusal)
                 reject(self.writer, event, step)
             return
         if isinstance(event, _LEVELLED_ANSWERS):
@@ -262,7 +285,7 @@ class FixSession(Session):
         self.dialect.answers[type(event)](self.writer, event, step)
 
     def _note_answer(self, refusal: Refusal, wanted: bool) -> None:
-        self.note_rejection(refusal.text)
+        self.note_refusal(refusal)
         if not wanted:
             self.hint(
                 "silent rejection",
@@ -292,8 +315,8 @@ class FixSession(Session):
         self.note_rejection(error.text, reason)
         self.send("3", reject_body(self.fix_version, step.number, msg_type, error), step.routing)
 
-    def _business_reject(self, step: Step, reason: int, text: str) -> None:
-        self.note_rejection(text)
+    def _business_reject(self, step: Step, reason: int, text: str, cause: str = "invalid_message") -> None:
+        self.note_rejection(text, cause)
         self.writer.business_reject(step.number, step.message.msg_type, reason, text, "", step.routing)
 
 

@@ -19,6 +19,7 @@ const KINDS = {
   silence: "Go silent",
   stop_reading: "Stop reading",
   drop_connection: "Drop the connection with a fill undelivered",
+  cut_resend: "Drop the connection during a resend",
   refuse_logon: "Refuse logons",
 };
 const OPTIONS = ["seconds", "code", "entry", "quantity"];

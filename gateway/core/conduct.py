@@ -1,0 +1,82 @@
+"""What a session's client has done wrong, and what it has yet to ask for.
+
+It changes only when a message is rejected or lost, so accepted quotes pay nothing. It is not stored.
+"""
+
+from dataclasses import dataclass
+from typing import Final
+
+from quotepit.gateway import capacity
+
+# A correct client meets these too: the venue changed under a message in flight, or a tester asked for them.
+_NOT_ITS_FAULT: Final = frozenset(
+    {"not_open", "injected", "too_late", "unknown_quote", "unknown_order", "no_makers", "race"}
+)
+# For so long, quotes may trail the first rejection that says that they are blocked.
+BLOCKED_GRACE_NS: Final = capacity.SECOND_NS
+_MAX_TEXT_LENGTH: Final = 300
+
+
+@dataclass(slots=True)
+class Offences:
+    count: int = 0
+    first: str | None = None
+
+    def add(self, text: str) -> None:
+        self.count += 1
+        self.first = self.first or text[:_MAX_TEXT_LENGTH]
+
+
+class ConductRecord:
+    def __init__(self) -> None:
+        # By sequence number, the earliest first: fills that have not been written to the client's socket.
+        self.undelivered_fills: dict[int, None] = {}
+        # Such fills that a reset of the sequence numbers has put out of reach.
+        self.fills_given_up = 0
+        self.rejects = Offences()
+        self.own_faults = Offences()
+        self.while_blocked = Offences()
+        # Probes count from 1.
+        self.probes_sent = self.probe_answered = 0
+        # Until then, a fault may be holding messages back.
+        self.delayed_until_ns = 0
+        self._garbled: set[int] = set()
+        # Which block the client has been told of, and when.
+        self._block: object = None
+        self._told_ns = 0
+
+    def lose_fill(self, number: int) -> None:
+        if len(self.undelivered_fills) < capacity.LOST_MESSAGES_TRACKED:
+            self.undelivered_fills[number] = None
+
+    def deliver(self, number: int) -> None:
+        self.undelivered_fills.pop(number, None)
+
+    def note_garbled(self, number: int) -> None:
+        if len(self._garbled) < capacity.LOST_MESSAGES_TRACKED:
+            self._garbled.add(number)
+
+    def forget_numbers(self, by_client: bool) -> None:
+        if by_client:
+            self.fills_given_up += len(self.undelivered_fills)
+        self.undelivered_fills.clear()
+        self._garbled.clear()
+
+    def note_reject(self, number: int | None, text: str) -> None:
+        """The client has rejected our message of this number. It may, if we spoilt that message."""
+        if number not in self._garbled:
+            self.rejects.add(text)
+
+    def note_rejection(self, reason: str, text: str) -> None:
+        """We have rejected a message of the client's."""
+        if reason not in _NOT_ITS_FAULT:
+            self.own_faults.add(text)
+
+    def note_blocked(self, block: object, now_ns: int, may_be_unaware: bool, text: str) -> None:
+        """`block` differs from one block to the next. The grace begins once the client can hear us."""
+        if may_be_unaware or now_ns < self.delayed_until_ns or self.undelivered_fills:
+            self._block = None
+        elif block != self._block:
+            self._block, self._told_ns = block, now_ns
+        elif now_ns - self._told_ns > BLOCKED_GRACE_NS:
+            self.while_blocked.add(text)
