@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any, Final, get_args, get_type_hints
 
 from quotepit.gateway.control.calls import is_wait, operation_named
+from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.operations import ACTIONS, QUERIES
 
 # A step asks for these with a key on the query's own step.
@@ -12,7 +13,7 @@ STATE_WAITS: Final = {"wait_until": "within", "assert_throughout": "throughout"}
 
 @cache
 def operation_names() -> tuple[str, ...]:
-    waits = {name for name in dir(StateWaits) if not name.startswith("_")} - STATE_WAITS.keys()
+    waits = {name for name in dir(AllWaits) if not name.startswith("_")} - STATE_WAITS.keys()
     return tuple(sorted(ACTIONS | QUERIES | waits))
 
 
