@@ -1,4 +1,4 @@
-"""The `exchange` and `async_exchange` fixtures. The venue is imported only when a test uses one.
+"""The `exchange` and `async_exchange` fixtures, and scenario files. The venue is imported only when used.
 
 pytest loads this module in every run where quotepit is installed, so importing it must not fail,
 however old the user's pytest and pytest-asyncio are.
@@ -13,6 +13,8 @@ from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import pytest
+
+from quotepit.scenarios import pytest_collector
 
 if TYPE_CHECKING:
     from quotepit.exchange import AsyncExchange, Exchange
@@ -45,7 +47,12 @@ _async_fixture = _find_async_fixture_decorator()
 _HAS_LOOP_SCOPES = _async_fixture is not None and "loop_scope" in signature(_async_fixture).parameters
 
 
+def pytest_addoption(parser: pytest.Parser) -> None:
+    pytest_collector.add_options(parser)
+
+
 def pytest_configure(config: pytest.Config) -> None:
+    pytest_collector.register(config)
     config.addinivalue_line(
         "markers", "quotepit(**options): arguments for this test's exchange, such as profile='cme'"
     )
@@ -144,7 +151,8 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, Any, None]:
                 report.sections.append(("quotepit warnings", "\n".join(warnings)))
     if report.when == "teardown":
         # Only now is it certain that a name never appeared. On the report, they reach xdist's controller.
-        if warnings := [text for venue in venues for text in venue.warnings]:
+        warnings = [text for venue in venues for text in venue.warnings]
+        if warnings := warnings or getattr(item, "quotepit_warnings", []):
             vars(report)["quotepit_warnings"] = warnings
         venues.clear()
 

@@ -15,7 +15,7 @@ from quotepit.scenarios.setup import Setup
 from quotepit.wording import printable
 
 
-class WithQuoter(TyperCommand):
+class _WithQuoter(TyperCommand):
     """Keeps what follows `--` apart from the files, as `ctx.meta["quoter"]`."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -78,24 +78,7 @@ def run(
             raise ConfigError(f"--show takes one of {', '.join(catalogue.shipped())}")
         print(catalogue.shipped()[scenarios[0]].read_text(), end="")
         return
-    if token == "":
-        raise ConfigError("--token is empty; give a secret, or leave it out")
-    setup = Setup(
-        command=ctx.meta["quoter"],
-        positions_url=positions_url,
-        config=config,
-        profile=profile and profile.value,
-        auto_list=auto_list,
-        sample=sample,
-        start_time=start_time,
-        manual_clock=manual_clock,
-        host=host,
-        wire_ports={name.removesuffix("_port"): port for name, port in ports.items()},
-        http_port=http_port,
-        url=url,
-        token=token,
-        wants_html=html is not None,
-    )
+    setup = _setup(ctx)
     if check:
         for each in catalogue.load_all(scenarios, setup):
             print(f"{printable(each.label)}: no mistakes")
@@ -103,7 +86,34 @@ def run(
     raise typer.Exit(run_scenarios(scenarios, setup, junit, html))
 
 
-def with_port_flags() -> Any:
+def _setup(ctx: Any) -> Setup:
+    flags = ctx.params
+    if flags["token"] == "":
+        raise ConfigError("--token is empty; give a secret, or leave it out")
+    as_given = "positions_url auto_list sample start_time manual_clock host http_port url token"
+    return Setup(
+        command=ctx.meta["quoter"],
+        config=flags["config"] and Path(flags["config"]),
+        profile=flags["profile"] and str(flags["profile"]),
+        wire_ports={name: flags[f"{name}_port"] for name in all_wires()},
+        wants_html=flags["html"] is not None,
+        **{name: flags[name] for name in as_given.split()},
+    )
+
+
+def setup_from_words(words: list[str]) -> Setup:
+    """For pytest, which chooses the files and writes the results itself."""
+    try:
+        ctx = run_command().make_context("quotepit run", words)
+    except Exception as error:
+        # The class of a usage error depends on the release of Typer.
+        raise ConfigError(getattr(error, "format_message", error.__str__)()) from None
+    if any(ctx.params[name] for name in ("scenarios", "list_only", "show", "check", "schema", "junit", "html")):
+        raise ConfigError("under pytest, give only the flags that set up the venue, and --positions-url")
+    return _setup(ctx)
+
+
+def run_command() -> Any:
     """`run`, with a flag for each wire in place of `**ports`."""
     *named, _ = inspect.signature(run).parameters.values()
     for name, wire in all_wires().items():
@@ -119,4 +129,6 @@ def with_port_flags() -> Any:
     command.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in named}
     command.__doc__ = run.__doc__
-    return command
+    alone = typer.Typer(add_completion=False)
+    alone.command("run", cls=_WithQuoter)(command)
+    return typer.main.get_command(alone)

@@ -44,6 +44,8 @@ class Scenario:
     conduct: ConductSettings | None = None
     manual_clock: bool = False
     path: Path | None = None
+    # Of `config` or `[venue]`.
+    venue_line: int | None = None
 
     @property
     def label(self) -> str:
@@ -51,6 +53,9 @@ class Scenario:
         if self.path is not None and self.path.parent == SHIPPED_FOLDER:
             return self.path.name.removesuffix(SUFFIX)
         return str(self.path or self.name)
+
+    def place(self, line: int | None) -> str:
+        return self.label if line is None else f"{self.label}:{line}"
 
 
 @dataclass(slots=True)
@@ -63,6 +68,8 @@ class Played:
     # The last messages, and the quoter's last output. They are kept only if the scenario did not pass.
     transcript: str = ""
     output: str | None = None
+    # For a quoter that was still running when the scenario failed: how long it had been silent.
+    quoter_state: str = ""
     warnings: list[str] = field(default_factory=list)
     # The makers' report as a page, if that was asked for.
     html: str | None = None
@@ -84,7 +91,7 @@ class Played:
     def place(self) -> str:
         """The file, and the line of the step that did not pass."""
         line = None if self.failed_step is None else self.scenario.steps[self.failed_step].line
-        return self.scenario.label if line is None else f"{self.scenario.label}:{line}"
+        return self.scenario.place(line)
 
     def summary(self) -> str:
         return f"{self.scenario.label}: {self.outcome}" + (f" at {self.stop.step}" if self.stop else "")
@@ -98,6 +105,5 @@ class Played:
             "The last messages": self.transcript or "(none)",
             "The quoter's last output": None if self.output is None else self.output or "(none)",
         }
-        return "\n".join(
-            "\n  ".join([f"{title}:", *text.split("\n")]) for title, text in parts.items() if text is not None
-        )
+        shown = ["\n  ".join([f"{title}:", *text.split("\n")]) for title, text in parts.items() if text]
+        return "\n".join(filter(None, [*shown, self.quoter_state]))

@@ -23,9 +23,9 @@ from quotepit.scenarios.stage import Stage
 from quotepit.scenarios.steps import play_step, title_of
 from quotepit.wording import printable
 
-_MESSAGES_SHOWN: Final = 15
+_MESSAGES_SHOWN: Final = 12
 _REJECTIONS_SHOWN: Final = 5
-_MAX_MESSAGE_BYTES: Final = 400
+_LATEST: Final = {"newest_first": True, "max_bytes": 240, "warn_dropped": False}
 
 
 class Progress:
@@ -118,7 +118,8 @@ class Playing:
         try:
             return "passed", await self._unless_cut_short(part.work()) or ""
         except (Failed, WaitTimeout, ExpectationFailed) as error:
-            return "failed", str(error)
+            # A wait's complaint ends with the latest messages, and the transcript has those.
+            return "failed", str(error).partition("\n  latest: ")[0]
         except OperationError as error:
             return "failed", f"the venue refused: {error}"
         except (CannotRun, QuotepitError) as error:
@@ -183,11 +184,22 @@ class Playing:
             return
         played.warnings = await venue.call("warnings", {})
         if played.stop:
-            latest = {"newest_first": True, "max_bytes": _MAX_MESSAGE_BYTES, "warn_dropped": False}
             # An earlier rejection often explains.
-            messages = await venue.call("messages", {**latest, "rejected": True, "limit": _REJECTIONS_SHOWN})
-            messages += await venue.call("messages", {**latest, "limit": _MESSAGES_SHOWN})
+            messages = await venue.call("messages", {**_LATEST, "rejected": True, "limit": _REJECTIONS_SHOWN})
+            messages += await venue.call("messages", {**_LATEST, "limit": _MESSAGES_SHOWN})
             lines = {each.number: f"{each}{'...' if each.cut else ''}" for each in messages}
             played.transcript = "\n".join(printable(lines[number]) for number in sorted(lines))
+        if played.outcome == "failed" and self._stage.quoter and not self._stage.quoter.ended.done():
+            played.quoter_state = await self._running_quoter()
         if self._setup.wants_html:
             played.html = await venue.call("report_html", {})
+
+    async def _running_quoter(self) -> str:
+        """Whether it hangs shows in how long it has been silent."""
+        venue = self._stage.venue
+        latest = await venue.call("messages", {**_LATEST, "direction": "in", "limit": 1})
+        if latest:
+            silence = max(0, time.time() - latest[0].time.timestamp())
+            return f"The quoter is still running. Its last message came {silence:.1f} s ago."
+        ports = ", ".join(f"QUOTEPIT_{name.upper()}={port}" for name, port in venue.ports.items() if port)
+        return f"The quoter is still running, and has sent nothing. Does it connect where it is told? {ports}"

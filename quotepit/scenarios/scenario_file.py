@@ -2,8 +2,10 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import chain
 from pathlib import Path
-from typing import Any, Final
+from typing import Any, Final, get_type_hints
 
 from pydantic import BaseModel, ValidationError
 
@@ -13,6 +15,7 @@ from quotepit.gateway.control.expectations import check_expectation
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.settings.mistakes import MAX_MISTAKES_SHOWN, explain_one
+from quotepit.gateway.settings.underlying import PathRows, rows_from_file
 from quotepit.scenarios.file_schema import ScenarioFile, StepKeys
 from quotepit.scenarios.model import SUFFIX, Scenario, Step
 from quotepit.scenarios.operations import STATE_WAITS, operation_names, result_type
@@ -29,8 +32,9 @@ def load_scenario(path: Path) -> Scenario:
         text, table = read_toml(path, MAX_SCENARIO_BYTES)
     except ConfigError as error:
         raise ConfigError(printable(f"{path}: {error}")) from None
-    lines, found = Lines(text), []
-    for location, mistake in _file_mistakes(table):
+    lines = Lines(text)
+    found: list[str] = []
+    for location, mistake in chain(_read_price_files(table, path.parent), _file_mistakes(table)):
         if len(found) == MAX_MISTAKES_SHOWN:
             found.append(f"{path}: and more")
             break
@@ -46,7 +50,29 @@ def load_scenario(path: Path) -> Scenario:
         file.conduct,
         file.manual_clock,
         path,
+        lines.of(("venue" if file.config is None else "config",)),
     )
+
+
+def _read_price_files(table: Mapping[str, Any], folder: Path) -> Mistakes:
+    """Puts a CSV file's rows in the place of its name, so that a venue at a URL gets them too."""
+    steps = table.get("step")
+    for index, step in enumerate(steps if isinstance(steps, list) else []):
+        if not (isinstance(step, dict) and step.get("do") in operation_names()):
+            continue
+        for key in _price_arguments(step["do"]):
+            if isinstance(name := step.get(key), str) and "\n" not in name:
+                try:
+                    step[key] = rows_from_file(folder / name)
+                except ValueError as error:
+                    step[key] = []
+                    yield ("step", index, key), f"step {index + 1}: {error}"
+
+
+@cache
+def _price_arguments(do: str) -> list[str]:
+    hints = get_type_hints(operation_named(do), include_extras=True)
+    return [name for name, kind in hints.items() if kind == PathRows]
 
 
 def _split(step: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -7,6 +7,12 @@ from pathlib import Path
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import ServerOptions
+from quotepit.engine.specs import MarketSpec
+from quotepit.gateway.control import views
+from quotepit.gateway.control.operations import ACTIONS
+from quotepit.gateway.settings.mistakes import did_you_mean
+from quotepit.scenarios.operations import result_type
+from quotepit.wording import printable_lines
 from quotepit.registry import wire_ports
 from quotepit.scenarios.model import Scenario
 from quotepit.scenarios.quoter import fill_in
@@ -57,10 +63,25 @@ class Setup:
         except ConfigError as error:
             if self.config or scenario.venue is None:
                 raise
-            raise ConfigError(f"{scenario.path or scenario.name}: its venue: {error}") from None
+            raise ConfigError(printable_lines(f"{scenario.place(scenario.venue_line)}: {error}")) from None
+        _check_groups(scenario, spec.market)
         ports = wire_ports(spec.profile, self.wire_ports, use_free_ports=True)
         is_manual = self.manual_clock or scenario.manual_clock
         venue = OwnVenue(spec, ServerOptions(self.host, ports, self.http_port, is_manual, self.token))
         on = {f"{name}_port": port for name, port in {**ports, "http": self.http_port}.items()}
         fill_in(self.command, self.host, {**venue.ports, **on})
         return venue
+
+
+def _check_groups(scenario: Scenario, market: MarketSpec) -> None:
+    """Up to the first step that lists instruments, which may be those of a new group."""
+    codes = [group.code for group in market.groups]
+    for number, step in enumerate(() if market.auto_list else scenario.steps, 1):
+        if step.do in ACTIONS and result_type(step.do) == list[views.Instrument]:
+            return
+        if isinstance(code := step.arguments.get("group"), str) and code not in codes:
+            nearest = did_you_mean(code.upper(), codes)
+            raise ConfigError(
+                f"{scenario.place(step.line)}: step {number}: the venue has no group {code[:100]!r}{nearest}; "
+                f"it has {', '.join(codes[:20])}"
+            )
