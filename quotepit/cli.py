@@ -36,17 +36,16 @@ class _Commands(TyperGroup):
     """Builds `load` and `run` only when they are asked for, because their flags import every venue."""
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        alone = typer.Typer(add_completion=False)
-        if cmd_name == "load":
-            from quotepit.load.command import load
+        if cmd_name == "run":
+            from quotepit.scenarios.command import run_command
 
-            alone.command()(load)
-        elif cmd_name == "run":
-            from quotepit.scenarios.command import WithQuoter, with_port_flags
-
-            alone.command("run", cls=WithQuoter)(with_port_flags())
-        else:
+            return run_command()
+        if cmd_name != "load":
             return super().get_command(ctx, cmd_name)
+        from quotepit.load.command import load
+
+        alone = typer.Typer(add_completion=False)
+        alone.command()(load)
         return typer.main.get_command(alone)
 
 

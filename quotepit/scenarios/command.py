@@ -108,7 +108,9 @@ def setup_from_words(words: list[str]) -> Setup:
     except Exception as error:
         # The class of a usage error depends on the release of Typer.
         raise ConfigError(getattr(error, "format_message", error.__str__)()) from None
-    if any(ctx.params[name] for name in ("scenarios", "list_only", "show", "check", "schema", "junit", "html")):
+    if any(
+        ctx.params[name] for name in ("scenarios", "list_only", "show", "check", "schema", "junit", "html")
+    ):
         raise ConfigError("under pytest, give only the flags that set up the venue, and --positions-url")
     return _setup(ctx)
 

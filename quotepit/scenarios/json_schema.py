@@ -3,6 +3,7 @@
 import inspect
 from typing import Any, Final
 
+from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from quotepit.gateway.control.calls import arguments_model, operation_named
@@ -17,7 +18,7 @@ _REFERENCE: Final = {"$ref": f"#/definitions/{Reference.__name__}"}
 def scenario_schema() -> dict[str, Any]:
     """In draft 7, which the editors' TOML plug-ins know best."""
     requests = {name: arguments_model(operation_named(name)) for name in operation_names()}
-    models = [ScenarioFile, StepKeys, Reference, *requests.values()]
+    models: list[type[BaseModel]] = [ScenarioFile, StepKeys, Reference, *requests.values()]
     _, schema = models_json_schema(
         [(each, "validation") for each in models], ref_template="#/definitions/{model}"
     )

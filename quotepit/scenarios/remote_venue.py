@@ -13,7 +13,7 @@ from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Any, Final
 from urllib.parse import quote, urlencode, urlsplit
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, is_wait, operation_named
@@ -87,7 +87,7 @@ class RemoteVenue:
         route = _route_for(name, arguments)
         named = {route.renamed.get(key, key): value for key, value in arguments.items() if value is not None}
         path = route.path.format_map({key: quote(_text(named.pop(key)), safe="") for key in _in_path(route)})
-        body = json.dumps(named, default=_text).encode() if route.method == "POST" else None
+        body = json.dumps(named, default=_plain).encode() if route.method == "POST" else None
         if body is None and named:
             path += "?" + urlencode({key: _text(value) for key, value in named.items()})
         # Whatever a wait's seconds are called, they are among its numbers.
@@ -142,6 +142,10 @@ def _route_for(name: str, arguments: Mapping[str, Any]) -> Route:
     if not fitting:
         raise QuotepitError(f"{name} has no route, so it cannot be played with --url")
     return max(fitting, key=lambda route: len(_in_path(route)))
+
+
+def _plain(value: Any) -> Any:
+    return dict(value) if isinstance(value, BaseModel) else _text(value)
 
 
 def _text(value: Any) -> str:

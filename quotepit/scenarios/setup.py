@@ -5,19 +5,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from quotepit.config.venue_file import load_venue
-from quotepit.gateway.errors import ConfigError
-from quotepit.gateway.server import ServerOptions
 from quotepit.engine.specs import MarketSpec
 from quotepit.gateway.control import views
 from quotepit.gateway.control.operations import ACTIONS
+from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.server import ServerOptions
 from quotepit.gateway.settings.mistakes import did_you_mean
-from quotepit.scenarios.operations import result_type
-from quotepit.wording import printable_lines
 from quotepit.registry import wire_ports
 from quotepit.scenarios.model import Scenario
+from quotepit.scenarios.operations import result_type
 from quotepit.scenarios.quoter import fill_in
 from quotepit.scenarios.remote_venue import RemoteVenue
 from quotepit.scenarios.venues import OwnVenue, Venue
+from quotepit.wording import printable_lines
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +82,6 @@ def _check_groups(scenario: Scenario, market: MarketSpec) -> None:
         if isinstance(code := step.arguments.get("group"), str) and code not in codes:
             nearest = did_you_mean(code.upper(), codes)
             raise ConfigError(
-                f"{scenario.place(step.line)}: step {number}: the venue has no group {code[:100]!r}{nearest}; "
-                f"it has {', '.join(codes[:20])}"
+                f"{scenario.place(step.line)}: step {number}: the venue has no group {code[:100]!r}"
+                f"{nearest}; it has {', '.join(codes[:20])}"
             )
