@@ -68,7 +68,7 @@ class Played:
     # The last messages, and the quoter's last output. They are kept only if the scenario did not pass.
     transcript: str = ""
     output: str | None = None
-    # For a quoter that was still running when the scenario failed: how long it had been silent.
+    # For a quoter that was still running when the scenario stopped: how long it had been silent.
     quoter_state: str = ""
     warnings: list[str] = field(default_factory=list)
     # The makers' report as a page, if that was asked for.

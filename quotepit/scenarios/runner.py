@@ -189,7 +189,7 @@ class Playing:
             messages += await venue.call("messages", {**_LATEST, "limit": _MESSAGES_SHOWN})
             lines = {each.number: f"{each}{'...' if each.cut else ''}" for each in messages}
             played.transcript = "\n".join(printable(lines[number]) for number in sorted(lines))
-        if played.outcome == "failed" and self._stage.quoter and not self._stage.quoter.ended.done():
+        if played.stop and self._stage.quoter and not self._stage.quoter.ended.done():
             played.quoter_state = await self._running_quoter()
         if self._setup.wants_html:
             played.html = await venue.call("report_html", {})
