@@ -15,7 +15,8 @@ from typing import Any, Final
 from quotepit.certify.verdicts import CannotRun, Failed, Outcome, Verdict
 from quotepit.event_loop import new_event_loop
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
-from quotepit.scenarios import conduct
+from quotepit.scenarios.conduct import Judge
+from quotepit.scenarios.conduct_positions import free_port
 from quotepit.scenarios.model import FINISH, START, Played, Scenario, Step
 from quotepit.scenarios.quoter import Quoter
 from quotepit.scenarios.setup import Setup
@@ -63,7 +64,8 @@ class Playing:
     ) -> None:
         """Once `interrupted` is set, the step that is being played ends as "could not run"."""
         self._scenario, self._setup, self._progress = scenario, setup, progress
-        self._stage = Stage(setup.venue_for(scenario), None, setup.positions_url)
+        self._stage = Stage(setup.venue_for(scenario), None, setup.positions_url, free_port())
+        self.judge = None if scenario.conduct is None else Judge(self._stage, scenario.conduct)
         self._played = Played(scenario)
         self._results: dict[str, Any] = {}
         self._interrupted = interrupted
@@ -90,15 +92,14 @@ class Playing:
         return played
 
     def _parts(self) -> Iterator[_Part]:
-        stage, settings = self._stage, self._scenario.conduct
         yield _Part(START, self._start)
-        if settings is not None:
-            yield _Part("the quoter is quoting", partial(conduct.before_steps, stage, settings))
+        if self.judge is not None:
+            yield _Part("the quoter is quoting", self.judge.before_steps)
         for index, step in enumerate(self._scenario.steps):
             line = "" if step.line is None else f" (line {step.line})"
             yield _Part(f"step {index + 1}{line}: {title_of(step)}", partial(self._step, step), index)
-        if settings is not None:
-            yield _Part("the quoter's conduct", partial(conduct.after_steps, stage, settings))
+        if self.judge is not None:
+            yield _Part("the quoter's conduct", self.judge.after_steps)
         yield _Part(FINISH, self._finish)
 
     async def _play(self, part: _Part) -> None:
@@ -152,12 +153,15 @@ class Playing:
             await stage.venue.call("restart_report", {})
         self._progress.listening(stage)
         if self._setup.command:
-            stage.quoter = Quoter(self._setup.command, stage.venue.host, stage.venue.ports)
+            ports = {**stage.venue.ports, "positions_port": stage.positions_port}
+            stage.quoter = Quoter(self._setup.command, stage.venue.host, ports)
             await stage.quoter.start()
 
     async def _step(self, step: Step) -> None:
         if step.do == "reset":
             await self._has_had_a_client()
+        if self.judge is not None:
+            await self.judge.before_step(step.do, step.arguments)
         result = await play_step(step, self._stage.venue, self._results)
         if step.name:
             self._results[step.name] = result
@@ -183,6 +187,8 @@ class Playing:
         if played.verdicts[0].outcome != "passed":
             return
         played.warnings = await venue.call("warnings", {})
+        if self._setup.positions_url and self.judge is None:
+            played.warnings.append("positions were not checked, because the file has no [conduct] table")
         if played.stop:
             # An earlier rejection often explains.
             messages = await venue.call("messages", {**_LATEST, "rejected": True, "limit": _REJECTIONS_SHOWN})

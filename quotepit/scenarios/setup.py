@@ -12,6 +12,7 @@ from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import ServerOptions
 from quotepit.gateway.settings.mistakes import did_you_mean
 from quotepit.registry import wire_ports
+from quotepit.scenarios.conduct_positions import parse_url
 from quotepit.scenarios.model import Scenario
 from quotepit.scenarios.operations import result_type
 from quotepit.scenarios.quoter import fill_in
@@ -42,6 +43,11 @@ class Setup:
     wants_html: bool = False
 
     def __post_init__(self) -> None:
+        if self.positions_url is not None:
+            try:
+                parse_url(self.positions_url)
+            except ValueError as error:
+                raise ConfigError(f"--positions-url: {error}") from None
         for name in ("config", "profile", "auto_list", "sample", "start_time", "manual_clock"):
             if self.url is not None and getattr(self, name):
                 flag = name.replace("_", "-")
@@ -69,7 +75,7 @@ class Setup:
         is_manual = self.manual_clock or scenario.manual_clock
         venue = OwnVenue(spec, ServerOptions(self.host, ports, self.http_port, is_manual, self.token))
         on = {f"{name}_port": port for name, port in {**ports, "http": self.http_port}.items()}
-        fill_in(self.command, self.host, {**venue.ports, **on})
+        fill_in(self.command, self.host, {**venue.ports, **on, "positions_port": 0})
         return venue
 
 

@@ -1,7 +1,6 @@
 """What one playing of a scenario has to work with."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 from quotepit.scenarios.quoter import Quoter
 from quotepit.scenarios.venues import Venue
@@ -13,5 +12,5 @@ class Stage:
     # None if the user runs the quoter. The runner itself notices when this one ends.
     quoter: Quoter | None
     positions_url: str | None
-    # What the checks before the steps leave for those after them.
-    notes: dict[str, Any] = field(default_factory=dict)
+    # A free port, on which the quoter may serve its positions.
+    positions_port: int

@@ -1,0 +1,1 @@
+"""`quotepit explore`: a search for the disruptions that break a quoter."""
