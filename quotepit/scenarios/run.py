@@ -68,7 +68,8 @@ def _result(played: Played) -> ScenarioResult:
     # The start and the finish are no steps, so they show only if they have something to say.
     verdicts = [each for each in played.verdicts if each is played.stop or each.step not in (START, FINISH)]
     if played.warnings and not played.stop:
-        verdicts[-1] = replace(verdicts[-1], reason=f"warning: {'; '.join(played.warnings)}")
+        said = [verdicts[-1].reason, *(f"warning: {each}" for each in played.warnings)]
+        verdicts[-1] = replace(verdicts[-1], reason="; ".join(filter(None, said)))
     details = f"At {played.place}\n{played.evidence()}" if played.stop else ""
     return ScenarioResult(played.scenario.name, verdicts, details)
 

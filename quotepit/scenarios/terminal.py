@@ -41,7 +41,9 @@ class Terminal(Progress):
         has_passed = verdict.outcome == "passed"
         if self._is_line_open or not has_passed:
             title = "" if self._is_line_open else f"  {verdict.step} ... "
-            self.say(f"{title}{_MARKS[verdict.outcome]} ({verdict.seconds:.2f} s)", _STYLES[verdict.outcome])
+            seen = f": {verdict.reason}" if has_passed and verdict.reason else ""
+            mark = f"{_MARKS[verdict.outcome]} ({verdict.seconds:.2f} s)"
+            self.say(f"{title}{mark}{seen}", _STYLES[verdict.outcome])
 
     def scenario_ended(self, played: Played) -> None:
         if played.stop:

@@ -48,7 +48,12 @@ async def test_a_quoter_that_does_nothing_passes_none():
         for each in load_all(["all"], Setup())
     ]
     underlying = {"symbol": "F", "price": 100, "volatility": 0.2}
-    group = {"code": "A", "tick": 1, "instruments": [{"symbol": "F", "kind": "future"}], "underlying": underlying}
+    group = {
+        "code": "A",
+        "tick": 1,
+        "instruments": [{"symbol": "F", "kind": "future"}],
+        "underlying": underlying,
+    }
     pairs = [(replace(each, venue={"group": [group]}), Setup(["sleep", "600"])) for each in scenarios]
     assert len(await stops(pairs)) == len(scenarios) >= 10
 
