@@ -54,6 +54,13 @@ MAX_SUBSCRIBED_BOOKS: Final = 200_000
 MAX_FAULTS: Final = 1000
 MAX_HTTP_BODY_BYTES: Final = 16 * MEBIBYTE
 MAX_PAGE: Final = 10_000
+EVENTS_KEPT: Final = 20_000
+MAX_EVENT_STREAMS: Final = 50
+# How long the reader of an event stream may leave its socket full.
+EVENT_STALL_SECONDS: Final = 10
+ACTIONS_KEPT: Final = 1000
+# Over all the actions that are kept: rows of price paths, and listed instruments.
+ACTION_ROWS_KEPT: Final = 10_000
 MAX_CLOCK_ADVANCE_SECONDS: Final = 366 * 86_400
 # The start of the year 2200. Stored times are 64-bit nanoseconds, which end in 2262.
 MAX_MARKET_TIME_NS: Final = 7_258_118_400 * SECOND_NS

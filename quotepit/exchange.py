@@ -15,7 +15,7 @@ from quotepit.event_loop import LoopThread
 from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.control.state_waits import StateWaits
-from quotepit.gateway.control.transcript import transcript
+from quotepit.gateway.control.transcript import fix_log, transcript
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import OperationError, QuotepitError
@@ -94,6 +94,10 @@ class _Setup:
     def transcript(self, last: int = TRANSCRIPT_MESSAGES) -> str:
         """The latest messages, one on each line. It also works once the venue has stopped."""
         return self._look(lambda hub: transcript(hub, last))
+
+    def fix_log(self, session: str | None = None) -> bytes:
+        """The FIX messages of one session or of all, as a file that `quotepit replay` reads."""
+        return self._look(lambda hub: fix_log(hub, session))
 
     @property
     def _server(self) -> Server:

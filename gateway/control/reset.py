@@ -24,6 +24,7 @@ def reset_venue(hub: Hub, keep_sessions: bool) -> None:
     hub.counters.triggers = 0
     hub.clock.start_market_time(hub.spec.start_ns)
     hub.dispatcher.reset_market(hub.clock.market_ns(), keep_ids=keep_sessions)
+    hub.events.add_reset(keep_sessions)
     hub.recorder.inputs.clear()
     hub.recorder.add("start", "")
 

@@ -28,6 +28,7 @@ from functools import partial
 from quotepit.gateway import capacity
 from quotepit.gateway.core.clock import SocketTime
 from quotepit.gateway.core.counters import Counters
+from quotepit.gateway.core.event_log import Logout
 from quotepit.gateway.core.faults import FaultKind
 from quotepit.gateway.core.output import Output, Transport
 from quotepit.gateway.core.session import Session, SessionContext
@@ -347,6 +348,7 @@ class Connection(ABC):
     def _close(self, reason: str) -> None:
         if self.session is not None and self.session.connection is self:
             log(logging.INFO, "disconnected", session=self.name, reason=reason)
+            self.session.dispatcher.event_log.add(Logout(self.name, self.wire, reason))
             for kind in self.faults:
                 self._faults.take(kind, self.name)
             if self.faults:

@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Final, Protocol
 
@@ -21,6 +22,7 @@ from quotepit.engine.events import (
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.counters import Counters
+from quotepit.gateway.core.event_log import EventLog
 from quotepit.gateway.core.recipients import Recipient, Recipients
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.feed.book_feed import BookFeed
@@ -56,7 +58,9 @@ class Dispatcher:
         feed: BookFeed,
         counters: Counters,
         clock: Clock,
+        event_log: EventLog,
     ) -> None:
+        self.event_log = event_log
         self._engine, self._sessions, self._feed, self._counters = engine, sessions, feed, counters
         # For reading only. A reset replaces it, so nobody keeps it for longer than a step.
         self.market = engine.market
@@ -146,6 +150,7 @@ class Dispatcher:
             try:
                 if event.owner is None:
                     if type(event) in _BROADCASTS:
+                        self.event_log.add(event)
                         for each in list(self._sessions.values()):
                             self._counters.attempt(partial(each.tell, event, None))
                 else:
@@ -155,6 +160,7 @@ class Dispatcher:
                 self._counters.report_error(error, event.owner or "")
             if type(event) is Trade:
                 self._feed.note_trade(event)
+                self.event_log.add(event)
             elif (
                 type(event) is QuotesRemoved
                 and event.trigger is not None
@@ -163,6 +169,8 @@ class Dispatcher:
                 triggered.add((event.owner, event.group))
                 self._counters.triggers += 1
                 self.triggers[self.market.trader_or_blank(event.owner or "").session] += 1
+                # Without the quotes, which can be many.
+                self.event_log.add(replace(event, quotes=()))
                 cause = event.trigger.counter
                 log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
             elif type(event) is UnderlyingMoved:

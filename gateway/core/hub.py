@@ -15,6 +15,7 @@ from quotepit.gateway.core.connection import ConnectionContext, ConnectionTable,
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.dispatcher import Dispatcher
 from quotepit.gateway.core.endings import Endings
+from quotepit.gateway.core.event_log import EventLog
 from quotepit.gateway.core.faults import Faults
 from quotepit.gateway.core.message_log import MessageLog
 from quotepit.gateway.core.operator_warnings import OperatorWarnings
@@ -35,7 +36,9 @@ class Hub:
         self.spec, self.wires, self.clock = spec, wires, clock
         self.sessions = SessionRegistry()
         self.connections = ConnectionTable()
-        self.messages = MessageLog(clock)
+        pending = Pending()
+        self.events = EventLog(lambda: self.market.now_ns, lambda action: pending.after_commit.append(action))
+        self.messages = MessageLog(clock, self.events.add_rejection)
         self.counters = Counters()
         self.faults = Faults()
         self.endings = Endings()
@@ -44,10 +47,10 @@ class Hub:
             clock.start_market_time(spec.start_ns)
         engine = Engine(spec.market, clock.market_ns())
         feed = BookFeed(engine, self.counters.attempt)
-        self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters, clock)
+        self.dispatcher = Dispatcher(engine, self.sessions.by_key, feed, self.counters, clock, self.events)
         self.recorder = Recorder(self.dispatcher)
         for_sessions = SessionContext(
-            spec, clock, self.dispatcher, feed, self.messages, self.faults, self.recorder, Pending()
+            spec, clock, self.dispatcher, feed, self.messages, self.faults, self.recorder, pending
         )
         self.for_wires = ConnectionContext(
             for_sessions, self.sessions, self.connections, self.counters, submit

@@ -1,7 +1,7 @@
 """The latest messages on every wire, kept raw and decoded only when someone looks."""
 
 from collections import OrderedDict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
 from typing import Literal
@@ -19,8 +19,9 @@ _BYTES = itemgetter(4)
 class MessageLog:
     """Messages are numbered from 1, and a number is never used twice."""
 
-    def __init__(self, clock: Clock) -> None:
-        self._clock = clock
+    def __init__(self, clock: Clock, on_rejection: Callable[[str, str, int, str], None]) -> None:
+        """`on_rejection` gets the session, the wire, the message's number and the reason."""
+        self._clock, self._on_rejection = clock, on_rejection
         self.entries: deque[Entry] = deque()
         self.size = 0
         # The messages up to this number are gone, by overflow or by a reset.
@@ -65,6 +66,7 @@ class MessageLog:
             return
         self.rejections[number] = reason
         entry = self.rejected_entries[number] = self.entries[number - self.dropped - 1]
+        self._on_rejection(entry[1], entry[2], number, reason)
         self._rejected_size += len(entry[4])
         while len(self.rejections) > LOG_MESSAGES_KEPT or self._rejected_size > LOG_BYTES_KEPT:
             oldest, _ = self.rejections.popitem(last=False)

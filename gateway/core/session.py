@@ -18,6 +18,7 @@ from quotepit.engine.refusals import Refusal
 from quotepit.gateway.core.clock import Clock, SocketTime
 from quotepit.gateway.core.conduct import ConductRecord
 from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.event_log import Logon
 from quotepit.gateway.core.faults import CONNECTION_FAULTS, FaultKind, Faults
 from quotepit.gateway.core.message_log import MessageLog
 from quotepit.gateway.core.pending import Pending
@@ -197,6 +198,7 @@ class Session(ABC):
     def begin(self, connection: Outlet | None) -> None:
         self.connection, self.logged_on = connection, True
         self.logons += 1
+        self.dispatcher.event_log.add(Logon(self.name, self.wire))
         self.last_logon_ns = self._clock.item_ns
         self._sessions_to_save[self.key] = None
         self.context.recorder.add_json("logon", self.key, self.export())

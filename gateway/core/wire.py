@@ -54,6 +54,10 @@ class Wire(ABC):
         """The message types that the venue knows, each with its name."""
         return {}
 
+    def for_fix_log(self, data: bytes, was_rejected: bool) -> bytes | None:
+        """A logged message for a line of a FIX log, with its secrets hidden. None if it is not FIX."""
+        return None
+
     @abstractmethod
     def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
         """Of a message that is longer than `max_bytes`, only the beginning."""

@@ -49,3 +49,6 @@ class FixWire(Wire):
     def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
         name = self._message_names.get(describe.message_type(data))
         return Description(name, *describe.text_and_fields(data, max_bytes))
+
+    def for_fix_log(self, data: bytes, was_rejected: bool) -> bytes | None:
+        return describe.for_log(data, was_rejected)

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import inspect
-import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Final, get_args, get_type_hints
 
 import fastapi
-from fastapi import FastAPI, Query, Request, Response
+from fastapi import FastAPI, Header, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
@@ -23,15 +21,21 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
+from quotepit.gateway.control.event_views import EventKind
 from quotepit.gateway.control.report.page.style import CONTENT_POLICY
+from quotepit.gateway.control.transcript import fix_log
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
+from quotepit.gateway.http.api_docs import SWAGGER_UI, add_api_docs
 from quotepit.gateway.http.bad_arguments import Mistake, word_mistake
+from quotepit.gateway.http.event_stream import EventStream
+from quotepit.gateway.http.exact_json import ExactJson
 from quotepit.gateway.http.metrics import render_metrics
 from quotepit.gateway.http.served import Served
 
 DEFAULT_PAGE: Final = 1000
 _VENUE_KEY: Final = "quotepit.venue"
+_HANG_UP_KEY: Final = "quotepit.hang_up"
 _CONSOLE: Final = Path(__file__).parent / "console"
 
 
@@ -98,6 +102,16 @@ class Arguments(BaseModel):
 
 class OpenArguments(BaseModel):
     model_config = ConfigDict(extra="allow")
+
+
+class EventsRequest(Arguments):
+    after: str | None = Field(None, description="An event's id, or 0 for all since the start or the reset.")
+    kind: list[EventKind] = Field([], description="Only these kinds.")
+    follow: bool = Field(True, description="With false, the answer ends after the events so far.")
+
+
+class FixLogRequest(Arguments):
+    session: str | None = None
 
 
 class Problem(BaseModel):
@@ -170,7 +184,7 @@ def _add_route(app: FastAPI, route: Route) -> None:
 
     async def endpoint(request: Request, rest: BaseModel | None = None, **in_path: Any) -> Response:
         if complaint := await _misplaced_arguments(request, route, takes_any=bool(others)):
-            return _ExactJson({"detail": complaint}, 422)
+            return ExactJson({"detail": complaint}, 422)
         arguments = {
             **({"limit": DEFAULT_PAGE} if "limit" in others else {}),
             **(given(rest) if rest else {}),
@@ -183,7 +197,7 @@ def _add_route(app: FastAPI, route: Route) -> None:
             policy = f"{CONTENT_POLICY}; frame-ancestors 'none'"
             return HTMLResponse(result, headers={"content-security-policy": policy})
         result = Done(count=result) if returned is Done else result
-        return _ExactJson(adapter.dump_python(result))
+        return ExactJson(adapter.dump_python(result))
 
     endpoint.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     app.add_api_route(
@@ -216,16 +230,6 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation)
 
 
-class _ExactJson(JSONResponse):
-    """Decimals are strings, and never have an exponent."""
-
-    def render(self, content: Any) -> bytes:
-        def plain(value: Any) -> str:
-            return f"{value:f}" if isinstance(value, Decimal) else str(value.isoformat())
-
-        return json.dumps(content, default=plain, separators=(",", ":")).encode()
-
-
 class _ConsoleFiles(StaticFiles):
     def file_response(self, full_path: Any, *arguments: Any, **named: Any) -> Response:
         response = super().file_response(full_path, *arguments, **named)
@@ -243,7 +247,7 @@ async def _venue_refused(request: Request, error: Exception) -> Response:
         status = 408
     elif isinstance(error, ExpectationFailed):
         status = 417
-    return _ExactJson({"detail": str(error)}, status)
+    return ExactJson({"detail": str(error)}, status)
 
 
 async def _bad_arguments(request: Request, error: Exception) -> Response:
@@ -251,17 +255,20 @@ async def _bad_arguments(request: Request, error: Exception) -> Response:
     errors = list(error.errors())[:10]
     for each in errors:
         if each["type"] == "json_invalid":
-            return _ExactJson({"detail": f"the body is not JSON: {each['ctx']['error']}"}, 400)
+            return ExactJson({"detail": f"the body is not JSON: {each['ctx']['error']}"}, 400)
     mistakes = [word_mistake(each) for each in errors]
     detail = "; ".join(f"{mistake.where}: {mistake.text}" for mistake in mistakes)
-    return _ExactJson(Problem(detail=detail, mistakes=mistakes).model_dump(), 422)
+    return ExactJson(Problem(detail=detail, mistakes=mistakes).model_dump(), 422)
 
 
-def create_app(venue: Served, token: str | None) -> ASGIApp:
+def create_app(
+    venue: Served, token: str | None, hang_up: Callable[[Scope], None] = lambda scope: None
+) -> ASGIApp:
+    """`hang_up` cuts the connection of a request."""
     shared = _shared_app()
 
     async def for_venue(scope: Scope, receive: Receive, send: Send) -> None:
-        await shared({**scope, _VENUE_KEY: venue}, receive, send)
+        await shared({**scope, _VENUE_KEY: venue, _HANG_UP_KEY: hang_up}, receive, send)
 
     return AccessControl(for_venue, token)
 
@@ -274,7 +281,7 @@ def _venue(request: Request) -> Served:
 @cache
 def _shared_app() -> FastAPI:
     """One for the whole process. FastAPI's caches keep every endpoint alive, so none may hold a venue."""
-    # The interactive documentation pages would load their scripts from the internet.
+    # FastAPI's own documentation pages would load their scripts from the internet.
     app = FastAPI(title="quotepit control API", version=version("quotepit"), docs_url=None, redoc_url=None)
     app.add_exception_handler(QuotepitError, _venue_refused)
     app.add_exception_handler(RequestValidationError, _bad_arguments)
@@ -311,11 +318,29 @@ def _shared_app() -> FastAPI:
             ],
         )
 
+    @app.get("/api/events", summary="events", response_class=EventStream, status_code=200)
+    async def events(
+        request: Request,
+        asked: Annotated[EventsRequest, Query()],
+        last_event_id: Annotated[str | None, Header(description="As `after`, and wins over it.")] = None,
+    ) -> Response:
+        """Server-sent events, from now on. This page cannot show a stream: try `after` 0, `follow` false."""
+        hang_up = partial(request.scope[_HANG_UP_KEY], request.scope)
+        after = last_event_id or asked.after
+        return EventStream(_venue(request).hub.events, after, asked.kind, asked.follow, hang_up)
+
+    @app.get("/api/fix.log", summary="fix_log", response_class=fastapi.responses.PlainTextResponse)
+    async def fix_log_file(request: Request, asked: Annotated[FixLogRequest, Query()]) -> Response:
+        """The FIX messages of one session or of all, as a file that `quotepit replay` reads."""
+        return Response(fix_log(_venue(request).hub, asked.session), media_type="text/plain; charset=latin1")
+
     @app.get("/", include_in_schema=False)
     async def console() -> Response:
         return FileResponse(_CONSOLE / "index.html")
 
     for route in ROUTES:
         _add_route(app, route)
+    add_api_docs(app)
+    app.mount("/swagger-ui", _ConsoleFiles(directory=SWAGGER_UI))
     app.mount("/console", _ConsoleFiles(directory=_CONSOLE))
     return app

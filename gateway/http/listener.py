@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import asyncio
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Final
 
@@ -25,8 +25,14 @@ def _build(venue: Served, token: str | None) -> Any:
             """Signals belong to the program that runs the venue."""
             yield
 
+    def hang_up(scope: Mapping[str, Any]) -> None:
+        """ASGI can only close a connection in good order, which waits for a client that does not read."""
+        for connection in list(server.server_state.connections):
+            if getattr(connection, "client", None) == scope["client"]:
+                connection.transport.abort()
+
     config = uvicorn.Config(
-        create_app(venue, token),
+        create_app(venue, token, hang_up),
         log_config=None,
         access_log=False,
         lifespan="off",
@@ -36,7 +42,8 @@ def _build(venue: Served, token: str | None) -> Any:
         timeout_graceful_shutdown=1,
     )
     config.load()
-    return Embedded(config)
+    server = Embedded(config)
+    return server
 
 
 class HttpListener:
@@ -58,6 +65,7 @@ class HttpListener:
             self._task = self._loop.create_task(self._serve(), name="quotepit http")
 
     async def stop(self) -> None:
+        self._venue.hub.events.close()
         self._stop_watching()
         if self._task is not None:
             if self._uvicorn is None:

@@ -14,6 +14,7 @@ from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control.operations import Operations
+from quotepit.gateway.control.transcript import INCOMPLETE_MARK
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.message import InvalidMessage
@@ -47,6 +48,13 @@ _MAX_STEP_BACK_NS: Final = 5 * SECOND_NS
 _UNREADABLE_SHOWN: Final = 10
 # ExecType(150): done for the day, cancelled, expired.
 _ORDER_ENDS: Final = ("3", "4", "C")
+
+
+def _stated_loss(path: Path) -> str | None:
+    """What a log that quotepit saved says of the messages that the venue had dropped."""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        line = file.readline(200).strip()
+    return ascii(line.removeprefix(INCOMPLETE_MARK))[1:-1] if line.startswith(INCOMPLETE_MARK) else None
 
 
 def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = ()) -> Report:
@@ -85,6 +93,8 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
         report.warnings[f"line {line} was left out: {reason}"] += 1
     if more := survey.unreadable[_UNREADABLE_SHOWN:]:
         report.warnings["further unreadable lines"] += len(more)
+    if (loss := _stated_loss(path)) is not None:
+        report.warnings[f"the log lacks its beginning: {loss}"] += 1
     if survey.damage is not None:
         report.warnings[f"the replay ends early: {survey.damage}"] += 1
     return report

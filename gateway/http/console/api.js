@@ -23,21 +23,21 @@ export function get(path, query = {}) {
 }
 
 export const hasToken = () => Boolean(sessionStorage.getItem(TOKEN_KEY));
-export const getText = (path) => call("GET", path, undefined, String);
+export const getFile = (path) => call("GET", path, undefined, true);
 
-async function call(method, path, body, parse = JSON.parse) {
+async function call(method, path, body, isFile = false) {
   const token = sessionStorage.getItem(TOKEN_KEY);
   // A header carries bytes, and the venue compares them with its token in UTF-8.
   const headers = token ? { authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(token))}` } : {};
-  let response, text;
+  let response, content;
   try {
     response = await fetch(`api/${path}`, { method, headers, body, signal: AbortSignal.timeout(TIMEOUT_MS) });
-    text = await response.text();
+    content = await (isFile && response.ok ? response.blob() : response.text());
   } catch {
     const doubt = method === "GET" ? "" : " The request may still have been carried out, so look before you repeat it.";
     throw new Unreachable(`The venue does not answer.${doubt}`);
   }
-  if (response.ok) return parse(text);
+  if (response.ok) return isFile ? content : JSON.parse(content);
   const isJson = response.headers.get("content-type") === "application/json";
-  throw new Refused(response.status, isJson ? JSON.parse(text) : { detail: `HTTP ${response.status}` });
+  throw new Refused(response.status, isJson ? JSON.parse(content) : { detail: `HTTP ${response.status}` });
 }

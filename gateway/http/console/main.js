@@ -7,7 +7,7 @@ import { refreshFaults } from "./panels/faults.js";
 import { refreshGroups } from "./panels/groups.js";
 import { refreshLadder } from "./panels/ladder.js";
 import { refreshOrders, refreshPositions, refreshTrades } from "./panels/ledger.js";
-import { refreshMessages } from "./panels/messages.js";
+import { refreshMessages, startMessages } from "./panels/messages.js";
 import { poll } from "./poll.js";
 import { guardPresses } from "./presses.js";
 import { refreshProtection } from "./panels/protection.js";
@@ -40,6 +40,7 @@ guardPresses();
 startTicket();
 startUnderlying();
 startReport();
+startMessages();
 poll(
   [
     refreshStatus,

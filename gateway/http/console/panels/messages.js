@@ -1,8 +1,10 @@
 // The message log, newest first.
 
 import { byId, h, render } from "../dom.js";
+import { download } from "../download.js";
 import { timeOfDay } from "../format.js";
 import { messageTitle, showMessage } from "./message-fields.js";
+import { attempt } from "../notice.js";
 import { Pager } from "../pager.js";
 import { Pause } from "../pause.js";
 import { latest } from "./status.js";
@@ -13,6 +15,16 @@ const BYTES_DECODED = 600;
 const ENVELOPE_TAGS = new Set([8, 9, 10, 34, 35, 49, 52, 56]);
 const pager = new Pager("messages", 10);
 const pause = new Pause(pager, (status) => status.messages);
+
+export function startMessages() {
+  byId("save-fix-log").addEventListener("click", () => attempt(saveFixLog));
+}
+
+async function saveFixLog() {
+  await download("fix.log", "fix.log");
+  const lacks = latest.status.messages_dropped ? " It lacks the oldest messages, which the venue has dropped." : "";
+  return `The log is saved as fix.log.${lacks}`;
+}
 
 export async function refreshMessages() {
   if (pager.filters.rejected) pause.showDropped(latest.status.rejections_dropped, "rejected messages");

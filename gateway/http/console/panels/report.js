@@ -1,8 +1,9 @@
 // Each maker's row of the report, with its verdict.
 
-import { get, getText, hasToken, post } from "../api.js";
+import { get, hasToken, post } from "../api.js";
 import { openForm } from "../dialog.js";
 import { byId, h, render } from "../dom.js";
+import { download } from "../download.js";
 import { groupField } from "../fields.js";
 import { duration, fixed, plural, whole } from "../format.js";
 import { attempt } from "../notice.js";
@@ -22,7 +23,7 @@ export function startReport() {
   byId("report-page").addEventListener("click", (event) => {
     if (!hasToken()) return;
     event.preventDefault();
-    attempt(download);
+    attempt(() => download("report.html", "report.html").then(() => "The report is saved as report.html."));
   });
 }
 
@@ -75,14 +76,6 @@ function lines({ maker, group, passed, breaches, presence, reaction, recovery, p
     breaches.length > 0 &&
       h("tr", { key: name, class: "breaches" }, h("td", { colspan: HEADINGS.length, class: "bad" }, breaches.map((text) => h("p", {}, text)))),
   ];
-}
-
-// A link cannot carry the token, so the page is fetched and saved.
-async function download() {
-  const href = URL.createObjectURL(new Blob([await getText("report.html")], { type: "text/html" }));
-  h("a", { href, download: "report.html" }).click();
-  URL.revokeObjectURL(href);
-  return "The report is saved as report.html.";
 }
 
 const restart = () =>

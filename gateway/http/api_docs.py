@@ -1,0 +1,35 @@
+"""The interactive API docs: Swagger UI, from the files that an installed package carries."""
+
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Final
+
+from fastapi import FastAPI, Response
+from fastapi.responses import FileResponse
+
+_PAGE: Final = Path(__file__).parent / "console" / "docs.html"
+SWAGGER_UI: Final = Path(str(files("fastapi_offline") / "static"))
+
+
+def add_api_docs(app: FastAPI) -> None:
+    """FastAPI's own page has an inline script, which the content policy forbids."""
+
+    @app.get("/docs", include_in_schema=False)
+    async def docs() -> Response:
+        return FileResponse(_PAGE)
+
+    describe = app.openapi
+
+    def describe_with_token() -> dict[str, Any]:
+        schema = describe()
+        token = {
+            "type": "http",
+            "scheme": "bearer",
+            "description": "For a venue with `--token`.",
+        }
+        schema["components"]["securitySchemes"] = {"token": token}
+        # The empty choice says that a venue may need no token.
+        schema["security"] = [{"token": []}, {}]
+        return schema
+
+    app.openapi = describe_with_token  # type: ignore[method-assign]
