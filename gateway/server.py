@@ -207,6 +207,7 @@ class Server:
             listener.close()
         for connection in list(self.hub.connections.open):
             connection.transport.abort()
+        self.hub.events.close()
         for future in list(self._pending):
             if not future.done():
                 future.set_exception(QuotepitError(f"the venue has stopped{f': {error}' if error else ''}"))

@@ -1,9 +1,9 @@
 """What the gateway is set up with, already checked."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from ssl import SSLContext
-from typing import Literal
+from typing import Any, Literal
 
 from quotepit.engine.specs import MarketSpec
 
@@ -34,6 +34,10 @@ class SessionSpec:
     reads_instructions: bool = True
 
 
+def _undescribed() -> tuple[dict[str, Any], list[str]]:
+    return {}, ["Not saved: the venue's settings."]
+
+
 @dataclass(frozen=True, slots=True)
 class VenueSpec:
     market: MarketSpec
@@ -47,6 +51,8 @@ class VenueSpec:
     start_ns: int | None = None
     # The day, as in "2027-01-15", for which the sample's series were made.
     sample_day: str | None = None
+    # Gives the keys of a venue file that sets up the same, and remarks on what they leave out.
+    describe: Callable[[], tuple[dict[str, Any], list[str]]] = field(default=_undescribed, compare=False)
 
     def session(self, name: str) -> SessionSpec:
         return self.sessions.get(name, self.default_session)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Final
 
 from pydantic import BaseModel
@@ -13,6 +14,7 @@ from quotepit.gateway.control.arguments import given as given
 from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.names import warn_of_unknown_names
 from quotepit.gateway.control.operations import ACTIONS, Operations
+from quotepit.gateway.control.saved_scenario import remember_action, waits_for_clients
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import OperationError
@@ -23,11 +25,14 @@ _NOT_FOUND: Final = frozenset({"unknown_instrument", "unknown_group", "unknown_o
 def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
     """Inside the engine task."""
     time_ns = hub.market.now_ns
+    waits = waits_for_clients(hub) if name in ACTIONS else []
     try:
         result = getattr(Operations(hub), name)(**given(arguments))
     except Refused as refused:
         raise OperationError(refused.refusal.text, not_found=refused.refusal.reason in _NOT_FOUND) from None
     warn_of_unknown_names(hub, name, given(arguments))
+    if name in ACTIONS:
+        hub.counters.attempt(partial(remember_action, hub, name, arguments, result, waits))
     # A reset starts the recording afresh.
     if hub.recorder.is_on and name in ACTIONS and name != "reset":
         hub.recorder.add("operation", name, arguments.model_dump_json(exclude_unset=True).encode(), time_ns)

@@ -9,6 +9,7 @@ from typing import Any
 
 from quotepit.engine.core import Engine
 from quotepit.engine.model.market import Market
+from quotepit.gateway.core.action_history import ActionHistory
 from quotepit.gateway.core.batch import BatchRunner
 from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.connection import ConnectionContext, ConnectionTable, Item
@@ -41,6 +42,7 @@ class Hub:
         self.messages = MessageLog(clock, self.events.add_rejection)
         self.counters = Counters()
         self.faults = Faults()
+        self.actions = ActionHistory()
         self.endings = Endings()
         self.warnings = OperatorWarnings(clock)
         if spec.start_ns is not None:

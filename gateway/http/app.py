@@ -13,7 +13,7 @@ from typing import Annotated, Any, Final, get_args, get_type_hints
 import fastapi
 from fastapi import FastAPI, Header, Query, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, PlainTextResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
@@ -23,6 +23,7 @@ from quotepit.gateway.capacity import MAX_PAGE
 from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
 from quotepit.gateway.control.event_views import EventKind
 from quotepit.gateway.control.report.page.style import CONTENT_POLICY
+from quotepit.gateway.control.saved_scenario import saved_scenario
 from quotepit.gateway.control.transcript import fix_log
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.access_control import AccessControl
@@ -292,7 +293,7 @@ def _shared_app() -> FastAPI:
         await _venue(request).call("status", {})
         return {"status": "ok"}
 
-    @app.get("/metrics", response_class=fastapi.responses.PlainTextResponse)
+    @app.get("/metrics", response_class=PlainTextResponse)
     async def metrics(request: Request) -> Response:
         """Prometheus metrics."""
         venue = _venue(request)
@@ -329,10 +330,15 @@ def _shared_app() -> FastAPI:
         after = last_event_id or asked.after
         return EventStream(_venue(request).hub.events, after, asked.kind, asked.follow, hang_up)
 
-    @app.get("/api/fix.log", summary="fix_log", response_class=fastapi.responses.PlainTextResponse)
+    @app.get("/api/fix.log", summary="fix_log", responses=_PROBLEMS, response_class=PlainTextResponse)
     async def fix_log_file(request: Request, asked: Annotated[FixLogRequest, Query()]) -> Response:
         """The FIX messages of one session or of all, as a file that `quotepit replay` reads."""
         return Response(fix_log(_venue(request).hub, asked.session), media_type="text/plain; charset=latin1")
+
+    @app.get("/api/scenario.toml", summary="scenario", responses=_PROBLEMS, response_class=PlainTextResponse)
+    async def scenario(request: Request) -> Response:
+        """What has been done since the start or the last reset, as a file for `quotepit run`."""
+        return Response(saved_scenario(_venue(request).hub), media_type="text/plain")
 
     @app.get("/", include_in_schema=False)
     async def console() -> Response:

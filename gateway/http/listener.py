@@ -65,7 +65,6 @@ class HttpListener:
             self._task = self._loop.create_task(self._serve(), name="quotepit http")
 
     async def stop(self) -> None:
-        self._venue.hub.events.close()
         self._stop_watching()
         if self._task is not None:
             if self._uvicorn is None:

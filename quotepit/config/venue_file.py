@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime, tzinfo
 from decimal import Decimal, InvalidOperation
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Final, get_args
@@ -18,6 +19,7 @@ from pydantic import ValidationError
 from quotepit.config.sample_chain import sample_group
 from quotepit.config.sample_today import groups_for
 from quotepit.config.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
+from quotepit.config.venue_table import venue_table
 from quotepit.engine.prices import to_price
 from quotepit.engine.specs import (
     GroupSpec,
@@ -164,6 +166,7 @@ class _Builder:
             self._tls(),
             start_ns,
             sample_day,
+            partial(venue_table, file, self._folder.absolute(), sample_day, only_groups),
         )
 
     def _groups(self) -> list[GroupSpec]:

@@ -522,3 +522,29 @@ def test_the_report_is_shown_restarted_and_opened_in_a_narrow_window(exchange, p
     assert exchange.obligations("ES")[0].since == now
     page.goto(page.get_by_role("link", name="Full report").evaluate("link => link.href"))
     expect(page.locator("body")).to_have_css("max-width", "960px")
+
+
+def test_the_fix_log_and_a_scenario_are_saved(exchange, maker, page):
+    quote(maker, CALL)
+    exchange.hit(CALL)
+    for button, name, words in (
+        ("Save FIX log", "fix.log", "\x0135=i\x01"),
+        ("Save as scenario", "saved.scenario.toml", 'do = "hit"'),
+    ):
+        with page.expect_download() as saving:
+            press(page, button)
+        assert saving.value.suggested_filename == name
+        assert words in saving.value.path().read_text()
+
+
+@pytest.mark.quotepit(token="secret")
+def test_the_api_docs_load_nothing_from_elsewhere_and_try_a_route_with_the_token(exchange, page):
+    page.goto(f"{page.url}docs")
+    page.locator("button.authorize").press("Enter")
+    page.locator(".modal-ux input").fill("secret")
+    page.locator(".modal-ux button.authorize").press("Enter")
+    page.locator(".modal-ux button.btn-done").press("Enter")
+    route = page.locator(".opblock", has=page.locator('[data-path="/api/status"]'))
+    for button in (".opblock-summary-control", ".try-out__btn", ".execute"):
+        route.locator(button).press("Enter")
+    expect(route.locator(".live-responses-table")).to_contain_text('"profile": "standard"')

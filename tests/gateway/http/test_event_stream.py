@@ -21,7 +21,8 @@ class Reader:
     """Yields each event as its kind and its values, and keeps the last id."""
 
     def __init__(self, port, query="", **headers):
-        self.connection = HTTPConnection("127.0.0.1", port, timeout=20)
+        # Shorter than the keep-alives' interval, so that a stream which never ends fails the test.
+        self.connection = HTTPConnection("127.0.0.1", port, timeout=10)
         self.connection.request("GET", f"/api/events?{query}", headers=headers)
         self.response = self.connection.getresponse()
         assert self.response.status == 200, self.response.read()

@@ -1,5 +1,6 @@
 """The message log as a FIX log, and what a replay makes of it."""
 
+import json
 import re
 
 import pytest
@@ -8,6 +9,7 @@ from wire import A, B, cut_message, entry, venue
 
 from quotepit.gateway.core import message_log
 from quotepit.replay.command import replay
+from quotepit.replay.exports import as_json
 from quotepit.replay.venues import VenueChoice
 
 
@@ -31,9 +33,10 @@ def test_a_replay_has_the_trades_of_the_run(exchange, fix, tmp_path):
     assert data == exchange.fix_log()
     assert len(data.splitlines()) == exchange.status().messages
     report = replayed(data, tmp_path)
-    assert [(t.symbol, t.price, t.quantity, t.buyer, t.seller) for t in report.trades] == [
-        (A, 51, 7, "TAKER", "MM1"),
-        (B, 40, 3, "MM1", "(house)"),
+    trades = json.loads(as_json(report))["trades"]
+    assert [tuple(t[key] for key in ("symbol", "price", "quantity", "buyer", "seller")) for t in trades] == [
+        (A, "51", 7, "TAKER", "MM1"),
+        (B, "40", 3, "MM1", "(house)"),
     ]
     assert not report.warnings
     assert set(re.findall(rb"\x0149=(\w+)", saved(exchange, "session=TAKER"))) == {b"TAKER", b"VENUE"}

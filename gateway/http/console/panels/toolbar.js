@@ -3,11 +3,13 @@
 import { post } from "../api.js";
 import { openForm } from "../dialog.js";
 import { byId, render } from "../dom.js";
+import { download } from "../download.js";
 import { addFault } from "./faults.js";
 import { choicesOf, groupField, makerField } from "../fields.js";
 import { fills, plural } from "../format.js";
 import { addInstruments } from "./listing.js";
 import { startMarket, stopMarket } from "./living-market.js";
+import { attempt } from "../notice.js";
 import { disconnect } from "./sessions.js";
 import { button } from "../widgets.js";
 
@@ -25,8 +27,15 @@ export function showToolbar(status) {
     status.living_market
       ? button("Stop living market", stopMarket, { key: "market" })
       : button("Living market…", startMarket, { key: "market" }),
+    button("Save as scenario", () => attempt(saveScenario), { title: "What was done since the start or the last reset" }),
     button("Reset venue…", reset),
   );
+}
+
+async function saveScenario() {
+  const text = await (await download("scenario.toml", "saved.scenario.toml")).text();
+  const lacks = text.includes("\n# Not saved: ") ? " Its first lines say what it leaves out." : "";
+  return `Saved as saved.scenario.toml.${lacks}`;
 }
 
 const sweep = () =>
