@@ -5,4 +5,9 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 bash scripts/venv.sh dev
 # The tests go on without the dictionaries, and their summary says what was then not checked.
 .venv/bin/python scripts/fetch_dictionaries.py || true
-PATH="$PWD/.venv/bin:$PATH" exec python -m pytest -n 2 "$@"
+# The tests start Python over a hundred times. Without bytecode files, each start compiles quotepit afresh.
+unset PYTHONDONTWRITEBYTECODE
+# No test uses Locust's own plugin. The variable also reaches the pytest runs that tests start.
+export PYTEST_ADDOPTS="-p no:locust ${PYTEST_ADDOPTS:-}"
+# The slow tests stand together, so a worker that runs out takes over some of the other's.
+PATH="$PWD/.venv/bin:$PATH" exec python -m pytest -n 2 --dist worksteal "$@"
