@@ -16,7 +16,8 @@ from quotepit.scenarios.runner import play
 from quotepit.scenarios.scenario_file import load_scenario
 from quotepit.scenarios.setup import Setup
 
-QUOTER = Path(__file__).resolve().parents[3] / "examples" / "quoter.py"
+EXAMPLE = Path(__file__).resolve().parents[3] / "examples" / "quoter.py"
+QUOTER = [sys.executable, str(EXAMPLE), "--name", "MM1", "--interval", "0.05"]
 
 
 def saved(exchange):
@@ -44,7 +45,7 @@ def test_the_file_plays_against_a_quoter_although_ids_and_names_differ(exchange,
     exchange.remove_fault(fault.name)
     expectations = '\n[[step]]\ndo = "faults"\nexpect_count = 0\n'
     expectations += f'[[step]]\ndo = "orders"\nsymbol = "{A}"\nexpect_count = 0\n'
-    assert_passes(saved(exchange) + expectations, tmp_path, sys.executable, str(QUOTER))
+    assert_passes(saved(exchange) + expectations, tmp_path, *QUOTER)
 
 
 def test_it_waits_for_the_quotes_and_finds_the_trade_to_bust_again(exchange, fix, tmp_path):
@@ -59,7 +60,7 @@ def test_it_waits_for_the_quotes_and_finds_the_trade_to_bust_again(exchange, fix
         {"do": "quotes", "maker": "MM1", "expect_count": {"at_least": 2}, "within": 30},
     ]
     text += '\n[[step]]\ndo = "trades"\nexpect = [{busted = false}, {busted = false}, {busted = true}]\n'
-    assert_passes(text, tmp_path, sys.executable, str(QUOTER))
+    assert_passes(text, tmp_path, *QUOTER)
 
 
 def test_the_venue_is_set_up_the_same_without_its_passwords(tmp_path):
@@ -71,7 +72,9 @@ def test_the_venue_is_set_up_the_same_without_its_passwords(tmp_path):
     with Exchange(config=tmp_path / "venue.toml", manual_clock=True) as exchange:
         exchange.set_underlying("X", price=10, volatility=0.2)
         exchange.play_prices("X", [(1, 11), (2, "12.5", 0.3)])
-        exchange.add_instruments("Y", chain={"expiries": ["2099-01-15"], "strikes": [1, 2]})
+        exchange.add_instruments(
+            "Y", chain={"expiries": ["2099-01-15"], "strikes": {"first": 1, "last": 2, "step": 1}}
+        )
         exchange.set_obligations("X", max_spread=[{"from_price": 0, "max_spread": 1}])
         exchange.set_protection("X", volume=None, resume=2)
         exchange.advance_clock(2)
