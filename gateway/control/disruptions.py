@@ -160,6 +160,9 @@ def _lose_fills(target: Target, count: int) -> None:
             target.fill(1)
     finally:
         target.do("remove_fault", name=silence)
+
+
+def _show_the_gap(target: Target) -> None:
     if all(session.resends_on_request for session in target.sessions):
         target.probe()
     else:
@@ -168,22 +171,25 @@ def _lose_fills(target: Target, count: int) -> None:
 
 def _lost_fill(target: Target) -> None:
     _lose_fills(target, 1)
+    _show_the_gap(target)
 
 
 def _cut_resend(target: Target) -> None:
     """Two fills are lost. The first is sent again, and the second must be asked for once more."""
     _lose_fills(target, 2)
     target.arm("cut_resend")
+    _show_the_gap(target)
 
 
 def _disconnect(target: Target) -> None:
-    target.do("disconnect", session=target.trader.session)
+    # A fault may have cut it already.
+    if target.sessions:
+        target.do("disconnect", session=target.trader.session)
 
 
 def _cut_at_fill(target: Target) -> None:
     _lose_fills(target, 1)
-    if target.sessions:
-        _disconnect(target)
+    _disconnect(target)
 
 
 def _delay(target: Target) -> None:

@@ -60,7 +60,7 @@ def make_sequence(seed: int, run: int, kinds: Sequence[str], terrain: Terrain) -
     length = random.randint(_FEWEST_DISRUPTIONS, _MOST_DISRUPTIONS)
     chosen = [lead, lead, *random.choices(palette, k=length - 2)]
     random.shuffle(chosen)
-    steps = []
+    steps: list[Step] = []
     for kind in chosen:
         if steps and random.random() < _PAUSE_CHANCE:
             steps.append(Step("pause", {"seconds": random.choice(_PAUSES)}))

@@ -12,7 +12,7 @@ A failure's text begins with the name of its check and a colon.
 
 import asyncio
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ DEFAULT_MAX_START: Final = 60.0
 _BLOCKED_MESSAGES_EXCUSED: Final = 2
 # One disruption can cut two connections, and one that overlaps it a third.
 _ABSENCES_ALLOWED: Final = 3
-# These are in seconds. All must be well for `_SETTLE`, because a quoter acts on a message after reading it.
+# These are in seconds. The end waits for `_SETTLE`, because a quoter acts on a message only after reading it.
 _LOOK_INTERVAL: Final = 0.05
 _PROBE_INTERVAL: Final = 0.25
 _LONGEST_TURN: Final = 0.25
@@ -93,6 +93,7 @@ class Judge:
         self.groups_with_underlying: set[str] = set()
         # By name: the first of the probes that follow the last disruption.
         self._first_probes: dict[str, int] | None = None
+        self._had_a_gap = False
         self._probed_at = 0.0
         self._well_since: float | None = None
 
@@ -149,7 +150,7 @@ class Judge:
         return state
 
     async def _until_paid(self, debt_in: Callable[[Conduct], Awaitable[Debt | None]]) -> None:
-        waited = away = 0.0
+        waited, away = defaultdict[str, float](float), 0.0
         absences, was_away, then = 0, False, time.monotonic()
         while (debt := await debt_in(state := await self._look())) is not None:
             now = time.monotonic()
@@ -162,8 +163,8 @@ class Judge:
                 if away > (limit := self._settings.max_reconnect) * min(absences, _ABSENCES_ALLOWED):
                     raise Failed(f"reconnect: {absent[0]} did not log on again and stay, within {limit:g} s")
             elif not state.disruptions:
-                waited += turn
-                if waited > debt.limit:
+                waited[debt.check] += turn
+                if waited[debt.check] > debt.limit:
                     raise Failed(f"{debt.check}: {debt.text}, after {debt.limit:g} s")
             await asyncio.sleep(_LOOK_INTERVAL)
 
@@ -172,37 +173,44 @@ class Judge:
             return Debt("recovery", "a disruption is in force", self._patience)
         if self._first_probes is None:
             await self._remove_faults()
+        has_gap = any(each.undelivered_fills for each in state.sessions)
+        # The answer to a probe that follows a resend shows that the quoter has read the resend too.
+        if self._first_probes is None or (self._had_a_gap and not has_gap):
             self._first_probes = {each.name: each.probes_sent + 1 for each in state.sessions}
-        now = time.monotonic()
-        if debt := await self._session_debt(state, self._first_probes):
-            self._well_since = None
-            # Again and again, because a gap fill swallows a probe, and an engine may drop one behind a gap.
-            if now - self._probed_at >= _PROBE_INTERVAL:
-                self._probed_at = now
-                await self._stage.venue.call("probe", {})
+        self._had_a_gap, now = has_gap, time.monotonic()
+        silent = [
+            each.name
+            for each in state.sessions
+            if each.logged_on
+            and each.name in self.quoted
+            and each.probe_answered < self._first_probes.get(each.name, 1)
+        ]
+        # Again and again, because a gap fill swallows a probe, and an engine may drop one behind a gap.
+        if silent and now - self._probed_at >= _PROBE_INTERVAL:
+            self._probed_at = now
+            await self._stage.venue.call("probe", {})
+        if debt := await self._session_debt(state):
             return debt
+        if silent:
+            text = f"{silent[0]} has not answered a test of its connection, so it seems to hang"
+            return Debt("alive", text, self._patience)
         self._well_since = self._well_since or now
         if now - self._well_since < _SETTLE:
             return Debt("recovery", "it has not settled", self._patience + 2 * _SETTLE)
         mismatch = await self._position_mismatch()
         return Debt("positions", mismatch, self._patience) if mismatch else None
 
-    async def _session_debt(self, state: Conduct, first_probes: Mapping[str, int]) -> Debt | None:
+    async def _session_debt(self, state: Conduct) -> Debt | None:
         # A scenario's own steps may have left a group halted or closed.
         is_open = {each.code for each in await self._stage.venue.call("groups", {}) if each.state == "open"}
-        present = [each for each in state.sessions if each.logged_on]
+        for name, groups in self.quoted.items():
+            present = [each for each in state.sessions if each.logged_on and each.name == name]
+            if missing := sorted(groups & is_open - {code for each in present for code in each.quoting}):
+                return self._not_quoting(name, missing[0])
         for session in state.sessions:
             if numbers := session.undelivered_fills:
                 text = f"{session.name} has not asked for message {numbers[0]}, a fill that it never got"
                 return Debt("gaps", text, self._patience)
-        for name, groups in self.quoted.items():
-            quoting = {code for each in present if each.name == name for code in each.quoting}
-            if missing := sorted(groups & is_open - quoting):
-                return self._not_quoting(name, missing[0])
-        for session in present:
-            if session.name in self.quoted and session.probe_answered < first_probes.get(session.name, 1):
-                text = f"{session.name} has not answered a test of its connection, so it seems to hang"
-                return Debt("alive", text, self._patience)
         return None
 
     def _not_quoting(self, name: str, group: str) -> Debt:
