@@ -5,10 +5,11 @@ from collections import deque
 from collections.abc import AsyncGenerator, Callable, Collection, Iterable, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Final
 
 from quotepit.certify.verdicts import CannotRun
-from quotepit.explore.sequences import Terrain, make_sequence, playable_kinds, summary
+from quotepit.explore.sequences import Terrain, make_sequence, playable_kinds, summary, without_the_race
 from quotepit.explore.shrinking import shrink
 from quotepit.gateway.control.disruptions import DISRUPTIONS
 from quotepit.scenarios.model import Played, Scenario, Step
@@ -76,7 +77,7 @@ class Search:
                     self.findings.passed += 1
                 else:
                     return
-            await self._pursue(run, played)
+            await self._pursue(run, played, kinds)
 
     async def _survey(self) -> Terrain | None:
         """None if the quoter fails with no disruption at all."""
@@ -114,7 +115,7 @@ class Search:
             raise CannotRun("no disruption is left to play")
         return kinds
 
-    async def _pursue(self, run: int, first: Played) -> None:
+    async def _pursue(self, run: int, first: Played, kinds: Sequence[str]) -> None:
         """Nothing else is being played now, so our own load cannot be what fails it again."""
         self._say(f"  {first.reason.splitlines()[0]}\n  Playing it again, alone.")
         seen = [first]
@@ -123,7 +124,7 @@ class Search:
             if played.outcome != "passed" and sum(each.outcome == played.outcome for each in seen) > 1:
                 if played.outcome != "failed":
                     raise CannotExplore(played)
-                await self._shrink(run, played)
+                await self._shrink(run, played, kinds)
                 return
         if failed := [each for each in seen if each.outcome == "failed"]:
             self._say("  It did not fail again.")
@@ -131,28 +132,37 @@ class Search:
         else:
             self.findings.passed += 1
 
-    async def _shrink(self, run: int, failure: Played) -> None:
-        self.findings.failure, check = (run, failure), check_of(failure)
-
-        async def first_failing(candidates: Sequence[list[Step]]) -> list[Step] | None:
-            waiting = deque(candidates)
-            while waiting:
-                async with aclosing(self._play_all(list(waiting))) as playings:
-                    async for played in playings:
-                        steps = waiting.popleft()
-                        if check_of(played) == check:
-                            break
-                    else:
-                        return None
-                # A form that fails only now and then would make a poor file.
-                if check_of(again := await self._play(steps)) == check:
-                    self.findings.failure = run, again
-                    self._say(f"  It still fails with: {summary(steps)}")
-                    return steps
-            return None
-
+    async def _shrink(self, run: int, failure: Played, kinds: Sequence[str]) -> None:
+        self.findings.failure = run, failure
         self._say("  It failed again. Shrinking it.")
-        await shrink(list(failure.scenario.steps), first_failing)
+        steps = await shrink(
+            list(failure.scenario.steps), partial(self._first_failing, run, check_of(failure))
+        )
+        await self._first_failing(run, None, without_the_race(steps, kinds))
+
+    async def _first_failing(
+        self, run: int, check: str | None, candidates: Sequence[list[Step]]
+    ) -> list[Step] | None:
+        """The first that fails this check, or with None any, twice. It becomes the finding."""
+
+        def fails(played: Played) -> bool:
+            return played.outcome == "failed" and check in (None, check_of(played))
+
+        waiting = deque(candidates)
+        while waiting:
+            async with aclosing(self._play_all(list(waiting))) as playings:
+                async for played in playings:
+                    steps = waiting.popleft()
+                    if fails(played):
+                        break
+                else:
+                    return None
+            # A form that fails only now and then would make a poor file.
+            if fails(again := await self._play(steps)):
+                self.findings.failure = run, again
+                self._say(f"  It still fails with: {summary(steps)}")
+                return steps
+        return None
 
     def _playing(self, steps: Sequence[Step]) -> Playing:
         return Playing(replace(self._plan.blank, steps=steps), self._plan.setup, Progress(), asyncio.Event())

@@ -69,5 +69,15 @@ def make_sequence(seed: int, run: int, kinds: Sequence[str], terrain: Terrain) -
     return steps
 
 
+def without_the_race(steps: Sequence[Step], kinds: Sequence[str]) -> list[list[Step]]:
+    """A fill in one step and a cut in another race each other. These do both at once, alike every time."""
+    struck = [step for step in steps if step.do == "disrupt"]
+    used = [DISRUPTIONS[step.arguments["kind"]] for step in struck]
+    if len(used) < 2 or not (any(d.makes_fills for d in used) and any(d.cuts_connection for d in used)):
+        return []
+    both = [kind for kind in kinds if DISRUPTIONS[kind].makes_fills and DISRUPTIONS[kind].cuts_connection]
+    return [[Step("disrupt", {"kind": kind, "group": struck[0].arguments["group"]})] for kind in both]
+
+
 def summary(steps: Sequence[Step]) -> str:
     return ", ".join(step.arguments.get("kind", step.do) for step in steps) or "no disruption"

@@ -38,7 +38,9 @@ async def test_flaws_fail_their_checks(tmp_path):
 
 async def test_the_examples_pass_overlapping_disruptions(tmp_path):
     kinds = "withhold duplicate_fill trigger cut_resend bust delay halt"
-    played = await asyncio.gather(*(play(copy, tmp_path / name, kinds, 20) for name, copy in EXAMPLE_QUOTERS.items()))
+    played = await asyncio.gather(
+        *(play(copy, tmp_path / name, kinds, 20) for name, copy in EXAMPLE_QUOTERS.items())
+    )
     assert [each.reason for each in played] == ["", "", "", ""]
 
 
@@ -48,7 +50,9 @@ def test_each_change_still_fits_its_example(copy, tmp_path):
         assert compile(file.read(), "copy", "exec")
 
 
-@pytest.mark.parametrize("url", ["http://example.test/", "http://127.0.0.1@example.test/", "file:///x", "x:80"])
+@pytest.mark.parametrize(
+    "url", ["http://example.test/", "http://127.0.0.1@example.test/", "file:///x", "x:80"]
+)
 def test_a_file_names_only_this_machine(url):
     with pytest.raises(ValueError, match="positions_url"):
         ConductSettings(positions_url=url)

@@ -89,7 +89,12 @@ def test_rejects_count_unless_we_garbled_the_message(exchange, maker):
 
 @pytest.mark.parametrize(
     "bad",
-    [entry("NOSUCH", "1@1"), entry(A, "1@52", "1@51"), entry(A, "1@50.0000001"), f"299=a|55={A}|132=x|134=1|"],
+    [
+        entry("NOSUCH", "1@1"),
+        entry(A, "1@52", "1@51"),
+        entry(A, "1@50.0000001"),
+        f"299=a|55={A}|132=x|134=1|",
+    ],
 )
 def test_own_faults(exchange, maker, bad):
     maker.quote(bad)
@@ -103,6 +108,7 @@ def test_rejections_that_a_correct_client_meets_too(exchange, maker):
     exchange.cancel_quotes()
     maker.quote(f"299=a|55={A}|134=5|")
     maker.ask("35=F|11=c|41=gone")
+    exchange.set_protection("ES", resume="reset")
     exchange.trip_protection("ES")
     maker.quote(GOOD)
     exchange.reset_protection("ES")

@@ -35,7 +35,16 @@ def test_a_crash_is_shrunk_to_a_file_that_fails_from_any_folder(tmp_path, monkey
 def test_ctrl_c_leaves_no_quoter(tmp_path):
     pipe = tmp_path / "pid"
     os.mkfifo(pipe)
-    command = [sys.executable, "-m", "quotepit", "explore", "--", "sh", "-c", f"echo $$ > {pipe}; exec sleep 600"]
+    command = [
+        sys.executable,
+        "-m",
+        "quotepit",
+        "explore",
+        "--",
+        "sh",
+        "-c",
+        f"echo $$ > {pipe}; exec sleep 600",
+    ]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
         pid = int(pipe.read_text())
         process.send_signal(signal.SIGINT)
@@ -46,7 +55,8 @@ def test_ctrl_c_leaves_no_quoter(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("command", "said"), [(["false"], "before it logged on"), (["sleep", "600"], "nobody logged on within 0.2 s")]
+    ("command", "said"),
+    [(["false"], "before it logged on"), (["sleep", "600"], "nobody logged on within 0.2 s")],
 )
 def test_a_quoter_that_never_quotes_passes_nothing(tmp_path, command, said):
     limit = ["--max-start", "0.2"] if "sleep" in command else []

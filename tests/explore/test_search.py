@@ -39,7 +39,14 @@ def test_nothing_is_asked_that_a_correct_quoter_could_not_survive():
     for steps in sequences(0, terrain, 200):
         kinds = set(kinds_in(steps))
         assert not kinds & {"lost_fill", "garbled_fill", "skipped_number", "cut_at_fill", "cut_resend"}
-        assert "disconnect" not in kinds or kinds <= {"disconnect", "trigger", "halt", "delay", "withhold", "reject"}
+        assert "disconnect" not in kinds or kinds <= {
+            "disconnect",
+            "trigger",
+            "halt",
+            "delay",
+            "withhold",
+            "reject",
+        }
         assert "gap" not in kinds or steps[0].arguments["group"] == "ES"
 
 
@@ -76,6 +83,15 @@ async def test_shrinking_keeps_to_the_check_that_failed():
 
     _, played = (await search(verdict)).failure
     assert (len(played.scenario.steps), played.reason) == (2, "gaps: one")
+
+
+async def test_a_race_between_a_fill_and_a_cut_gives_way_to_one_step_that_does_both():
+    def verdict(kinds):
+        if {"skipped_number", "disconnect"} <= set(kinds):
+            return "failed", "positions: off"
+        return kinds == ["cut_at_fill"] and ("failed", "gaps: lost")
+
+    assert summary((await search(verdict)).failure[1].scenario.steps) == "cut_at_fill"
 
 
 async def test_a_failure_that_does_not_repeat_is_told_apart_and_the_search_goes_on():

@@ -80,7 +80,7 @@ FLAWS = {
     ),
     "never asks for a retransmission": Copy("mx", {"last = self.last_message_id\n": "last = None\n"}, "gaps"),
     "resets its numbers at each logon": Copy(
-        "standard", {LOGON: LOGON.replace("logon()", "logon(reset=True)")}, "gaps"
+        "standard", {LOGON: LOGON.replace("logon()", "logon(reset=True)")}, "gaps|positions"
     ),
     "counts a duplicate fill twice": Copy("mx", {"return  # It came twice.": "pass"}, "positions"),
     "counts a possible duplicate twice": Copy(
