@@ -87,7 +87,7 @@ async def test_shrinking_keeps_to_the_check_that_failed():
 
 async def test_a_race_between_a_fill_and_a_cut_gives_way_to_one_step_that_does_both():
     def verdict(kinds):
-        if {"skipped_number", "disconnect"} <= set(kinds):
+        if "disconnect" in kinds and any(DISRUPTIONS[kind].makes_fills for kind in kinds):
             return "failed", "positions: off"
         return kinds == ["cut_at_fill"] and ("failed", "gaps: lost")
 
