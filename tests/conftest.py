@@ -1,3 +1,4 @@
+import gc
 from contextlib import ExitStack, closing
 
 import pytest
@@ -14,6 +15,12 @@ def pytest_configure(config):
     config.addinivalue_line(
         "filterwarnings", "ignore:Due to '_pack_', the '(External|Payload)Header':DeprecationWarning"
     )
+
+
+def pytest_collection_finish():
+    # The imported modules and the thousands of test items last to the end, so no collection need walk them.
+    gc.collect()
+    gc.freeze()
 
 
 def _fix_clients(exchange, stack):

@@ -14,6 +14,8 @@ def before_call(context: Any, case: Any, kwargs: Any) -> None:
             for key, name in _REAL_NAMES.items():
                 if isinstance(arguments.get(key), str):
                     arguments[key] = name
+    if case.path == "/api/events":
+        case.query = {**(case.query or {}), "follow": "false"}
     if case.path.startswith("/api/wait/"):
         if isinstance(case.body, dict):
             case.body["timeout"] = 0.01

@@ -177,7 +177,7 @@ def test_every_setting_is_stored_or_left_out_on_purpose():
         if field.name not in stored.split()
     }
     # A replay has no use for the last two: its records have their times, and its settings the series.
-    assert left_out == {"password", "dictionary", "tls", "start_ns", "sample_day"}
+    assert left_out == {"password", "dictionary", "tls", "start_ns", "sample_day", "describe"}
     assert set(Instrument._fields) == set(rows.InstrumentRow._fields)
 
 
