@@ -7,8 +7,9 @@ import pytest
 from fake_network import FakeVenue
 from stock_files import NO_SESSION_SCRIPTS, SESSION_SCRIPTS, dictionary_paths
 from unchecked import needs_dictionaries
-from wire import Reply, cut_message, timestamp
+from wire import Reply, cut_message, stock_dictionary, timestamp
 
+from quotepit.config import venue_file
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app.dialect import STANDARD_DIALECT
 from quotepit.gateway.fix.codec.message import HEADER_TAGS, TRAILER_TAGS, render
@@ -68,7 +69,9 @@ def test_all_59_scripts_are_here():
 
 
 @pytest.mark.parametrize("script", SESSION_SCRIPTS, ids=lambda path: path.stem)
-def test_script(script):
+def test_script(script, monkeypatch):
+    # Reading the dictionary takes longer than a script does, so the scripts share one reading.
+    monkeypatch.setattr(venue_file, "load_dictionary", lambda paths: stock_dictionary("4.4"))
     session = {"comp_id": "TW44", "reset_on_logon": True, "dictionary": str(dictionary_paths("4.4")[0])}
     venue, sockets = FakeVenue({"comp_id": "ISLD", "session": [session]}, wires={"fix": EchoWire({})}), {}
 
