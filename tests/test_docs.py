@@ -21,6 +21,7 @@ from quotepit.config.venue_schema import GroupSettings, SessionSettings, VenueFi
 from quotepit.gateway.fix.codec.tags import NAMES
 from quotepit.gateway.http.app import ROUTES
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, TechnicalError
+from quotepit.scenarios.scenario_file import load_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -58,7 +59,13 @@ def test_python(pytester, text):
         assert pytester.runpython(path).ret == 0
 
 
-@pytest.mark.parametrize("text", examples("toml"))
+@pytest.mark.parametrize("text", [each for each in examples("toml") if "[[step]]" in each.values[0]])
+def test_scenario_files(text, tmp_path):
+    (tmp_path / "a.toml").write_text(text)
+    assert load_scenario(tmp_path / "a.toml").steps
+
+
+@pytest.mark.parametrize("text", [each for each in examples("toml") if "[[step]]" not in each.values[0]])
 def test_venue_files(text):
     with Exchange(config=tomllib.loads(text)) as exchange:
         assert exchange.instruments()
@@ -177,6 +184,10 @@ class Terminal:
             port = (self.certifying or self.served()).fix_port
             self.start([sys.executable, ROOT / arguments[0], *arguments[1:], "--port", str(port)])
             assert self.certifying is None or self.certifying.wait(60) == 0
+        elif arguments[-2:] == ["python", "examples/quoter.py"]:
+            self.check(
+                [sys.executable, "-m", "quotepit", *arguments[:-2], sys.executable, ROOT / arguments[-1]]
+            )
         elif arguments[0] == "serve":
             self.served(*arguments[1:])
         elif arguments[0] == "certify" and "--list" not in arguments:

@@ -1,7 +1,7 @@
 """The scenarios that a command line names: files, folders of them, and those that come with quotepit."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Final
 
@@ -24,7 +24,7 @@ def paths_of(word: str) -> list[Path]:
     if not os.path.isfile(path) and (word == ALL or word in named):
         return [each for name, each in named.items() if word in (ALL, name)]
     if os.path.isdir(path):
-        if found := sorted(path.rglob(f"*{SUFFIX}")):
+        if found := sorted(_files_below(path)):
             return found
         raise ConfigError(f"{word}: the folder has no *{SUFFIX}")
     if not os.path.exists(path) and path.name == word and not path.suffix:
@@ -33,6 +33,13 @@ def paths_of(word: str) -> list[Path]:
             "--list shows those, and the quoter's command comes after --"
         )
     return [path]
+
+
+def _files_below(top: Path) -> Iterator[Path]:
+    """Not in hidden folders, nor in a virtual environment, which has the shipped ones."""
+    for folder, folders, names in os.walk(top):
+        folders[:] = [] if "pyvenv.cfg" in names else [name for name in folders if not name.startswith(".")]
+        yield from (Path(folder, name) for name in names if name.endswith(SUFFIX) and name[0] != ".")
 
 
 def load_all(words: Sequence[str], setup: Setup) -> list[Scenario]:

@@ -31,8 +31,8 @@ def run(
     scenarios: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="SCENARIO... [-- COMMAND...]",
-            help="Files, folders of them, names of shipped scenarios, or `all`. COMMAND starts your quoter.",
+            metavar="SCENARIO",
+            help="Files, folders of them, names of shipped scenarios, or `all`.",
         ),
     ] = None,
     list_only: Annotated[bool, typer.Option("--list", help="List the shipped scenarios.")] = False,
@@ -58,7 +58,10 @@ def run(
     http_port: Annotated[int, port_flag("http-port", "For the console.")] = 0,
     **ports: int | None,
 ) -> None:
-    """Play scenario files against your quoter. Exit code 0: passed; 1: failed; 2: could not run."""
+    """Play scenario files against your quoter. Exit code 0: passed; 1: failed; 2: could not run.
+
+    The quoter's command comes last, after `--`: quotepit run sweep -- ./quoter --port {fix_port}
+    """
     from quotepit.scenarios import catalogue
     from quotepit.scenarios.json_schema import scenario_schema
     from quotepit.scenarios.run import run_scenarios

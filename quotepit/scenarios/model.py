@@ -94,7 +94,8 @@ class Played:
         return self.scenario.place(line)
 
     def summary(self) -> str:
-        return f"{self.scenario.label}: {self.outcome}" + (f" at {self.stop.step}" if self.stop else "")
+        ending = f" at {self.stop.step}" if self.stop else ", with warnings" if self.warnings else ""
+        return f"{self.scenario.label}: {self.outcome}{ending}"
 
     def complaint(self) -> str:
         return f"{self.place}: {self.reason}"

@@ -169,7 +169,7 @@ def test_a_quoter_that_does_not_start_dies_or_hangs(steps, command, outcome, rea
 
 def test_a_mistyped_maker_is_warned_of():
     result = played(QUOTING + '[[step]]\ndo = "trades"\ntrader = "MM2"\nexpect_count = 0', *SMALL)
-    assert "the nearest is 'MM1'" in result.warnings[0]
+    assert "the nearest is 'MM1'" in result.warnings[0] and result.summary().endswith("with warnings")
 
 
 def test_a_venue_table_finds_its_files_beside_the_scenario_and_flags_win():

@@ -87,6 +87,9 @@ def test_a_mistake_has_its_line_and_the_nearest_name(load, text, line, words):
 def test_the_mistakes_of_every_file_are_told_together(tmp_path):
     for name in "ab":
         (tmp_path / f"{name}.scenario.toml").write_text('[[step]]\ndo = "no"\n[[step]]\ndo = "nor"')
+    (tmp_path / "env" / "lib").mkdir(parents=True)
+    for name in ("pyvenv.cfg", "lib/c.scenario.toml"):
+        (tmp_path / "env" / name).write_text("")
     with pytest.raises(ConfigError) as raised:
         load_all([str(tmp_path)], Setup())
     assert re.findall(r"(\w)\.scenario\.toml:(\d)", str(raised.value)) == [*zip("aabb", "2424", strict=True)]
