@@ -3,11 +3,18 @@
 import re
 from collections.abc import Sequence
 from html import escape
+from typing import Final
 
+from quotepit.gateway.control.report.page.markup import remark
 from quotepit.gateway.control.report.page.page import render_page
 from quotepit.gateway.control.report.page.tables import verdict
 from quotepit.scenarios.model import Played
 from quotepit.wording import printable
+
+_ABOUT_THE_REPORT: Final = (
+    "The makers' report follows. It includes the quoter's start, unless a step called restart_report. "
+    "Its verdicts count for the scenario only where a step expects them."
+)
 
 
 def report_page(everything: Sequence[Played]) -> str:
@@ -42,7 +49,7 @@ def _section(number: int, played: Played) -> str:
             f"<h2>{_text(played.scenario.name)} {verdict(played.outcome == 'passed')}</h2>",
             f'<table class="overview">{"".join(rows)}</table>',
             f'<ul class="{"breaches" if played.stop else "notes"}">{lines}</ul>' if lines else "",
-            _report(number, played.html or ""),
+            remark(_ABOUT_THE_REPORT) + _report(number, played.html) if played.html else "",
             "</section>",
         ]
     )
