@@ -16,7 +16,6 @@ from quotepit.scenarios.conduct_positions import parse_url
 from quotepit.scenarios.model import Scenario
 from quotepit.scenarios.operations import result_type
 from quotepit.scenarios.quoter import fill_in
-from quotepit.scenarios.remote_venue import RemoteVenue
 from quotepit.scenarios.venues import OwnVenue, Venue
 from quotepit.wording import printable_lines
 
@@ -56,6 +55,9 @@ class Setup:
     def venue_for(self, scenario: Scenario) -> Venue:
         """It is not started. A ConfigError says why the scenario cannot be played with this set-up."""
         if self.url is not None:
+            # Only here, because it loads the web framework, which is slow to import.
+            from quotepit.scenarios.remote_venue import RemoteVenue
+
             return RemoteVenue(self.url, self.token, self.wire_ports)
         try:
             spec = load_venue(
