@@ -97,8 +97,10 @@ class Search:
         judge = playing.judge
         assert judge is not None
         sessions = [each for each in judge.sessions if each.name in judge.quoted]
+        if not (groups := judge.open_groups & set().union(*judge.quoted.values())):
+            raise CannotRun("no group that the quoter quotes is open; with a schedule, give --start-time")
         return Terrain(
-            {code: code in judge.groups_with_underlying for codes in judge.quoted.values() for code in codes},
+            {code: code in judge.groups_with_underlying for code in groups},
             all(each.resends_on_request for each in sessions),
             any(each.reset_on_logon for each in sessions),
         )

@@ -90,6 +90,7 @@ class Judge:
         # The sessions that have quoted, each with its groups, and the sessions as they were last seen.
         self.quoted: dict[str, set[str]] = {}
         self.sessions: list[SessionConduct] = []
+        self.open_groups: set[str] = set()
         self.groups_with_underlying: set[str] = set()
         # By name: the first of the probes that follow the last disruption.
         self._first_probes: dict[str, int] | None = None
@@ -202,7 +203,8 @@ class Judge:
 
     async def _session_debt(self, state: Conduct) -> Debt | None:
         # A scenario's own steps may have left a group halted or closed.
-        is_open = {each.code for each in await self._stage.venue.call("groups", {}) if each.state == "open"}
+        listed = await self._stage.venue.call("groups", {})
+        self.open_groups = is_open = {each.code for each in listed if each.state == "open"}
         for name, groups in self.quoted.items():
             present = [each for each in state.sessions if each.logged_on and each.name == name]
             if missing := sorted(groups & is_open - {code for each in present for code in each.quoting}):

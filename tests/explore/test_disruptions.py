@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 from wire import A, entry
 
 from quotepit import OperationError, WaitTimeout
+from quotepit.cli import app
 from quotepit.gateway.control.disruptions import DISRUPTIONS
 
 GOOD = entry(A, "100@50", "100@51")
@@ -71,6 +73,16 @@ def test_mistakes(exchange, fix, kind, arguments, complaint):
     fix().quote(GOOD)
     with pytest.raises(OperationError, match=complaint):
         exchange.disrupt(kind, **arguments)
+
+
+def test_a_recording_of_disruptions_replays(open_venue, tmp_path):
+    exchange, fix = open_venue(data_dir=tmp_path)
+    fix().quote(GOOD)
+    for kind in ("fill", "lost_fill", "garbled_fill", "cut_at_fill", "halt"):
+        exchange.disrupt(kind)
+    exchange.stop()
+    result = CliRunner().invoke(app, ["replay", str(tmp_path), "--trades-csv", str(tmp_path / "trades.csv")])
+    assert (result.exit_code, len((tmp_path / "trades.csv").read_text().splitlines())) == (0, 1 + 4)
 
 
 def test_each_is_documented():

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 
 import pytest
 from altered_quoters import EXAMPLE_QUOTERS, FLAWS
@@ -30,6 +31,13 @@ def test_a_crash_is_shrunk_to_a_file_that_fails_from_any_folder(tmp_path, monkey
     monkeypatch.chdir("/")
     assert quotepit("run", path, "--", *flaw.command(tmp_path)).exit_code == 1
     assert quotepit("run", path, "--", *EXAMPLE_QUOTERS["cme"].command(tmp_path)).exit_code == 0
+
+
+def test_a_venue_that_is_not_open_is_no_fault_of_the_quoter(tmp_path):
+    schedule = 'time_zone = "UTC"\nschedule = { pre_open = "08:00", open = "09:30", close = "16:00" }'
+    copy = replace(EXAMPLE_QUOTERS["standard"], venue_file=schedule)
+    result = quotepit(*copy.explore(tmp_path, "--start-time", "2027-01-15T08:10:00Z"))
+    assert (result.exit_code, "no group that the quoter quotes is open" in result.output) == (2, True)
 
 
 def test_ctrl_c_leaves_no_quoter(tmp_path):
