@@ -210,7 +210,7 @@ def certify(
 @_venue_log_muted()
 def explore(
     command: Annotated[
-        list[str] | None, typer.Argument(metavar="-- COMMAND...", help="Starts your quoter, for each run.")
+        list[str] | None, typer.Argument(metavar="-- COMMAND", help="Starts your quoter, for each run.")
     ] = None,
     runs: Annotated[int, _flag("runs", "How many sequences to play.", min=1, max=10**6)] = 50,
     seed: Annotated[int, _flag("seed", "The same seed gives the same sequences.", min=0, max=10**18)] = 0,

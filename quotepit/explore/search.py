@@ -140,7 +140,9 @@ class Search:
         steps = await shrink(
             list(failure.scenario.steps), partial(self._first_failing, run, check_of(failure))
         )
-        await self._first_failing(run, None, without_the_race(steps, kinds))
+        # One flaw can break two rules, and a single step may show it under the other.
+        singles = [[step] for index, step in enumerate(steps) if len(steps) > 1 and step not in steps[:index]]
+        await self._first_failing(run, None, [*singles, *without_the_race(steps, kinds)])
 
     async def _first_failing(
         self, run: int, check: str | None, candidates: Sequence[list[Step]]

@@ -190,18 +190,15 @@ class Judge:
         if silent and now - self._probed_at >= _PROBE_INTERVAL:
             self._probed_at = now
             await self._stage.venue.call("probe", {})
-        if debt := await self._session_debt(state):
+        if debt := await self._session_debt(state, silent):
             return debt
-        if silent:
-            text = f"{silent[0]} has not answered a test of its connection, so it seems to hang"
-            return Debt("alive", text, self._patience)
         self._well_since = self._well_since or now
         if now - self._well_since < _SETTLE:
             return Debt("recovery", "it has not settled", self._patience + 2 * _SETTLE)
         mismatch = await self._position_mismatch()
         return Debt("positions", mismatch, self._patience) if mismatch else None
 
-    async def _session_debt(self, state: Conduct) -> Debt | None:
+    async def _session_debt(self, state: Conduct, silent: list[str]) -> Debt | None:
         # A scenario's own steps may have left a group halted or closed.
         listed = await self._stage.venue.call("groups", {})
         self.open_groups = is_open = {each.code for each in listed if each.state == "open"}
@@ -209,6 +206,10 @@ class Judge:
             present = [each for each in state.sessions if each.logged_on and each.name == name]
             if missing := sorted(groups & is_open - {code for each in present for code in each.quoting}):
                 return self._not_quoting(name, missing[0])
+        # Ahead of the gaps, since a quoter that hangs asks for nothing either.
+        if silent:
+            text = f"{silent[0]} has not answered a test of its connection, so it seems to hang"
+            return Debt("alive", text, self._patience)
         for session in state.sessions:
             if numbers := session.undelivered_fills:
                 text = f"{session.name} has not asked for message {numbers[0]}, a fill that it never got"

@@ -77,12 +77,12 @@ async def test_a_failure_is_shrunk_alike_with_any_number_of_jobs():
     assert (alone.failure, alone.passed) == (together.failure, together.passed)
 
 
-async def test_shrinking_keeps_to_the_check_that_failed():
+async def test_one_step_that_fails_another_check_is_still_the_shortest():
     def verdict(kinds):
         return ("failed", "gaps: one") if len(kinds) > 1 else ("failed", "recovery: another")
 
     _, played = (await search(verdict)).failure
-    assert (len(played.scenario.steps), played.reason) == (2, "gaps: one")
+    assert (len(played.scenario.steps), played.reason) == (1, "recovery: another")
 
 
 async def test_a_race_between_a_fill_and_a_cut_gives_way_to_one_step_that_does_both():
