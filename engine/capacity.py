@@ -16,3 +16,9 @@ TRADES_KEPT: Final = 20_000
 QUOTE_IDS_KEPT: Final = 100_000
 QUOTE_REQUESTS_KEPT: Final = 10_000
 PRICES_KEPT_PER_GROUP: Final = 50_000
+MAX_STRATEGIES: Final = 10_000
+MAX_LEGS: Final = 26
+MAX_LEG_RATIO: Final = 1000
+# Each part that trades is a trade of its own.
+MAX_ICEBERG_PARTS: Final = 1000
+SETTLEMENTS_KEPT: Final = 20_000

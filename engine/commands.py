@@ -3,12 +3,15 @@
 Each command says what it does and which events it causes. Two things hold for all of them, and are not
 repeated below. A command that cannot be carried out changes nothing, and causes one `RequestRefused`. And
 "trade events" stands for what a match causes: an `Execution` for each side, a `Trade`, and a
-`QuotesRemoved` wherever protection triggers, a quote is used up, or a self-match is prevented.
+`QuotesRemoved` wherever protection triggers, a quote is used up, or a self-match is prevented. On a strategy,
+each side's `Execution` is followed by those of its legs, and the `Trade` by theirs.
+
+A command that lists anything, by request or on demand, causes `InstrumentsListed` ahead of its other events.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from quotepit.engine.refusals import Refusal
 from quotepit.engine.specs import GroupState, Instrument, OnDisconnect
@@ -17,15 +20,34 @@ from quotepit.protection.limits import Settings
 # (security id, description, symbol or group, expiry, kind, strike), with "" for what was not given.
 # A plain tuple, so that a decoder can build a column of them with one `zip`.
 Description = tuple[str, str, str, str, str, str]
-InstrumentName = str | Description
+OutrightName = str | Description
+
+
+class LegName(NamedTuple):
+    name: OutrightName
+    is_buy: bool
+    ratio: int
+
+
+@dataclass(frozen=True, slots=True)
+class StrategyName:
+    """A strategy by its legs, in any order. The opposite legs name its other side: see `Terms.inverted`."""
+
+    legs: tuple[LegName, ...]
+    # The symbol that came with the legs. It counts only if it is another strategy's, which is a mistake.
+    symbol: str = ""
+
+
+InstrumentName = OutrightName | StrategyName
 
 QuoteKind = Literal["tradeable", "indicative", "restricted"]
 SelfMatch = Literal["resting", "incoming", "both"]
-OrderType = Literal["limit", "market", "best_opposite", "at_opening", "quoted"]
+OrderType = Literal["limit", "market", "best_opposite", "at_opening", "quoted", "stop", "stop_limit"]
 TimeInForce = Literal["day", "gtc", "gtd", "ioc", "fok", "session"]
 Cause = Literal[
     "requested",
     "unfilled",
+    "would_take",
     "self_match",
     "expired",
     "traded",
@@ -62,6 +84,21 @@ class Terms:
     expires_by_duration: bool = False
     # An indicative side that gave only a price. It has a size of 1 so that it is live, and that is not shown.
     sizeless: bool = False
+    # Set by the engine where the message named the opposite of a listed strategy's legs. The book holds the
+    # other side at the negative price, and the trader's own reports are turned back to what it sent.
+    inverted: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Instructions:
+    """What few orders have."""
+
+    # It never takes. If it would, it is cancelled.
+    post_only: bool = False
+    # It shows this much at a time, and each new part goes to the back of the queue.
+    max_floor: int | None = None
+    # For the types "stop" and "stop_limit": it waits outside the book for a trade at this price or beyond.
+    stop_price: int | None = None
 
 
 class Command:
@@ -224,7 +261,7 @@ class CancelQuotes(TraderCommand):
     """
 
     scope: Literal["all", "instruments", "groups", "security_types", "quote_id", "sets", "kind"]
-    # Instrument names, group codes, "option" or "future", ids or a quote kind, as the scope needs.
+    # Instrument names, group codes, security types, ids or a quote kind, as the scope needs.
     targets: Sequence[InstrumentName] = ()
     response_level: int | None = None
     # For each set named: the group to look in, or "" for all.
@@ -236,7 +273,11 @@ class CancelQuotes(TraderCommand):
 
 @dataclass(slots=True)
 class NewOrder(TraderCommand):
-    """Enters an order. Causes its `Execution` ("new"), trade events, and a cancel of what may not rest."""
+    """Enters an order. Causes its `Execution` ("new"), trade events, and a cancel of what may not rest.
+
+    A stop order causes only the first, until a trade sets it off. Its `Execution` ("triggered") and the rest
+    then follow the events of the command that traded.
+    """
 
     client_id: str
     name: InstrumentName
@@ -255,6 +296,7 @@ class NewOrder(TraderCommand):
     against: str | None = None
     # The order must not trade before this. The venue holds no orders back, so a later time is refused.
     effective_ns: int | None = None
+    instructions: Instructions | None = None
 
 
 @dataclass(slots=True)
@@ -290,6 +332,10 @@ class ReplaceOrder(TraderCommand):
     last_day: int | None = None
     refusal: Refusal | None = None
     effective_ns: int | None = None
+    post_only: bool | None = None
+    # 0 shows the whole order from now on.
+    max_floor: int | None = None
+    stop_price: int | None = None
 
 
 # The commands that can be marked for refusal before they reach the engine.
@@ -484,7 +530,7 @@ class StartDay(Command):
 
 @dataclass(slots=True)
 class ListInstruments(Command):
-    """Lists all of the instruments or none. Causes no events."""
+    """Lists all of the instruments or none."""
 
     instruments: Sequence[Instrument]
     # For groups that do not exist yet.
@@ -493,14 +539,37 @@ class ListInstruments(Command):
 
 @dataclass(slots=True)
 class MentionInstrument(Command):
-    """Lists an instrument, if the venue lists on demand. Causes no events."""
+    """Lists an instrument, if the venue lists on demand."""
 
     name: InstrumentName
 
 
 @dataclass(slots=True)
+class ListStrategy(TraderCommand):
+    """Lists a strategy, unless its legs or their opposite are listed already. Causes `StrategyDefined`."""
+
+    legs: tuple[LegName, ...]
+    # For a new strategy. The venue makes one up if it is empty.
+    symbol: str = ""
+
+
+@dataclass(slots=True)
+class SetInstrumentState(Command):
+    """Halts, closes or opens one series, or puts it into pre-opening. Its strategies follow it.
+
+    Causes `InstrumentStateChanged` for each, and then what `SetGroupState` would, for these alone.
+    """
+
+    symbol: str
+    state: GroupState
+
+
+@dataclass(slots=True)
 class BustTrade(Command):
-    """Cancels a trade. Causes an `Execution` ("bust") for each side, and the `Trade`, marked as busted."""
+    """Cancels a trade. Causes an `Execution` ("bust") for each side, and the `Trade`, marked as busted.
+
+    A strategy's trade and those of its legs go together, whichever of them is named.
+    """
 
     trade_id: int
 

@@ -9,15 +9,24 @@ from typing import Any, Final
 
 from quotepit.engine import commands
 from quotepit.engine.events import Event, RequestRefused
-from quotepit.engine.fills import executions, protecting
+from quotepit.engine.fills import busts, protecting
 from quotepit.engine.model.book import Book
 from quotepit.engine.model.market import Changes, Market
 from quotepit.engine.quotes import mass_quotes, negotiation, quote_cancels, requoting, single_quotes
 from quotepit.engine.records.restoring import restore_market
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import MarketSpec
-from quotepit.engine.trading import connections, instruments, orders, trading_day
+from quotepit.engine.trading import (
+    connections,
+    instruments,
+    order_changes,
+    orders,
+    series_states,
+    trading_day,
+)
 from quotepit.engine.trading.clock import advance_time, shift_time
+from quotepit.engine.trading.expiry import arm_expiries
+from quotepit.engine.trading.follow_ups import follow_up
 from quotepit.engine.trading.schedule import join_schedule
 from quotepit.engine.underlying import future_market, moves
 
@@ -36,9 +45,9 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.Disconnect: connections.disconnect,
     commands.DisconnectAll: connections.disconnect_all,
     commands.NewOrder: orders.new_order,
-    commands.CancelOrder: orders.cancel_order,
-    commands.ReplaceOrder: orders.replace_order,
-    commands.CancelOrders: orders.cancel_orders,
+    commands.CancelOrder: order_changes.cancel_order,
+    commands.ReplaceOrder: order_changes.replace_order,
+    commands.CancelOrders: order_changes.cancel_orders,
     commands.RequestQuotes: negotiation.request_quotes,
     commands.DeclineRequest: negotiation.decline_request,
     commands.AnswerQuote: negotiation.answer_quote,
@@ -51,11 +60,13 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.OverrideLimits: protecting.override_limits,
     commands.ResumeAll: protecting.resume_all,
     commands.SetGroupState: trading_day.set_group_state,
-    commands.ReopenInstrument: trading_day.reopen_instrument,
+    commands.ReopenInstrument: series_states.reopen_instrument,
+    commands.SetInstrumentState: series_states.set_instrument_state,
+    commands.ListStrategy: instruments.list_strategy,
     commands.StartDay: trading_day.start_day,
     commands.ListInstruments: instruments.list_instruments,
     commands.MentionInstrument: instruments.mention_instrument,
-    commands.BustTrade: executions.bust_trade,
+    commands.BustTrade: busts.bust_trade,
     commands.SetUnderlying: moves.set_underlying,
     commands.PlayPrices: moves.play_prices,
     commands.AdvanceTime: advance_time,
@@ -65,26 +76,32 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
 }
 
 
+def _start(market: Market) -> None:
+    join_schedule(market)
+    arm_expiries(market, market.listing.books.values())
+    future_market.quote_all_futures(market)
+
+
 class Engine:
     def __init__(self, spec: MarketSpec, now_ns: int) -> None:
         self.market = Market(spec, now_ns)
-        join_schedule(self.market)
-        future_market.quote_all_futures(self.market)
+        _start(self.market)
         self._handlers = {**_HANDLERS, commands.ResetMarket: self._reset}
 
     def apply(self, command: commands.Command) -> list[Event]:
         """Carry out one command, at the time that the last `AdvanceTime` gave."""
-        events = self.market.events = []
+        market = self.market
+        events = market.events = []
         try:
-            self._handlers[type(command)](self.market, command)
+            self._handlers[type(command)](market, command)
         except Refused as refused:
             owner = command.trader if isinstance(command, commands.TraderCommand) else None
             event = RequestRefused(owner, refused.refusal)
             if isinstance(command, commands.NewOrder):
-                event.exec_id = self.market.last_exec_id = self.market.last_exec_id + 1
+                event.exec_id = market.last_exec_id = market.last_exec_id + 1
             events.append(event)
-        if events and self.market.has_future_markets:
-            future_market.restore_after(self.market, events)
+        if (events and market.has_follow_ups) or market.listing.unannounced:
+            follow_up(market)
         return events
 
     def watch(self, book: Book, is_wanted: bool) -> None:
@@ -101,10 +118,9 @@ class Engine:
 
     def _reset(self, old: Market, command: commands.ResetMarket) -> None:
         new = self.market = Market(old.spec, command.now_ns)
-        join_schedule(new)
         if old.changes is not None:
             new.changes = Changes()
-        future_market.quote_all_futures(new)
+        _start(new)
         old.dismantle()
         if command.keep_ids:
             new.last_order_id, new.last_exec_id = old.last_order_id, old.last_exec_id

@@ -4,15 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from quotepit.engine.commands import AnswerQuote, Cause, OrderType, Terms, TimeInForce
+from quotepit.engine.commands import AnswerQuote, Cause, Instructions, OrderType, Terms, TimeInForce
 from quotepit.engine.refusals import Refusal
-from quotepit.engine.specs import GroupState, Instrument, Underlying
+from quotepit.engine.specs import GroupState, Instrument, SeriesState, Underlying
 from quotepit.protection.guard import Trigger
 
 OrderStatus = Literal["open", "filled", "cancelled", "expired"]
 # What an order met that had its own self-match id: an order or a quote, or either of them in an opening.
 SelfMatchWith = Literal["order", "quote", "opening"]
-ExecutionKind = Literal["new", "fill", "cancelled", "expired", "replaced", "status", "bust"]
+Outcome = Literal["exercised", "assigned", "cash", "lapsed"]
+ExecutionKind = Literal["new", "fill", "cancelled", "expired", "replaced", "status", "bust", "triggered"]
 
 
 @dataclass(slots=True)
@@ -117,6 +118,14 @@ class QuotesRemoved(Notice):
     self_match_id: str = ""
 
 
+class StrategyFill(NamedTuple):
+    """The strategy's fill that a leg's fill is part of."""
+
+    instrument: Instrument
+    exec_id: int
+    trade_id: int
+
+
 @dataclass(slots=True)
 class Execution(Event):
     """A change to an order, or a fill of one side of a quote."""
@@ -152,6 +161,12 @@ class Execution(Event):
     # The trade's place among the day's trades in this instrument, from 1.
     trade_number: int = 0
     self_match_with: SelfMatchWith | None = None
+    instructions: Instructions | None = None
+    # On a strategy's fill or bust: how many of its legs' follow. It moves no position itself.
+    leg_fills: int = 0
+    # On a leg's fill or bust. Its ids and status are the strategy order's, and its totals are that order's
+    # times the ratio.
+    strategy_fill: StrategyFill | None = None
 
 
 @dataclass(slots=True)
@@ -161,6 +176,17 @@ class Trade(Event):
     buy: Execution
     sell: Execution
     busted: bool = False
+
+    @property
+    def strategy_trade_id(self) -> int | None:
+        """Of a leg's trade. The legs' trades have the ids that follow the strategy's."""
+        fill = self.buy.strategy_fill or self.sell.strategy_fill
+        return None if fill is None else fill.trade_id
+
+    @property
+    def is_in_book(self) -> bool:
+        """False for a leg of a trade between two strategy orders, whose price no market made."""
+        return self.buy.strategy_fill is None or self.sell.strategy_fill is None
 
 
 @dataclass(slots=True)
@@ -230,7 +256,39 @@ class GroupStateChanged(Event):
 @dataclass(slots=True)
 class InstrumentStateChanged(Event):
     instrument: Instrument
-    reserved: bool
+    state: SeriesState
+
+
+@dataclass(slots=True)
+class InstrumentsListed(Event):
+    instruments: Sequence[Instrument]
+
+
+@dataclass(slots=True)
+class StrategyDefined(Event):
+    # As it is listed, which may be the opposite of the legs that were asked for.
+    instrument: Instrument
+    is_new: bool
+    inverted: bool
+
+
+@dataclass(slots=True)
+class PositionSettled(Notice):
+    """A position in a series that has expired is gone."""
+
+    owner: str
+    # Counts the venue's settlements, from 1.
+    number: int
+    time_ns: int
+    instrument: Instrument
+    # The position that there was, negative for a short one.
+    quantity: int
+    outcome: Outcome
+    # What one contract was worth: an option's intrinsic value, or a future's final price.
+    price: int
+    # On exercise and assignment, so many of this future were bought, or sold if negative, at the strike.
+    future: Instrument | None = None
+    future_quantity: int = 0
 
 
 @dataclass(slots=True)

@@ -24,6 +24,9 @@ Reason = Literal[
     "out_of_bounds",
     "unsupported",
     "injected",
+    "invalid_strategy",
+    "outside_band",
+    "expired",
 ]
 
 

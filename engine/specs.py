@@ -10,14 +10,17 @@ from quotepit.engine.rules import QuotingRules
 from quotepit.protection.limits import Amount, Settings
 
 Kind = Literal["call", "put", "future"]
+InstrumentKind = Literal["call", "put", "future", "strategy"]
 GroupState = Literal["open", "pre_open", "halted", "closed"]
+# One series' own state, from the least restrictive to the most. "reserved" is a guard's pre-opening.
+SeriesState = Literal["open", "reserved", "pre_open", "halted", "closed", "expired"]
 OnDisconnect = Literal["quotes", "quotes_and_orders", "nothing"]
 
 
 class Instrument(NamedTuple):
     symbol: str
     group: str
-    kind: Kind = "call"
+    kind: InstrumentKind = "call"
     strike: int | None = None
     # YYYYMMDD, or YYYYMM.
     expiry: str = ""
@@ -25,10 +28,37 @@ class Instrument(NamedTuple):
     reference_price: int | None = None
     delta: Amount | None = None
     vega: Amount | None = None
+    # Only a strategy has them.
+    legs: tuple["Leg", ...] = ()
+
+    @property
+    def is_option(self) -> bool:
+        return self.kind in ("call", "put")
+
+
+class Leg(NamedTuple):
+    """What the buyer of one strategy does in one outright."""
+
+    instrument: Instrument
+    is_buy: bool
+    ratio: int
+
+    @property
+    def bought(self) -> int:
+        return self.ratio if self.is_buy else -self.ratio
+
+
+class StrategySpec(NamedTuple):
+    # For each leg: its symbol, whether it is bought, and its ratio.
+    legs: Sequence[tuple[str, bool, int]]
+    # The venue makes up those that are empty.
+    symbol: str = ""
+    security_id: str = ""
 
 
 def security_type(instrument: Instrument) -> str:
-    return "future" if instrument.kind == "future" else "option"
+    """One of "option", "future" and "strategy"."""
+    return "option" if instrument.is_option else instrument.kind
 
 
 @dataclass(frozen=True, slots=True)
@@ -109,6 +139,13 @@ class GroupSpec:
     expiry_time: time = time(16)
     underlying: Underlying | None = None
     obligations: Obligations | None = None
+    strategies: Sequence[StrategySpec] = ()
+    # Whether an incoming strategy order also trades against its legs' own books.
+    legging: bool = False
+    # Whether a series stops trading, and is settled, at its expiry.
+    expire: bool = False
+    # How far a bid may be above a series' reference price, and an offer below it.
+    price_band: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """What each counter adds for one fill. Signed counters are compared by their absolute value."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Final
@@ -22,6 +22,8 @@ class QuoteFill:
     is_new_execution: bool
     delta: Amount
     vega: Amount
+    # For a strategy: the same for each of its legs' fills.
+    legs: Sequence["QuoteFill"] = ()
 
     @property
     def bought(self) -> int:
@@ -45,3 +47,15 @@ AMOUNTS: Final[Mapping[str, Callable[[QuoteFill, Limits], Amount]]] = {
     "delta": lambda fill, _: fill.bought * fill.delta,
     "vega": lambda fill, _: fill.bought * fill.vega,
 }
+# These count a strategy's fill once. The others count its legs.
+_BY_QUOTE: Final = frozenset({"trades", "executions", "new_quote_fills", "fill_percent"})
+
+
+def amounts_of(fill: QuoteFill, limits: Limits) -> dict[str, Amount]:
+    """For each counter that has a limit."""
+    if not fill.legs:
+        return {name: AMOUNTS[name](fill, limits) for name in limits.thresholds}
+    return {
+        name: sum(AMOUNTS[name](each, limits) for each in ([fill] if name in _BY_QUOTE else fill.legs))
+        for name in limits.thresholds
+    }

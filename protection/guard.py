@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Final
 
-from quotepit.protection.counters import AMOUNTS, QuoteFill
+from quotepit.protection.counters import QuoteFill, amounts_of
 from quotepit.protection.history import History
 from quotepit.protection.limits import Amount, Limits, magnitude
 
@@ -45,7 +45,7 @@ class Guard:
     def record(self, fill: QuoteFill, now_ns: int) -> None:
         limits = self.limits
         self._age(now_ns)
-        amounts = {name: AMOUNTS[name](fill, limits) for name in limits.thresholds}
+        amounts = amounts_of(fill, limits)
         for name, amount in amounts.items():
             self.counts[name] = self.counts.get(name, 0) + amount
         if amounts.pop("trades", 0):

@@ -5,7 +5,7 @@ from itertools import accumulate, groupby, takewhile
 from operator import attrgetter
 from typing import NamedTuple
 
-from quotepit.engine.fills import executions
+from quotepit.engine.fills import executions, trades
 from quotepit.engine.fills.matching import Plan, prevent_self_match, share_pro_rata
 from quotepit.engine.fills.removal import report_if_emptied
 from quotepit.engine.model.book import Book, Order, QuoteSide, Resting
@@ -51,7 +51,7 @@ def theoretical_opening(book: Book) -> Opening | None:
     # Demand and supply change only at a limit price, so the best tick is at or next to one,
     # or next to the reference.
     limits = {price for price in (*bid_prices, *offer_prices) if abs(price) != UNBOUNDED}
-    ticks = book.group.spec.ticks
+    ticks = book.ticks
     anchors = limits if reference is None else limits | {reference}
     candidates = {near for price in anchors for near in ticks.neighbours(price)}
     if limits:
@@ -59,8 +59,7 @@ def theoretical_opening(book: Book) -> Opening | None:
         ends = limits if reference is None else limits | {_nearest_tick(ticks, reference)}
         lowest, highest = min(ends), max(ends)
         candidates = {price for price in candidates if lowest <= price <= highest}
-    if not book.group.spec.negative_prices:
-        candidates = {price for price in candidates if price > 0}
+    candidates = set(filter(book.allows_sign_of, candidates))
     if not candidates:
         return None
     volume, _, _, price = max(map(rank, candidates))
@@ -82,6 +81,7 @@ def uncross(market: Market, book: Book, opening: Opening | None) -> list[QuoteSi
     """Trade the opening. Returns the quote sides that traded, for protection to check."""
     traded: dict[Resting, None] = {}
     if opening is not None:
+        icebergs = _reveal_icebergs(book, opening) if book.has_icebergs else {}
         buys, sells = _allocate(book, True, opening), _allocate(book, False, opening)
         sell_queue = iter(sells)
         sell_left = 0
@@ -91,7 +91,7 @@ def uncross(market: Market, book: Book, opening: Opening | None) -> list[QuoteSi
                     seller, sell_left = next(sell_queue)
                 quantity = min(buy_left, sell_left)
                 news = (buyer not in traded, seller not in traded)
-                executions.trade(
+                trades.trade(
                     market,
                     book,
                     buyer,
@@ -104,11 +104,31 @@ def uncross(market: Market, book: Book, opening: Opening | None) -> list[QuoteSi
                 traded[buyer] = traded[seller] = None
                 buy_left -= quantity
                 sell_left -= quantity
+        _hide_again(market, icebergs)
     _price_opening_orders(market, book, opening)
     sides = [side for side in traded if isinstance(side, QuoteSide)]
     for side in sides:
         report_if_emptied(market, side.slot)
     return sides
+
+
+def _reveal_icebergs(book: Book, opening: Opening) -> dict[Order, int]:
+    """All of an iceberg takes part, in the place of what it shows. Returns what each had hidden."""
+    crossing = [*book.queue(True, opening.price), *book.queue(False, opening.price)]
+    icebergs = {each: each.hidden for each in crossing if isinstance(each, Order) and each.hidden}
+    for order, hidden in icebergs.items():
+        order.resize(order.size + hidden)
+        order.hidden = 0
+    return icebergs
+
+
+def _hide_again(market: Market, icebergs: dict[Order, int]) -> None:
+    for order, hidden in icebergs.items():
+        if order.size > hidden:
+            order.resize(order.size - hidden)
+            order.hidden = hidden
+        elif order.size:
+            executions.show_next_part(market, order)
 
 
 def _prevent_self_matches(market: Market, book: Book, opening: Opening) -> bool:

@@ -7,7 +7,7 @@ from typing import Final
 
 from quotepit.engine.commands import SelfMatch
 from quotepit.engine.events import QuotesRemoved
-from quotepit.engine.fills import executions, protecting
+from quotepit.engine.fills import executions, protecting, trades
 from quotepit.engine.fills.removal import clear_side, remove_quotes, report_if_emptied
 from quotepit.engine.model.book import Book, Order, QuoteSide, Resting
 from quotepit.engine.model.market import Market
@@ -17,15 +17,61 @@ SELF_MATCH: Final = 0
 Plan = list[tuple[Resting, int]]
 
 
-def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None) -> Plan:
-    """What the incoming side would do, with nothing changed yet.
+def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None, wanted: int = 0) -> Plan:
+    """What the incoming side would do with all of its size, or with `wanted`. Nothing is changed yet.
 
-    A trigger cannot spoil the plan: it pulls one maker's quotes, and a maker has only one quote
-    on a side of a book, which has traded by then.
+    A trigger cannot spoil a plan for one book: it pulls one maker's quotes, and a maker has only one quote
+    on a side of a book, which has traded by then. `legging` deals with several books.
     """
     if queue is None:
         queue = book.queue(not incoming.is_buy, incoming.price)
-    own_id, wanted = incoming.terms.self_match_id, incoming.size
+    planner = _plan_with_icebergs if book.has_icebergs else _plan_what_is_shown
+    return planner(book, incoming, queue, wanted or incoming.size)
+
+
+def total_of(steps: Plan) -> int:
+    return sum(quantity for _, quantity in steps)
+
+
+def cancels_incoming(incoming: Resting, steps: Plan) -> bool:
+    """Whether the plan ends in a self-match that takes the incoming side away."""
+    return bool(steps) and steps[-1][1] == SELF_MATCH and _self_match_action(incoming) != "resting"
+
+
+class _NextPart(Resting):
+    """What an iceberg will show once the part before it has traded."""
+
+    __slots__ = ("hidden", "order")
+
+    def __init__(self, order: Order, left: int) -> None:
+        assert order.instructions is not None
+        super().__init__(
+            order.is_buy, order.price, min(left, order.instructions.max_floor or left), order.terms
+        )
+        self.order, self.hidden = order, left - self.size
+
+
+def _plan_with_icebergs(book: Book, incoming: Resting, queue: Iterable[Resting], wanted: int) -> Plan:
+    """Each level goes in rounds: what is shown, and then the next parts of the icebergs that were used up."""
+    steps: Plan = []
+    for _, level in groupby(queue, attrgetter("price")):
+        parts: Iterable[Resting] = level
+        while parts:
+            shown = _plan_what_is_shown(book, incoming, parts, wanted)
+            parts = next_parts = list[Resting]()
+            for part, quantity in shown:
+                resting = part.order if isinstance(part, _NextPart) else part
+                steps.append((resting, quantity))
+                if part.hidden and quantity == part.size and isinstance(resting, Order):
+                    next_parts.append(_NextPart(resting, part.hidden))
+            wanted -= total_of(shown)
+            if not wanted or cancels_incoming(incoming, shown):
+                return steps
+    return steps
+
+
+def _plan_what_is_shown(book: Book, incoming: Resting, queue: Iterable[Resting], wanted: int) -> Plan:
+    own_id = incoming.terms.self_match_id
     # An order's minimum is for its total, which the caller checks. A quote's is for each fill.
     least = incoming.minimum if isinstance(incoming, QuoteSide) else 0
     steps: Plan = []
@@ -55,7 +101,7 @@ def plan(book: Book, incoming: Resting, queue: Iterable[Resting] | None = None) 
             level = [each for each in level if each.terms.self_match_id != own_id]
         shares = share_pro_rata(level, wanted, min(least, wanted))
         steps += shares
-        wanted -= sum(quantity for _, quantity in shares)
+        wanted -= total_of(shares)
         if not wanted:
             break
     return steps
@@ -95,7 +141,7 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
             prevent_self_match(market, incoming, resting)
             continue
         news = (is_first_fill, True)
-        executions.trade(market, book, incoming, resting, quantity, resting.price, is_new_execution=news)
+        trades.trade(market, book, incoming, resting, quantity, resting.price, is_new_execution=news)
         is_first_fill = False
         for side in (resting, incoming):
             if isinstance(side, QuoteSide):

@@ -1,5 +1,7 @@
 """Protection as the market sees it: counting fills, pulling quotes, and changing limits."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 
 from quotepit.engine.commands import (
@@ -13,6 +15,7 @@ from quotepit.engine.commands import (
     TripProtection,
 )
 from quotepit.engine.events import RequestDone
+from quotepit.engine.fills.leg_prices import LegFill
 from quotepit.engine.fills.removal import remove_quotes
 from quotepit.engine.model.book import Book, QuoteSide
 from quotepit.engine.model.listing import Group, ProductLine
@@ -26,26 +29,39 @@ from quotepit.protection.guard import Guard, Trigger
 from quotepit.protection.limits import Amount, Limits, Settings, exact
 
 
-def count_fill(market: Market, side: QuoteSide, quantity: int, price: int, is_new_execution: bool) -> None:
+def count_fill(
+    market: Market,
+    side: QuoteSide,
+    quantity: int,
+    price: int,
+    trade_id: int,
+    is_new_execution: bool,
+    legs: Sequence[LegFill],
+) -> None:
     """Call once the side shows the fill."""
     maker_group = side.slot.maker_group
     market.touch_maker_group(maker_group)
     if not maker_group.guard.limits.thresholds:
         return
-    instrument = side.slot.book.instrument
-    delta, vega = _greeks(market, side.slot.book)
-    fill = QuoteFill(
-        market.last_trade_id,
-        quantity,
-        side.is_buy,
-        instrument.kind == "put",
-        (price * maker_group.group.spec.multiplier, SCALE),
-        side.size + side.filled,
-        side.filled == quantity,
-        is_new_execution,
-        delta,
-        vega,
-    )
+
+    def counted(book: Book, is_buy: bool, contracts: int, at: int) -> QuoteFill:
+        return QuoteFill(
+            trade_id,
+            contracts,
+            is_buy,
+            book.instrument.kind == "put",
+            (at * maker_group.group.spec.multiplier, SCALE),
+            side.size + side.filled,
+            side.filled == quantity,
+            is_new_execution,
+            *_greeks(market, book),
+        )
+
+    fill = counted(side.slot.book, side.is_buy, quantity, price)
+    if legs:
+        fill.legs = [
+            counted(leg.book, side.is_buy == (leg.bought > 0), leg.quantity, leg.price) for leg in legs
+        ]
     maker_group.guard.record(fill, market.now_ns)
 
 
@@ -66,7 +82,26 @@ def _greeks(market: Market, book: Book) -> tuple[Amount, Amount]:
 def check(market: Market, maker_group: MakerGroupState) -> None:
     guard = maker_group.guard
     if guard.trigger is None and (trigger := guard.reached(market.now_ns)) is not None:
-        trip(market, maker_group, trigger)
+        if market.deferred_checks is None:
+            trip(market, maker_group, trigger)
+        else:
+            market.deferred_checks[maker_group] = None
+
+
+@contextmanager
+def one_match(market: Market) -> Iterator[None]:
+    """No trigger pulls a quote until the block ends, so that what was planned over several books holds."""
+    if market.deferred_checks is not None:
+        yield
+        return
+    due: dict[MakerGroupState, None] = {}
+    market.deferred_checks = due
+    try:
+        yield
+    finally:
+        market.deferred_checks = None
+    for maker_group in due:
+        check(market, maker_group)
 
 
 def trip(market: Market, maker_group: MakerGroupState, trigger: Trigger) -> None:

@@ -6,26 +6,30 @@ from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from heapq import merge
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final, get_args
 
 from sortedcontainers import SortedDict
 
-from quotepit.engine.commands import InstrumentName, OrderType, Terms, TimeInForce
+from quotepit.engine.commands import Instructions, InstrumentName, OrderType, Terms, TimeInForce
 from quotepit.engine.events import OrderStatus, QuoteState, SelfMatchWith
-from quotepit.engine.prices import UNBOUNDED
-from quotepit.engine.specs import Instrument
+from quotepit.engine.prices import UNBOUNDED, format_price
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import Instrument, SeriesState, Ticks
 
 if TYPE_CHECKING:
     from quotepit.engine.model.listing import Group
     from quotepit.engine.model.traders import MakerGroupState, Trader
 
 NO_TERMS = Terms()
+_SERIES_STATES: Final = get_args(SeriesState)
 
 
 class Resting:
-    """An order or one side of a quote. `size` is what is open; zero means that nothing is there."""
+    """An order or one side of a quote. `size` is what is open and shown; zero means that nothing is there."""
 
     __slots__ = ("filled", "is_buy", "minimum", "notional", "order_id", "price", "size", "stamp", "terms")
+    # What a resting iceberg keeps back, beyond `size`.
+    hidden = 0
 
     def __init__(self, is_buy: bool, price: int, size: int, terms: Terms) -> None:
         self.is_buy = is_buy
@@ -53,6 +57,9 @@ class Order(Resting):
         "book",
         "client_ids",
         "expires_ns",
+        "hidden",
+        "instructions",
+        "is_waiting",
         "last_day",
         "level",
         "order_type",
@@ -91,7 +98,10 @@ class Order(Resting):
         self.self_match_with: SelfMatchWith | None = None
         # While it rests: its level, and how much of the level's size is its own.
         self.level: Level | None = None
-        self.size_in_level = 0
+        self.size_in_level = self.hidden = 0
+        self.instructions: Instructions | None = None
+        # A stop order that no trade has set off yet.
+        self.is_waiting = False
 
     def resize(self, size: int) -> None:
         """Change the open quantity, and keep the place in the queue."""
@@ -156,7 +166,7 @@ class Slot:
         # Set while its timer is for an earlier expiry: its place among the timers of the present one.
         self.postponed_serial: int | None = None
         self.alias: InstrumentName | None = None
-        # `maker_group` while both sides are firm and have no minimum, and the book is not reserved; otherwise
+        # `maker_group` while both sides are firm and have no minimum, and the book is not stopped; otherwise
         # None. So one identity test tells the quick path that it may overwrite the slot.
         self.plain_for: MakerGroupState | None = None
         self.leeway = _NO_LEEWAY
@@ -206,18 +216,53 @@ class Level(OrderedDict[int, Order]):
 Levels = SortedDict[int, Level]
 
 
+class Stops:
+    """A book's stop orders that still wait, in the order in which a moving price would reach them."""
+
+    def __init__(self) -> None:
+        self._sides: dict[bool, SortedDict[tuple[int, int], Order]] = {
+            True: SortedDict(),
+            False: SortedDict(),
+        }
+
+    def __iter__(self) -> Iterator[Order]:
+        return (order for side in self._sides.values() for order in side.values())
+
+    def add(self, order: Order) -> None:
+        self._sides[order.is_buy][self._place(order)] = order
+
+    def discard(self, order: Order) -> None:
+        self._sides[order.is_buy].pop(self._place(order), None)
+
+    def take_reached(self, price: int) -> Iterator[Order]:
+        for is_buy, side in self._sides.items():
+            while side and side.peekitem(0)[0][0] <= (price if is_buy else -price):
+                yield side.popitem(0)[1]
+
+    @staticmethod
+    def _place(order: Order) -> tuple[int, int]:
+        assert order.instructions is not None
+        price = order.instructions.stop_price
+        assert price is not None
+        return price if order.is_buy else -price, order.stamp
+
+
 class Book:
     __slots__ = (
+        "asked_state",
         "bid_ceiling",
         "bid_levels",
         "group",
+        "has_icebergs",
         "instrument",
         "is_watched",
         "last_trade",
+        "legs",
         "offer_floor",
         "offer_levels",
-        "reserved",
+        "own_state",
         "slots",
+        "stops",
     )
 
     def __init__(self, instrument: Instrument, group: Group) -> None:
@@ -231,19 +276,82 @@ class Book:
         # a quote that stays inside them cannot trade, and one that does not looks closer.
         self.bid_ceiling = -UNBOUNDED
         self.offer_floor = UNBOUNDED
-        self.reserved = False
+        # What the operator, a guard or expiry made of this series, and the same with its legs' states added.
+        self.asked_state: SeriesState = "open"
+        self.own_state: SeriesState = "open"
+        # A strategy's legs, each with how many of it the strategy's buyer buys.
+        self.legs: tuple[tuple[Book, int], ...] = ()
+        self.stops: Stops | None = None
+        # Set by the first iceberg, and never cleared.
+        self.has_icebergs = False
         # Whether its changes are noted, for market data.
         self.is_watched = False
         self.last_trade: tuple[int, int] | None = None
 
     @property
     def is_trading(self) -> bool:
-        return self.group.state == "open" and not self.reserved
+        return self.group.state == "open" and self.own_state == "open"
 
-    def reserve(self) -> None:
-        self.reserved = True
-        for slot in self.slots:
+    @property
+    def is_stopped(self) -> bool:
+        """Whether it would not trade even in an open group."""
+        return self.own_state != "open"
+
+    @property
+    def state(self) -> SeriesState:
+        """Its own or its group's, whichever allows less."""
+        return max(self.own_state, self.group.state, key=_SERIES_STATES.index)
+
+    def state_with_legs(self) -> SeriesState:
+        return max([self.asked_state, *(leg.own_state for leg, _ in self.legs)], key=_SERIES_STATES.index)
+
+    def set_own_state(self, state: SeriesState) -> None:
+        self.own_state = state
+        for slot in self.slots if self.is_stopped else ():
             slot.plain_for = None
+
+    def check_not_expired(self) -> None:
+        if self.own_state == "expired":
+            raise Refused("expired", f"{self.instrument.symbol} has expired")
+
+    @property
+    def ticks(self) -> Ticks:
+        return self.group.strategy_ticks if self.legs else self.group.spec.ticks
+
+    @property
+    def allows_zero(self) -> bool:
+        return bool(self.legs) or self.group.spec.negative_prices
+
+    def allows_sign_of(self, price: int) -> bool:
+        """A strategy may have any price that its legs can add up to."""
+        if self.group.spec.negative_prices:
+            return True
+        return any(bought * price >= 0 for _, bought in self.legs) if self.legs else price > 0
+
+    def check_price(self, price: int) -> None:
+        if not self.legs:
+            self.group.check_price(price)
+            return
+        text, tick = f"price {format_price(price)}", self.ticks.at(price)
+        if not self.allows_sign_of(price):
+            does = "buys" if price < 0 else "sells"
+            raise Refused(
+                "invalid_price", f"{text} needs a negative leg price, as the strategy {does} every leg"
+            )
+        if price % tick:
+            raise Refused(
+                "invalid_price", f"{text} is off the tick; strategies trade in steps of {format_price(tick)}"
+            )
+
+    def add_with_instructions(self, order: Order, max_floor: int | None) -> None:
+        if order.is_waiting:
+            self.stops = self.stops or Stops()
+            self.stops.add(order)
+            return
+        if max_floor is not None and order.size > max_floor:
+            order.size, order.hidden = max_floor, order.hidden + order.size - max_floor
+        self.has_icebergs |= bool(order.hidden)
+        self.add(order)
 
     def add(self, order: Order) -> None:
         levels = self.bid_levels if order.is_buy else self.offer_levels
@@ -263,6 +371,12 @@ class Book:
         self.widen(order)
 
     def remove(self, order: Order) -> None:
+        if order.is_waiting:
+            assert self.stops is not None
+            self.stops.discard(order)
+            return
+        if order.hidden:
+            order.size, order.hidden = order.size + order.hidden, 0
         levels = self.bid_levels if order.is_buy else self.offer_levels
         assert levels is not None
         rank = -order.price if order.is_buy else order.price
@@ -311,6 +425,11 @@ class Book:
         orders = _orders(levels, last_rank)
         return merge(quotes, orders, key=_priority) if quotes else orders
 
+    def orders(self) -> list[Order]:
+        """Every open order: the bids, the offers, and the stops that wait."""
+        levels = (level for side in (self.bid_levels, self.offer_levels) if side for level in side.values())
+        return [*(order for level in levels for order in level.values()), *(self.stops or ())]
+
     def depth(self, is_buy: bool, max_levels: int | None = None) -> list[tuple[int, int, int]]:
         """(price, quantity, count) for each level, best first. Unpriced orders are not shown."""
         return list(
@@ -321,6 +440,7 @@ class Book:
         """(price, quantity, count) of what is firm, best first. It costs nothing for each order.
 
         A quote with a minimum size takes no part in an auction, as a single price cannot promise it one.
+        All of an iceberg does.
         """
         sides = (slot.bid if is_buy else slot.offer for slot in self.slots)
         quotes = [
@@ -332,6 +452,15 @@ class Book:
         parts: Iterable[tuple[int, int, int]] = quotes
         if levels := self.bid_levels if is_buy else self.offer_levels:
             orders = ((-rank if is_buy else rank, levels[rank].size, len(levels[rank])) for rank in levels)
+            if in_auction and self.has_icebergs:
+                orders = (
+                    (
+                        price,
+                        size + sum(order.hidden for order in levels[-price if is_buy else price].values()),
+                        count,
+                    )
+                    for price, size, count in orders
+                )
             parts = merge(quotes, orders, reverse=is_buy) if quotes else orders
         price = quantity = count = 0
         for part in parts:

@@ -1,22 +1,41 @@
 """Groups and instruments, and how a name on the wire finds its book."""
 
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from itertools import islice
+from itertools import count, islice
+from math import gcd
 from typing import Final, NamedTuple, cast
 
-from quotepit.engine import capacity
-from quotepit.engine.commands import Description, InstrumentName, PathPoint
+from quotepit.engine import capacity, strategies
+from quotepit.engine.commands import (
+    Description,
+    InstrumentName,
+    LegName,
+    OutrightName,
+    PathPoint,
+    StrategyName,
+)
 from quotepit.engine.model.book import Book
 from quotepit.engine.prices import NumberError, format_price, parse_price
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import GroupSpec, Instrument, Kind, MarketSpec, Ticks, Underlying
+from quotepit.engine.specs import (
+    GroupSpec,
+    Instrument,
+    Kind,
+    Leg,
+    MarketSpec,
+    StrategySpec,
+    Ticks,
+    Underlying,
+)
 from quotepit.engine.symbols import described
 
 _FALLBACK_GROUP: Final = "AUTO"
 _MAX_ROOT_LENGTH: Final = 6
+# Clear of the ids that a chain counts up from 1, and short enough for SAIL at first.
+_FIRST_STRATEGY_ID: Final = 9001
 
 KnownPrices = dict[int | None, None]
 
@@ -80,6 +99,11 @@ class Group:
         # Prices that passed `check_price`: a lookup is the tuned path's whole tick check. Not a set,
         # which is slow with keys that share their low bits.
         self.valid_prices: KnownPrices = {}
+        # What the tuned path takes without a closer look. Under a price band, that is nothing.
+        self.quick_prices: KnownPrices = self.valid_prices if spec.price_band is None else {}
+        # A sum of leg prices can fall between the ticks of a band, so strategies trade in the finest step.
+        self.strategy_ticks = Ticks((gcd(*spec.ticks.sizes),))
+        self.strategies_on: dict[Book, list[Book]] = {}
         self.underlying = spec.underlying
         self.path: PricePath | None = None
         self.move_count = 0
@@ -109,6 +133,10 @@ class Group:
 
 
 def name_text(name: InstrumentName) -> str:
+    if isinstance(name, StrategyName):
+        return ", ".join(
+            f"{'+' if leg.is_buy else '-'}{leg.ratio} {name_text(leg.name)}" for leg in name.legs
+        )
     return name if isinstance(name, str) else " ".join(part for part in name if part)
 
 
@@ -124,10 +152,20 @@ class Listing:
         # What was listed while running, in order.
         self.added_groups: list[GroupSpec] = []
         self.added: list[Instrument] = []
+        # Those of them that the present command has listed.
+        self.unannounced: list[Book] = []
+        self.strategies: dict[strategies.StrategyKey, Book] = {}
         for group_spec in spec.groups:
             group = self._add_group(group_spec)
             for instrument in group_spec.instruments:
                 self._add(instrument, group)
+        for group_spec in spec.groups:
+            for number, strategy in enumerate(group_spec.strategies, 1):
+                try:
+                    self._add_listed_strategy(strategy, group_spec.code)
+                except Refused as refused:
+                    where = f"group {group_spec.code}: strategies[{number}]"
+                    raise Refused(refused.refusal.reason, f"{where}: {refused}") from None
 
     def group(self, code: str) -> Group:
         group = self.groups.get(code)
@@ -144,6 +182,9 @@ class Listing:
     def find(self, name: InstrumentName) -> Book | None:
         if isinstance(name, str):
             return self.books.get(name)
+        if isinstance(name, StrategyName):
+            found = self.find_strategy(name.legs)
+            return found[0] if found else None
         security_id, description, symbol, expiry, kind, strike = name
         group = self.groups.get(symbol)
         book = group.by_security_id.get(security_id) if group else None
@@ -164,6 +205,8 @@ class Listing:
         book = self.find(name)
         if book is None:
             text = name_text(name)[: 2 * capacity.MAX_SYMBOL_LENGTH]
+            if isinstance(name, StrategyName):
+                raise Refused("unknown_instrument", f"no strategy is listed with the legs {text!a}")
             listed = ", ".join(repr(symbol) for symbol in islice(self.books, 2))
             hint = f"listed symbols look like {listed}" if listed else "no instrument is listed"
             if not self.auto_list:
@@ -176,6 +219,8 @@ class Listing:
         book = self.find(name)
         if book is not None:
             return book
+        if isinstance(name, StrategyName):
+            return self.list_strategy(name.legs)
         if self.auto_list and (instrument := self._invent(name)).symbol not in self.books:
             return self.list_instrument(instrument)
         return self.existing(name)
@@ -207,7 +252,79 @@ class Listing:
         self.check_room(1, 0)
         group = self.groups.get(instrument.group) or self.list_group(instrument.group, tick)
         self.added.append(instrument)
-        return self._add(instrument, group)
+        self.unannounced.append(self._add(instrument, group))
+        return self.unannounced[-1]
+
+    def find_strategy(self, names: Sequence[LegName]) -> tuple[Book, bool] | None:
+        """The strategy with these legs or their opposite, and whether they are the opposite."""
+        books = [self.find(leg.name) for leg in names[: capacity.MAX_LEGS + 1]]
+        legs = [Leg(book.instrument, *leg[1:]) for book, leg in zip(books, names, strict=False) if book]
+        if len(strategies.key_of(legs)) == len(names):
+            for each, inverted in ((legs, False), (strategies.opposite_legs(legs), True)):
+                if (book := self.strategies.get(strategies.key_of(each))) is not None:
+                    return book, inverted
+        return None
+
+    def list_strategy(
+        self, names: Sequence[LegName], symbol: str = "", permit: Callable[[str], None] | None = None
+    ) -> Book:
+        """A new one with any legs that are listed on demand, or nothing. `permit` may refuse its group."""
+        instrument = self._new_strategy(names, symbol, "")
+        if permit is not None:
+            permit(instrument.group)
+        new_legs = [leg.instrument for leg in instrument.legs if leg.instrument.symbol not in self.books]
+        self.check_all_new([*new_legs, instrument])
+        for leg in new_legs:
+            self.list_instrument(leg)
+        return self.list_instrument(instrument)
+
+    def check_all_new(self, instruments: Sequence[Instrument]) -> None:
+        for instrument in instruments:
+            self.check_new(instrument)
+        ids = [(each.group, each.security_id) for each in instruments if each.security_id]
+        if len({each.symbol for each in instruments}) < len(instruments) or len(set(ids)) < len(ids):
+            raise Refused("duplicate", "two of the instruments have the same symbol or security id")
+        self.check_room(len(instruments), len({each.group for each in instruments} - self.groups.keys()))
+
+    def _add_listed_strategy(self, spec: StrategySpec, code: str) -> None:
+        names = [LegName(self.existing(leg[0]).instrument.symbol, *leg[1:]) for leg in spec.legs]
+        if found := self.find_strategy(names):
+            raise Refused(
+                "duplicate", f"{found[0].instrument.symbol!a} has these legs or their opposite already"
+            )
+        instrument = self._new_strategy(names, spec.symbol, spec.security_id)
+        if instrument.group != code:
+            raise Refused("invalid_strategy", f"its legs are in {instrument.group}, not in {code}")
+        self.check_new(instrument)
+        self._add(instrument, self.groups[code])
+
+    def _new_strategy(self, names: Sequence[LegName], symbol: str, security_id: str) -> Instrument:
+        strategies.check_leg_count(len(names))
+        legs = [Leg(self._leg_instrument(name), is_buy, ratio) for name, is_buy, ratio in names]
+        strategies.check_legs(legs)
+        if (listed := len(self.strategies)) >= capacity.MAX_STRATEGIES:
+            raise Refused("capacity", f"the limit of {capacity.MAX_STRATEGIES} strategies is reached")
+        shape = strategies.shape_of(legs).upper()
+        root = legs[0].instrument.group[: capacity.MAX_SYMBOL_LENGTH // 2]
+        symbols = (f"{root} {shape} {number}" for number in count(listed + 1))
+        ids = map(str, count(_FIRST_STRATEGY_ID + listed))
+        return strategies.strategy_instrument(
+            legs,
+            symbol or next(each for each in symbols if each not in self.books),
+            security_id or next(each for each in ids if each not in self._by_security_id),
+        )
+
+    def _leg_instrument(self, name: OutrightName) -> Instrument:
+        """Listed, or ready to be."""
+        if (
+            self.auto_list
+            and self.find(name) is None
+            and (new := self._invent(name)).symbol not in self.books
+        ):
+            return new
+        book = self.existing(name)
+        book.check_not_expired()
+        return book.instrument
 
     def list_group(self, code: str, tick: int | None = None) -> Group:
         self.check_room(0, 1)
@@ -226,6 +343,12 @@ class Listing:
     def _add(self, instrument: Instrument, group: Group) -> Book:
         book = self.books[instrument.symbol] = Book(instrument, group)
         group.books.append(book)
+        if instrument.legs:
+            book.legs = tuple((self.books[leg.instrument.symbol], leg.bought) for leg in instrument.legs)
+            book.own_state = book.state_with_legs()
+            self.strategies[strategies.key_of(instrument.legs)] = book
+            for leg_book, _ in book.legs:
+                group.strategies_on.setdefault(leg_book, []).append(book)
         if instrument.strike is not None or instrument.kind == "future":
             group.by_contract.setdefault((instrument.kind, instrument.strike), []).append(book)
         if security_id := instrument.security_id:
@@ -233,7 +356,7 @@ class Listing:
             self._by_security_id[security_id] = None if security_id in self._by_security_id else book
         return book
 
-    def _invent(self, name: InstrumentName) -> Instrument:
+    def _invent(self, name: OutrightName) -> Instrument:
         parts: Description = ("", "", name, "", "", "") if isinstance(name, str) else name
         security_id, description, symbol, expiry, kind, strike = parts
         is_root = symbol in self.groups or (" " not in symbol and 0 < len(symbol) <= _MAX_ROOT_LENGTH)

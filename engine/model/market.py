@@ -9,7 +9,7 @@ from typing import Literal
 
 from quotepit.engine import capacity
 from quotepit.engine.commands import InstrumentName, SlowReason, Terms
-from quotepit.engine.events import Event, Trade
+from quotepit.engine.events import Event, PositionSettled, Trade
 from quotepit.engine.model.book import Book, Order, Slot
 from quotepit.engine.model.indexes import TradeIndex
 from quotepit.engine.model.listing import Group, Listing, ProductLine
@@ -58,7 +58,7 @@ class Changes:
 
     traders: set[Trader] = field(default_factory=set)
     maker_groups: set[MakerGroupState] = field(default_factory=set)
-    # The books that were reserved or released.
+    # The books whose own state has changed.
     holds: set[Book] = field(default_factory=set)
     # A trader's own protection settings, by product line.
     limits: set[tuple[Trader, str]] = field(default_factory=set)
@@ -71,6 +71,7 @@ class Changes:
     # The groups that began or ended a path of prices.
     paths: set[Group] = field(default_factory=set)
     pick_offs: set[tuple[Group, int]] = field(default_factory=set)
+    settlements: list[PositionSettled] = field(default_factory=list)
 
 
 class Market:
@@ -89,7 +90,13 @@ class Market:
         self.slow_entries: Counter[SlowReason] = Counter()
         # How many entries have left their slot empty.
         self.quotes_pulled = 0
-        self.has_future_markets = False
+        # Set by the first future's market, stop order or inverted strategy. Most markets have none.
+        self.has_follow_ups = self.has_future_markets = self.has_inverted_terms = False
+        # Stop orders that the present command has set off.
+        self.triggered_stops: deque[Order] = deque()
+        # While a match of several fills is under way: the makers whose protection is checked at its end.
+        self.deferred_checks: dict[MakerGroupState, None] | None = None
+        self.settlements: deque[PositionSettled] = deque(maxlen=capacity.SETTLEMENTS_KEPT)
         self.orders: dict[int, Order] = {}
         self.finished_orders: deque[Order] = deque()
         self.trades: OrderedDict[int, Trade] = OrderedDict()
@@ -256,7 +263,7 @@ class Market:
             vars(trader).clear()
         for group in self.listing.groups.values():
             for book in group.books:
-                book.slots, book.bid_levels, book.offer_levels = [], None, None
+                book.slots, book.bid_levels, book.offer_levels, book.stops = [], None, None, None
             vars(group).clear()
         self.timers = Timers()
         self.changed_slots = self.before_time_passes = None

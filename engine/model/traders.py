@@ -20,6 +20,8 @@ HOUSE: Final = "(house)"
 # The maker in an underlying's future, and the taker of stale quotes.
 UNDERLYING: Final = "(underlying)"
 INFORMED: Final = "(informed)"
+# The other side of a strategy's trade that was made in its legs' own books.
+LEGS: Final = "(legs)"
 
 
 def is_venue_trader(name: str) -> bool:
@@ -105,9 +107,13 @@ class Trader:
         return self.spec.groups is None or group.code in self.spec.groups
 
     def check_permitted(self, group: Group) -> None:
-        if self.spec.groups is not None and group.code not in self.spec.groups:
+        if self.spec.groups is not None:
+            self.check_code_permitted(group.code)
+
+    def check_code_permitted(self, code: str) -> None:
+        if self.spec.groups is not None and code not in self.spec.groups:
             allowed = ", ".join(sorted(self.spec.groups)) or "none"
-            raise Refused("not_permitted", f"{self.id} may not trade {group.code}; its groups are {allowed}")
+            raise Refused("not_permitted", f"{self.id} may not trade {code}; its groups are {allowed}")
 
     def live_slots(self) -> list[Slot]:
         return [slot for maker_group in self.maker_groups.values() for slot in maker_group.live]

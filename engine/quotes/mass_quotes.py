@@ -5,7 +5,8 @@ from itertools import chain, islice, repeat
 from operator import length_hint
 from typing import Final
 
-from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet, SlowReason
+from quotepit.engine import orientation
+from quotepit.engine.commands import EntryExtra, MassQuote, QuoteSet, SlowReason, StrategyName
 from quotepit.engine.events import EntryRejection, MassQuoteAnswered
 from quotepit.engine.fills import protecting
 from quotepit.engine.fills.removal import clear
@@ -122,7 +123,10 @@ class _Message:
         return answer
 
     def slots_named(self) -> Iterator[Slot | None]:
-        return map(self.trader.slots.get, chain.from_iterable(each.names for each in self.command.sets))
+        slots, find = self.trader.slots, self.market.listing.find
+        for name in chain.from_iterable(each.names for each in self.command.sets):
+            book = find(name) if isinstance(name, StrategyName) else None
+            yield slots.get(name if book is None else book.instrument.symbol)
 
     def _fix_group(self, count: int) -> None:
         sets, slots = self.command.sets, self.trader.slots
@@ -199,7 +203,12 @@ class _Message:
         slot = self.trader.slots.get(name)
         book = None
         try:
-            book = slot.book if slot is not None else self.market.listing.book(name)
+            inverted = False
+            if isinstance(name, StrategyName):
+                book, inverted = orientation.resolve(self.market, self.trader, name)
+                name = book.instrument.symbol
+            else:
+                book = slot.book if slot is not None else self.market.listing.book(name)
             if self.stopped is not None and not _is_cancel(
                 entries.bids[index],
                 entries.bid_sizes[index],
@@ -217,7 +226,10 @@ class _Message:
                 self.seen.add(book)
             maker_group = self._enter(book.group)
             slot = slot or self.market.slot(maker_group, book, name)
-            self._book(slot, entries, index)
+            if inverted:
+                self._book(slot, orientation.inverted_entry(entries, index), 0)
+            else:
+                self._book(slot, entries, index)
         except Refused as refused:
             refusal = self.stopped or refused.refusal
             self.rejections.append(
@@ -246,14 +258,15 @@ class _Message:
             )
         group = maker_group.group
         has_zero_price = (bid == 0 and bid_size != 0) or (offer == 0 and offer_size != 0)
-        if has_zero_price and rules.zero_price_cancels_resting and not group.spec.negative_prices:
+        if has_zero_price and rules.zero_price_cancels_resting and not slot.book.allows_zero:
             clear(market, slot)
             raise Refused(
                 "invalid_price", "a price of 0 needs a size of 0; the resting quote is now cancelled"
             )
-        new_bid = quoting.side_change(slot.bid, group, bid, bid_size, self.command.default_bid_size)
-        new_offer = quoting.side_change(slot.offer, group, offer, offer_size, self.command.default_offer_size)
+        new_bid = quoting.side_change(slot.bid, bid, bid_size, self.command.default_bid_size)
+        new_offer = quoting.side_change(slot.offer, offer, offer_size, self.command.default_offer_size)
         quoting.check_spread(slot, new_bid, new_offer)
+        quoting.check_price_band(market, slot, new_bid, new_offer)
         expires_ns = None if is_cancel or entries.expiries is None else entries.expiries[index]
         quoting.check_expiry(market, expires_ns)
         if expires_ns is None and slot.is_live and (new_bid is None or new_offer is None):

@@ -4,8 +4,17 @@ from collections.abc import Container
 from dataclasses import replace
 from itertools import count
 
-from quotepit.engine import capacity
-from quotepit.engine.commands import AnswerQuote, DeclineRequest, MassQuote, NewOrder, Quote, RequestQuotes
+from quotepit.engine import capacity, orientation
+from quotepit.engine.commands import (
+    AnswerQuote,
+    DeclineRequest,
+    Interest,
+    MassQuote,
+    NewOrder,
+    Quote,
+    RequestQuotes,
+    StrategyName,
+)
 from quotepit.engine.events import (
     QuoteAnsweredByRequester,
     QuoteOffered,
@@ -26,7 +35,7 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
     requester = market.trader(command.trader)
     if not command.interests:
         raise Refused("unknown_instrument", "the request names no instrument")
-    books = _requested_books(market, requester, command)
+    books, wanted = _requested_books(market, requester, command)
     check_expiry(market, command.expires_ns)
     makers = [
         trader
@@ -60,7 +69,7 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
     for maker in makers:
         interests = [
             (book.instrument, interest.is_buy, interest.quantity)
-            for book, interest in zip(books, command.interests, strict=True)
+            for book, interest in zip(books, wanted, strict=True)
             if maker.may_trade(book.group)
         ]
         market.events.append(
@@ -68,18 +77,29 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
         )
 
 
-def _requested_books(market: Market, requester: Trader, command: RequestQuotes) -> list[Book]:
-    books = []
+def _requested_books(
+    market: Market, requester: Trader, command: RequestQuotes
+) -> tuple[list[Book], list[Interest]]:
+    """With the interests as the makers hear them, who know a strategy the way that it is listed."""
+    books, interests = [], []
     for index, interest in enumerate(command.interests):
         try:
-            book = market.listing.book(interest.name)
+            if isinstance(interest.name, StrategyName):
+                book, inverted = orientation.resolve(market, requester, interest.name)
+                interest = (
+                    replace(interest, is_buy=orientation.other(interest.is_buy)) if inverted else interest
+                )
+            else:
+                book = market.listing.book(interest.name)
             requester.check_permitted(book.group)
+            book.check_not_expired()
             if not book.is_trading:
                 raise Refused("not_open", f"{book.instrument.symbol} is not in continuous trading")
         except Refused as refused:
             raise Refused.of(replace(refused.refusal, entry=index)) from None
         books.append(book)
-    return books
+        interests.append(interest)
+    return books, interests
 
 
 def _has_expired(market: Market, request: QuoteRequest) -> bool:
@@ -227,7 +247,7 @@ def answer_quote(market: Market, command: AnswerQuote) -> None:
     request, instrument = record.request, record.slot.book.instrument
     for price in (command.price, command.bid, command.offer):
         if command.is_counter and price is not None:
-            record.slot.book.group.check_price(price)
+            record.slot.book.check_price(price)
     maker = record.slot.maker_group.trader.id
     request.responses[_maker_and_symbol(record.slot)] = command.response_id, record
     market.events += [

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Final, NamedTuple, cast
 
-from quotepit.engine.commands import CancelQuotes, InstrumentName, MassQuote, PullQuotes
+from quotepit.engine.commands import CancelQuotes, InstrumentName, MassQuote, PullQuotes, StrategyName
 from quotepit.engine.events import CancelAnswered, CancelFailure, RequestDone
 from quotepit.engine.fills.removal import clear, clear_side, remove_or_report_none, remove_quotes
 from quotepit.engine.model.book import QuoteSide, Slot
@@ -108,7 +108,10 @@ def _targets(trader: Trader, command: CancelQuotes) -> dict[_Target, int]:
 
 def _group_named(market: Market, name: InstrumentName) -> Group:
     """By its code, or by one of its instruments."""
-    listing, code = market.listing, name if isinstance(name, str) else name[2]
+    listing = market.listing
+    if isinstance(name, StrategyName):
+        return listing.existing(name).group
+    code = name if isinstance(name, str) else name[2]
     book = None if code in listing.groups else listing.find(name)
     return book.group if book else listing.group(code)
 

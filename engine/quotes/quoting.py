@@ -7,11 +7,11 @@ from quotepit.engine.commands import Terms
 from quotepit.engine.fills import matching, protecting
 from quotepit.engine.fills.removal import clear, remove_quotes
 from quotepit.engine.model.book import QuoteSide, Slot
-from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState
 from quotepit.engine.prices import format_price
 from quotepit.engine.refusals import Refusal, Refused
+from quotepit.engine.valuation.bands import check_band
 
 # A side's new price and size, or None to leave it as it is.
 SideChange = tuple[int, int] | None
@@ -33,10 +33,14 @@ def obstacle(maker_group: MakerGroupState) -> Refusal | None:
 
 
 def check_open(group_obstacle: Refusal | None, slot: Slot) -> None:
+    book = slot.book
+    book.check_not_expired()
     if group_obstacle is not None:
         raise Refused.of(group_obstacle)
-    if slot.book.reserved and not slot.maker_group.trader.rules.quotes_in_pre_open:
-        raise Refused("not_open", f"{slot.book.instrument.symbol} takes no quotes while it is reserved")
+    if book.is_stopped and (
+        book.own_state in ("halted", "closed") or not slot.maker_group.trader.rules.quotes_in_pre_open
+    ):
+        raise Refused("not_open", f"{book.instrument.symbol} takes no quotes while it is {book.own_state}")
 
 
 def check_quantity(quantity: int, what: str) -> None:
@@ -45,7 +49,7 @@ def check_quantity(quantity: int, what: str) -> None:
 
 
 def side_change(
-    side: QuoteSide, group: Group, price: int | None, size: int | None, default_size: int | None = None
+    side: QuoteSide, price: int | None, size: int | None, default_size: int | None = None
 ) -> SideChange:
     if price is None and size is None:
         return None
@@ -59,7 +63,7 @@ def side_change(
             text = f"the {which} has a size but no price, and no {which} is resting"
             raise Refused.of(Refusal("invalid_price", text, may_be_a_race=True))
         price = side.price
-    group.check_price(price)
+    side.slot.book.check_price(price)
     if size is None:
         text = f"the {which} has a price but no size, and no {which} is resting"
         raise Refused.of(Refusal("invalid_size", text, may_be_a_race=True))
@@ -73,6 +77,12 @@ def check_spread(slot: Slot, bid: SideChange, offer: SideChange) -> None:
     if bid_size and offer_size and bid_price >= offer_price:
         text = f"bid {format_price(bid_price)} must be below offer {format_price(offer_price)}"
         raise Refused.of(Refusal("crossed", text, may_be_a_race=not (bid and offer)))
+
+
+def check_price_band(market: Market, slot: Slot, bid: SideChange, offer: SideChange) -> None:
+    """Of the sides that are set. One that stays as it is may have drifted out."""
+    if slot.book.group.spec.price_band is not None:
+        check_band(market, slot.book, *(each[0] if each and each[1] else None for each in (bid, offer)))
 
 
 def check_expiry(market: Market, expires_ns: int | None) -> None:
@@ -120,7 +130,9 @@ def write(
 
 def _note_if_plain(slot: Slot) -> None:
     is_plain = slot.bid.firm and slot.offer.firm and not (slot.bid.minimum or slot.offer.minimum)
-    slot.plain_for = slot.maker_group if is_plain and not slot.book.reserved else None
+    # The group's valid prices do not hold for a strategy that sells every leg.
+    is_usual = not slot.book.is_stopped and slot.book.allows_sign_of(1)
+    slot.plain_for = slot.maker_group if is_plain and is_usual else None
 
 
 def set_expiry(market: Market, slot: Slot, expires_ns: int | None, serial: int | None = None) -> None:

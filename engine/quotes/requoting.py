@@ -6,7 +6,8 @@ A maker's quote lives in a slot, outside the book's sorted levels, so changing i
 facts show that an entry may simply overwrite its slot:
 
 - `Slot.plain_for` says that the slot's sides are firm, and have no minimum size;
-- the group's `valid_prices` holds prices that have passed the tick check;
+- the group's `quick_prices` holds prices that have passed the tick check. A band differs for each series, so
+  under one it is empty, and every entry gets the closer look;
 - the book's `bid_ceiling` and `offer_floor` bound everything that the entry could trade with.
 
 An entry may set, pull or leave out either side, and may have an expiry. `overwrite` stops at the first entry
@@ -30,6 +31,7 @@ from quotepit.engine.model.traders import MakerGroupState, Trader
 from quotepit.engine.prices import UNBOUNDED
 from quotepit.engine.quotes.quoting import admit, set_expiry, side_change
 from quotepit.engine.refusals import Refused
+from quotepit.engine.valuation.bands import check_band
 
 SUMMARY_LEVEL: Final = 3
 
@@ -61,7 +63,7 @@ def overwrite(
                 return "special_terms"
             if not is_open(slot.plain_for):
                 return "blocked"
-            maker_group, valid = slot.plain_for, slot.book.group.valid_prices
+            maker_group, valid = slot.plain_for, slot.book.group.quick_prices
             if changed_slots is not None:
                 # One slot at least, which leads the report to this maker's changes of spread.
                 changed_slots.append(slot)
@@ -148,6 +150,8 @@ def _prepare(
             offer = old_offer.price
         elif not (offer in valid if offer_size else offer is None):
             offer, offer_size = _filled_in(old_offer, offer, offer_size, message.default_offer_size)
+        if book.group.spec.price_band is not None:
+            check_band(market, book, bid if bid_size else None, offer if offer_size else None)
     except Refused:
         return "rejected"
     # Each side as it will be, with a price that nothing can reach where it will be empty.
@@ -184,7 +188,7 @@ def _prepare(
 def _filled_in(side: QuoteSide, price: int | None, size: int | None, default: int | None) -> tuple[int, int]:
     if size is None and default == 0:
         raise Refused("invalid_size", "a side that is pulled by default has rules of its own")
-    change = side_change(side, side.slot.book.group, price, size, default)
+    change = side_change(side, price, size, default)
     assert change is not None
     return change
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from quotepit.engine.commands import Quote, Terms
+from quotepit.engine import orientation
+from quotepit.engine.commands import Quote, StrategyName, Terms
 from quotepit.engine.events import QuoteAnswered
 from quotepit.engine.fills.removal import clear
 from quotepit.engine.model.book import Book, QuoteSide, Slot
@@ -47,6 +48,8 @@ def quote(market: Market, command: Quote) -> None:
 def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -> None:
     if command.refusal is not None:
         raise Refused.of(command.refusal)
+    if isinstance(command.name, StrategyName):
+        command = orientation.quote_as_listed(market, trader, command, command.name)
     book = market.listing.book(command.name)
     trader.check_permitted(book.group)
     request, private = negotiation.negotiation_of(market, command, book)
@@ -65,6 +68,7 @@ def _book(market: Market, trader: Trader, command: Quote, answer_wanted: bool) -
     expires_ns = _end(market, command)
     if any(plan.change is not None and plan.change[1] for plan in (bid, offer)):
         quoting.check_open(closed, slot)
+        quoting.check_price_band(market, slot, bid.change, offer.change)
         quoting.check_expiry(market, expires_ns)
     by_duration = expires_ns != command.expires_ns
     if expires_ns is None:
@@ -119,17 +123,17 @@ def _end(market: Market, command: Quote) -> int | None:
 
 
 def _plan(side: QuoteSide, given: _GivenSide, command: Quote) -> _SidePlan:
-    (price, size, minimum), group = given, side.slot.book.group
+    (price, size, minimum), book = given, side.slot.book
     if price is None and size is None:
         return _SidePlan(None if command.modifies else (0, 0))
-    if price == 0 and size is None and not group.spec.negative_prices:
+    if price == 0 and size is None and not book.allows_zero:
         return _SidePlan((0, 0))
     if price is not None and size is None and not side.shown_size:
         if command.terms.kind != "indicative" and command.trading_side in (None, side.is_buy):
             raise Refused("invalid_size", f"the {'bid' if side.is_buy else 'offer'} has a price but no size")
-        group.check_price(price)
+        book.check_price(price)
         return _SidePlan((price, 1), sizeless=True)
-    price, open_size = quoting.side_change(side, group, price, size) or (0, 0)
+    price, open_size = quoting.side_change(side, price, size) or (0, 0)
     if open_size and not 0 <= minimum <= open_size:
         raise Refused("invalid_size", f"minimum size {minimum} must be from 0 to the size, {open_size}")
     # An empty side may still hold the fills of an earlier quote that was cancelled.

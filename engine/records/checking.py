@@ -10,8 +10,8 @@ _Test = Callable[[Any], bool]
 
 
 def read_row(row_type: type[Row], stored: Sequence[Any]) -> Row:
-    """Raises `TypeError` for a row that is damaged."""
-    row = row_type._make(stored)
+    """Raises `TypeError` for a row that is damaged. It may lack the fields that have a default."""
+    row = row_type(*stored)
     # A restart reads rows by the hundred thousand, and they have few combinations of types.
     for name, fits in _tests_left(row_type, tuple(map(type, row))):
         if not fits(value := getattr(row, name)):

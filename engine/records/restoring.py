@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from quotepit.engine.commands import RestoreMarket
-from quotepit.engine.events import Execution, Trade
+from quotepit.engine.commands import LegName, RestoreMarket, Terms
+from quotepit.engine.events import Execution, PositionSettled, StrategyFill, Trade
 from quotepit.engine.fills import executions, protecting
 from quotepit.engine.model.book import Book, Order
 from quotepit.engine.model.listing import OpeningHold
@@ -18,16 +18,23 @@ from quotepit.engine.records.rows import (
     CauseRow,
     FillRow,
     HoldRow,
+    InstructionsRow,
+    LegRow,
     OrderRow,
+    SettlementRow,
+    StrategyFillRow,
     WindowFillRow,
+    read_instructions,
     read_instrument,
     read_terms,
 )
 from quotepit.engine.records.underlyings import restore_underlyings
 from quotepit.engine.refusals import Refused
-from quotepit.engine.specs import GroupState
+from quotepit.engine.specs import GroupState, Instrument, Leg, SeriesState
+from quotepit.engine.strategies import check_leg_count, check_legs
 from quotepit.engine.trading import orders
 from quotepit.engine.trading.connections import apply_session_settings
+from quotepit.engine.trading.expiry import arm_expiries
 from quotepit.engine.trading.schedule import arm_schedule
 from quotepit.engine.underlying.moves import shift_times
 from quotepit.protection.guard import Guard, Trigger
@@ -45,6 +52,7 @@ def restore_market(market: Market, command: RestoreMarket) -> None:
     if by_ns:
         shift_times(market, by_ns)
     arm_schedule(market)
+    arm_expiries(market, market.listing.books.values())
 
 
 def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
@@ -56,12 +64,14 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
     for code, tick in read("added_group"):
         if code not in listing.groups:
             listing.list_group(code, tick)
-    for _, row in sorted(read("added_instrument"), key=lambda record: record[0]):
-        instrument = read_instrument(row)
-        if instrument.symbol not in listing.books:
-            listing.group(instrument.group)
-            listing.list_instrument(instrument)
+    for _, row, *legs in sorted(read("added_instrument"), key=lambda record: record[0]):
+        _restore_instrument(market, read_instrument(row), [read_row(LegRow, leg) for leg in legs])
+    listing.unannounced.clear()
     _restore_groups(market, read)
+    _restore_series_states(market, read)
+    market.settlements += (
+        _restore_settlement(market, read_row(SettlementRow, each)) for each in read("settlement")
+    )
     for record in read("product_line"):
         listing.group(record["group"]).line.set_by_operator.update(record["limits"])
     for record in read("limits"):
@@ -100,12 +110,12 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
         (order for order in restored if order.status == "open"), key=lambda order: order.stamp
     ):
         if order.limit is not None:
-            order.book.group.check_price(order.price)
+            order.book.check_price(order.price)
         executions.rest(market, order)
     for time_ns, busted, *fills in read("trade"):
         buy, sell = (_restore_fill(market, read_row(FillRow, fill)) for fill in fills)
         market.trades[buy.trade_id] = Trade(None, buy.trade_id, checked(time_ns, int), buy, sell, busted)
-        if not busted:
+        if not busted and market.trades[buy.trade_id].is_in_book:
             _book(market, buy.instrument.symbol).last_trade = buy.last_price, buy.last_quantity
 
 
@@ -136,7 +146,55 @@ def _restore_groups(market: Market, read: Callable[[str], Iterable[Any]]) -> Non
     for book in market.listing.books.values() if held else ():
         if book in held:
             book.group.instrument_holds[book] = held[book]
-            book.reserve()
+            book.asked_state = "reserved"
+
+
+def _restore_series_states(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
+    for symbol, state in read("instrument_state"):
+        # The venue file may have dropped a series that nobody holds.
+        if symbol in market.listing.books:
+            market.listing.books[symbol].asked_state = checked(state, SeriesState)
+    for book in market.listing.books.values():
+        if book.legs or book.asked_state != "open":
+            book.set_own_state(book.state_with_legs())
+
+
+def _restore_instrument(market: Market, instrument: Instrument, rows: Sequence[LegRow]) -> None:
+    listing = market.listing
+    if instrument.symbol in listing.books:
+        return
+    listing.group(instrument.group)
+    legs = tuple(Leg(_book(market, row.symbol).instrument, row.is_buy, row.ratio) for row in rows)
+    if legs or instrument.kind == "strategy":
+        check_leg_count(len(legs))
+        check_legs(legs)
+        if found := listing.find_strategy([LegName(*row) for row in rows]):
+            other = found[0].instrument.symbol
+            raise Refused(
+                "duplicate", f"it lists {instrument.symbol!a}, whose legs are now those of {other!a}"
+            )
+    listing.list_instrument(instrument._replace(legs=legs))
+
+
+def _restore_settlement(market: Market, row: SettlementRow) -> PositionSettled:
+    return PositionSettled(
+        owner=row.owner,
+        number=row.number,
+        time_ns=row.time_ns,
+        instrument=_book(market, row.symbol).instrument,
+        quantity=row.quantity,
+        outcome=row.outcome,
+        price=row.price,
+        future=None if row.future is None else _book(market, row.future).instrument,
+        future_quantity=row.future_quantity,
+    )
+
+
+def _restore_terms(market: Market, stored: Sequence[Any]) -> Terms:
+    terms = read_terms(stored)
+    if terms.inverted:
+        market.has_follow_ups = market.has_inverted_terms = True
+    return terms
 
 
 def _restore_guard(market: Market, maker_group: MakerGroupState, record: Mapping[str, Any]) -> None:
@@ -168,12 +226,26 @@ def _restore_histories(market: Market, read: Callable[[str], Iterable[Any]]) -> 
 
 
 def _restore_order(market: Market, row: OrderRow) -> Order:
-    trader, book, terms = market.trader(row.trader), _book(market, row.symbol), read_terms(row.terms)
+    trader, book, terms = (
+        market.trader(row.trader),
+        _book(market, row.symbol),
+        _restore_terms(market, row.terms),
+    )
     order = Order(
         trader, book, "", row.is_buy, row.limit, row.quantity, terms, row.order_type, row.time_in_force
     )
     order.order_id, order.client_ids, order.stamp = row.order_id, tuple(row.client_ids), row.stamp
     order.status, order.size, order.filled, order.notional = row.status, row.size, row.filled, row.notional
+    if row.instructions is not None:
+        given = read_row(InstructionsRow, row.instructions)
+        order.instructions, order.hidden, order.is_waiting = (
+            read_instructions(given),
+            given.hidden,
+            given.is_waiting,
+        )
+        if order.is_waiting and given.stop_price is None:
+            raise ValueError("a stop order has no stop price")
+        market.has_follow_ups |= order.is_waiting
     market.orders[order.order_id] = order
     for client_id in order.client_ids:
         if client_id:
@@ -187,6 +259,7 @@ def _restore_order(market: Market, row: OrderRow) -> Order:
 
 
 def _restore_fill(market: Market, row: FillRow) -> Execution:
+    whole = None if row.strategy_fill is None else read_row(StrategyFillRow, row.strategy_fill)
     return Execution(
         owner=market.trader(row.owner).id,
         kind="fill",
@@ -201,7 +274,7 @@ def _restore_fill(market: Market, row: FillRow) -> Execution:
         leaves=row.leaves,
         notional=row.notional,
         status=row.status,
-        terms=read_terms(row.terms),
+        terms=_restore_terms(market, row.terms),
         order_type=row.order_type,
         time_in_force=row.time_in_force,
         is_quote=row.is_quote,
@@ -210,4 +283,10 @@ def _restore_fill(market: Market, row: FillRow) -> Execution:
         trade_id=row.trade_id,
         is_aggressor=row.is_aggressor,
         trade_number=row.trade_number,
+        instructions=None
+        if row.instructions is None
+        else read_instructions(read_row(InstructionsRow, row.instructions)),
+        leg_fills=row.leg_fills,
+        strategy_fill=whole
+        and StrategyFill(_book(market, whole.symbol).instrument, whole.exec_id, whole.trade_id),
     )

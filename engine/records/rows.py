@@ -8,11 +8,11 @@ because a folder holds up to hundreds of thousands of them, and a restart reads 
 from collections.abc import Mapping, Sequence
 from typing import Any, Final, NamedTuple
 
-from quotepit.engine.commands import OrderType, SelfMatch, Terms, TimeInForce
-from quotepit.engine.events import OrderStatus
+from quotepit.engine.commands import Instructions, OrderType, SelfMatch, Terms, TimeInForce
+from quotepit.engine.events import OrderStatus, Outcome
 from quotepit.engine.model.book import NO_TERMS
 from quotepit.engine.records.checking import read_row
-from quotepit.engine.specs import Instrument, Kind
+from quotepit.engine.specs import Instrument, InstrumentKind
 from quotepit.protection.limits import Amount, exact
 
 # A record's kind, its key, and its value. A value of None deletes the record.
@@ -22,7 +22,7 @@ Record = tuple[str, str, Any]
 class InstrumentRow(NamedTuple):
     symbol: str
     group: str
-    kind: Kind
+    kind: InstrumentKind
     strike: int | None
     expiry: str
     security_id: str
@@ -48,6 +48,7 @@ class TermsRow(NamedTuple):
     self_match: SelfMatch
     echo: Mapping[str, str]
     channel: str
+    inverted: bool = False
 
 
 class OrderRow(NamedTuple):
@@ -68,6 +69,40 @@ class OrderRow(NamedTuple):
     expires_ns: int | None
     last_day: int | None
     terms: Sequence[Any]
+    # An `InstructionsRow`.
+    instructions: Sequence[Any] | None = None
+
+
+class InstructionsRow(NamedTuple):
+    post_only: bool
+    max_floor: int | None
+    stop_price: int | None
+    hidden: int = 0
+    is_waiting: bool = False
+
+
+class LegRow(NamedTuple):
+    symbol: str
+    is_buy: bool
+    ratio: int
+
+
+class StrategyFillRow(NamedTuple):
+    symbol: str
+    exec_id: int
+    trade_id: int
+
+
+class SettlementRow(NamedTuple):
+    owner: str
+    number: int
+    time_ns: int
+    symbol: str
+    quantity: int
+    outcome: Outcome
+    price: int
+    future: str | None
+    future_quantity: int
 
 
 class FillRow(NamedTuple):
@@ -94,6 +129,11 @@ class FillRow(NamedTuple):
     trade_id: int
     is_aggressor: bool | None
     trade_number: int
+    # An `InstructionsRow`.
+    instructions: Sequence[Any] | None = None
+    leg_fills: int = 0
+    # A `StrategyFillRow`.
+    strategy_fill: Sequence[Any] | None = None
 
 
 class WindowFillRow(NamedTuple):
@@ -195,6 +235,7 @@ def terms_row(terms: Terms) -> TermsRow:
         terms.self_match,
         terms.echo,
         terms.channel,
+        terms.inverted,
     )
 
 
@@ -213,7 +254,20 @@ def read_terms(stored: Sequence[Any]) -> Terms:
         self_match=row.self_match,
         echo=row.echo,
         channel=row.channel,
+        inverted=row.inverted,
     )
+
+
+def instructions_row(
+    given: Instructions | None, hidden: int = 0, is_waiting: bool = False
+) -> InstructionsRow | None:
+    if given is None:
+        return None
+    return InstructionsRow(given.post_only, given.max_floor, given.stop_price, hidden, is_waiting)
+
+
+def read_instructions(row: InstructionsRow) -> Instructions:
+    return Instructions(post_only=row.post_only, max_floor=row.max_floor, stop_price=row.stop_price)
 
 
 def amount_text(amount: Amount | None) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from quotepit.engine import capacity
-from quotepit.engine.events import Execution
+from quotepit.engine.events import Execution, PositionSettled
 from quotepit.engine.model.book import Order
 from quotepit.engine.model.listing import OpeningHold
 from quotepit.engine.model.market import Changes, Market
@@ -14,9 +14,13 @@ from quotepit.engine.records.rows import (
     CauseRow,
     FillRow,
     HoldRow,
+    LegRow,
     OrderRow,
     Record,
+    SettlementRow,
+    StrategyFillRow,
     WindowFillRow,
+    instructions_row,
     instrument_row,
     terms_row,
 )
@@ -41,7 +45,8 @@ class ChangeCollector:
         for spec in listing.added_groups[self._groups_stored :]:
             yield "added_group", spec.code, [spec.code, spec.ticks.sizes[0]]
         for number, each in enumerate(listing.added[self._instruments_stored :], self._instruments_stored):
-            yield "added_instrument", each.symbol, [number, instrument_row(each)]
+            legs = [LegRow(leg.instrument.symbol, leg.is_buy, leg.ratio) for leg in each.legs]
+            yield "added_instrument", each.symbol, [number, instrument_row(each), *legs]
         self._groups_stored, self._instruments_stored = len(listing.added_groups), len(listing.added)
         for group in changes.groups:
             holds = list(map(_hold_row, group.class_holds))
@@ -50,6 +55,16 @@ class ChangeCollector:
         for book in changes.holds:
             hold = book.group.instrument_holds.get(book)
             yield "instrument_hold", book.instrument.symbol, hold and _hold_row(hold)
+            state = (
+                None
+                if book.asked_state in ("open", "reserved")
+                else [book.instrument.symbol, book.asked_state]
+            )
+            yield "instrument_state", book.instrument.symbol, state
+        for settled in changes.settlements:
+            yield "settlement", _key(settled.number), _settlement_row(settled)
+            if settled.number > capacity.SETTLEMENTS_KEPT:
+                yield "settlement", _key(settled.number - capacity.SETTLEMENTS_KEPT), None
         for trader in changes.traders:
             yield "trader", trader.id, _trader_record(trader)
         for trader, line in changes.limits:
@@ -157,10 +172,12 @@ def _order_row(order: Order) -> OrderRow:
         order.expires_ns,
         order.last_day,
         terms_row(order.terms),
+        instructions_row(order.instructions, order.hidden, order.is_waiting),
     )
 
 
 def _fill_row(fill: Execution) -> FillRow:
+    whole = fill.strategy_fill
     return FillRow(
         fill.owner,
         fill.exec_id,
@@ -183,4 +200,21 @@ def _fill_row(fill: Execution) -> FillRow:
         fill.trade_id,
         fill.is_aggressor,
         fill.trade_number,
+        instructions_row(fill.instructions),
+        fill.leg_fills,
+        None if whole is None else StrategyFillRow(whole.instrument.symbol, whole.exec_id, whole.trade_id),
+    )
+
+
+def _settlement_row(settled: PositionSettled) -> SettlementRow:
+    return SettlementRow(
+        settled.owner,
+        settled.number,
+        settled.time_ns,
+        settled.instrument.symbol,
+        settled.quantity,
+        settled.outcome,
+        settled.price,
+        None if settled.future is None else settled.future.symbol,
+        settled.future_quantity,
     )

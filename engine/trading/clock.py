@@ -4,6 +4,7 @@ from quotepit.engine.commands import AdvanceTime, ShiftTime
 from quotepit.engine.fills import protecting
 from quotepit.engine.model.market import Market
 from quotepit.engine.quotes.quoting import set_expiry
+from quotepit.engine.trading.instructed_orders import enter_triggered_stops
 from quotepit.engine.underlying.moves import shift_times
 
 
@@ -17,6 +18,7 @@ def advance_time(market: Market, command: AdvanceTime) -> None:
                     market.before_time_passes(due_ns - market.now_ns)
                 market.now_ns = due_ns
             action()
+            enter_triggered_stops(market)
     if now_ns > market.now_ns:
         if market.before_time_passes is not None:
             market.before_time_passes(now_ns - market.now_ns)

@@ -1,22 +1,45 @@
 """Listing instruments while the venue runs."""
 
 from quotepit.engine import commands
+from quotepit.engine.events import InstrumentsListed, StrategyDefined
 from quotepit.engine.model.market import Market
 from quotepit.engine.refusals import Refused
+from quotepit.engine.trading.expiry import arm_expiries, expires_at
 
 
 def list_instruments(market: Market, command: commands.ListInstruments) -> None:
     """All or none."""
     listing, instruments = market.listing, command.instruments
+    listing.check_all_new(instruments)
     for instrument in instruments:
-        listing.check_new(instrument)
-    ids = [(each.group, each.security_id) for each in instruments if each.security_id]
-    if len({each.symbol for each in instruments}) < len(instruments) or len(set(ids)) < len(ids):
-        raise Refused("duplicate", "two of the instruments have the same symbol or security id")
-    listing.check_room(len(instruments), len({each.group for each in instruments} - listing.groups.keys()))
+        group = listing.groups.get(instrument.group)
+        if (
+            group
+            and (end_ns := expires_at(market, group, instrument)) is not None
+            and end_ns <= market.now_ns
+        ):
+            raise Refused("expired", f"{instrument.symbol} has expired already")
     for instrument in instruments:
         listing.list_instrument(instrument, command.tick)
 
 
 def mention_instrument(market: Market, command: commands.MentionInstrument) -> None:
     market.listing.book(command.name)
+
+
+def list_strategy(market: Market, command: commands.ListStrategy) -> None:
+    listing, trader = market.listing, market.trader_or_blank(command.trader)
+    found = listing.find_strategy(command.legs)
+    book, inverted = found or (
+        listing.list_strategy(command.legs, command.symbol, trader.check_code_permitted),
+        False,
+    )
+    trader.check_permitted(book.group)
+    book.check_not_expired()
+    market.events.append(StrategyDefined(trader.id, book.instrument, found is None, inverted))
+
+
+def announce_listings(market: Market) -> None:
+    books, market.listing.unannounced = market.listing.unannounced, []
+    market.events.insert(0, InstrumentsListed(None, [book.instrument for book in books]))
+    arm_expiries(market, books)

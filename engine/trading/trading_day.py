@@ -2,27 +2,26 @@
 
 from collections.abc import Iterable
 from fractions import Fraction
-from typing import Final
 
-from quotepit.engine.commands import Cause, ReopenInstrument, SetGroupState, StartDay
-from quotepit.engine.events import DayStarted, GroupStateChanged, InstrumentStateChanged
+from quotepit.engine.commands import SetGroupState, StartDay
+from quotepit.engine.events import DayStarted, GroupStateChanged
 from quotepit.engine.fills import executions, protecting
 from quotepit.engine.fills.auction import Opening, clear_self_matches, theoretical_opening, uncross
 from quotepit.engine.fills.removal import remove_or_report_none, remove_quotes
-from quotepit.engine.model.book import Book, Order, QuoteSide
+from quotepit.engine.model.book import Book, QuoteSide
 from quotepit.engine.model.listing import Group, OpeningHold
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import RecentIds
 from quotepit.engine.prices import format_price
-from quotepit.engine.quotes import negotiation, quoting
-from quotepit.engine.refusals import Refused
+from quotepit.engine.quotes import negotiation
 from quotepit.engine.specs import GroupState
-
-_REMOVAL_CAUSES: Final[dict[GroupState, Cause]] = {
-    "halted": "halt",
-    "closed": "close",
-    "pre_open": "pre_open",
-}
+from quotepit.engine.trading.series_states import (
+    REMOVAL_CAUSES,
+    begin_trading,
+    change_states,
+    end_day_orders,
+    ends_with_day,
+)
 
 
 def set_group_state(market: Market, command: SetGroupState) -> None:
@@ -43,21 +42,11 @@ def change_state(market: Market, group: Group, state: GroupState, force: bool = 
         if state == "pre_open" and not trader.rules.pre_open_cancels_quotes:
             continue
         if was_open:
-            remove_or_report_none(market, trader, group, _REMOVAL_CAUSES[state])
+            remove_or_report_none(market, trader, group, REMOVAL_CAUSES[state])
         elif maker_group := trader.maker_groups.get(group.code):
-            remove_quotes(market, maker_group, maker_group.live, _REMOVAL_CAUSES[state])
+            remove_quotes(market, maker_group, maker_group.live, REMOVAL_CAUSES[state])
     if state == "closed":
-        today = max(market.trading_day, market.local_time().date().toordinal())
-        for book in group.books:
-            for order in [*book.queue(True), *book.queue(False)]:
-                if isinstance(order, Order) and _ends_with_day(order, today):
-                    executions.cancel(market, order, "close")
-
-
-def _ends_with_day(order: Order, today: int) -> bool:
-    if order.time_in_force == "gtd" and order.limit is not None:
-        return order.last_day is not None and order.last_day <= today
-    return order.time_in_force != "gtc" or order.limit is None
+        end_day_orders(market, group.books)
 
 
 def _announce(market: Market, group: Group, state: GroupState) -> None:
@@ -68,7 +57,7 @@ def _announce(market: Market, group: Group, state: GroupState) -> None:
 
 
 def _open(market: Market, group: Group, force: bool) -> None:
-    openings = {book: theoretical_opening(book) for book in group.books if not book.reserved}
+    openings = {book: theoretical_opening(book) for book in group.books if not book.is_stopped}
     trading = {book: opening for book, opening in openings.items() if opening is not None}
     class_holds = [] if force else _class_holds(group, trading.values())
     group.class_holds = class_holds
@@ -79,26 +68,17 @@ def _open(market: Market, group: Group, force: bool) -> None:
     market.events.append(GroupStateChanged(None, group.code, "opening"))
     traded: list[QuoteSide] = []
     for book, expected in openings.items():
+        if book.is_stopped:
+            continue  # One of its legs has just been reserved.
         opening = clear_self_matches(market, book, expected)
         hold = None if opening is None else _crossing_hold(book, opening)
         if hold is not None:
-            book.reserve()
             group.instrument_holds[book] = hold
-            market.touch_hold(book)
-            market.events.append(InstrumentStateChanged(None, book.instrument, True))
+            change_states(market, [book], "reserved")
         elif opening is not None or book.bid_levels or book.offer_levels:
             traded += uncross(market, book, opening)
     _announce(market, group, "open")
-    _begin_trading(market, [book for book in openings if not book.reserved], traded)
-
-
-def _begin_trading(market: Market, opened: list[Book], traded: list[QuoteSide]) -> None:
-    for side in traded:
-        protecting.check(market, side.slot.maker_group)
-    for book in opened:
-        for slot in book.slots:
-            if slot.bid.minimum or slot.offer.minimum:
-                quoting.match(market, slot)
+    begin_trading(market, [book for book in openings if not book.is_stopped], traded)
 
 
 def _class_holds(group: Group, openings: Iterable[Opening]) -> list[OpeningHold]:
@@ -134,31 +114,12 @@ def holds_now(market: Market, group: Group) -> list[OpeningHold]:
     """The guards that would hold what is held, were it opened at this moment. It changes nothing."""
     holds = []
     if any(hold.symbol is None for hold in group.holds):
-        openings = (theoretical_opening(book) for book in group.books if not book.reserved)
+        openings = (theoretical_opening(book) for book in group.books if not book.is_stopped)
         holds = _class_holds(group, filter(None, openings))
     for book in (market.listing.books[hold.symbol] for hold in group.holds if hold.symbol is not None):
         if (opening := theoretical_opening(book)) and (hold := _crossing_hold(book, opening)):
             holds.append(hold)
     return holds
-
-
-def reopen_instrument(market: Market, command: ReopenInstrument) -> None:
-    book = market.listing.existing(command.symbol)
-    group = book.group
-    if not book.reserved:
-        raise Refused("too_late", f"{command.symbol} is not reserved")
-    _release(market, book)
-    if group.state == "open":
-        opening = clear_self_matches(market, book, theoretical_opening(book))
-        _begin_trading(market, [book], uncross(market, book, opening))
-
-
-def _release(market: Market, book: Book) -> None:
-    book.reserved = False
-    del book.group.instrument_holds[book]
-    market.touch_hold(book)
-    market.touch_book(book)
-    market.events.append(InstrumentStateChanged(None, book.instrument, False))
 
 
 def start_day(market: Market, command: StartDay) -> None:
@@ -169,12 +130,12 @@ def begin_day(market: Market, trading_day: int, new_week: bool) -> None:
     groups = market.listing.groups.values()
     for group in groups:
         change_state(market, group, "closed")
-        for book in list(group.instrument_holds):
-            _release(market, book)
+        stopped = [book for book in group.books if book.asked_state not in ("open", "expired")]
+        change_states(market, stopped, "open")
     market.day_number += 1
     market.trading_day = trading_day
     for order in [order for order in market.orders.values() if order.size and order.last_day is not None]:
-        if _ends_with_day(order, trading_day - 1):
+        if ends_with_day(order, trading_day - 1):
             executions.cancel(market, order, "expired")
     for request in list(market.requests.values()):
         negotiation.close_request(market, request)

@@ -22,7 +22,7 @@ def quote_future(market: Market, group: Group) -> None:
     book = market.listing.books.get(underlying.symbol) if underlying else None
     if underlying is None or book is None:
         return
-    market.has_future_markets = True
+    market.has_follow_ups = market.has_future_markets = True
     maker_group = market.maker_group(market.trader(UNDERLYING), group)
     slot = market.slot(maker_group, book, underlying.symbol)
     for other in list(maker_group.live):

@@ -51,6 +51,8 @@ class Valuation:
         underlying, price = self.underlying, self._price
         if instrument.kind == "future":
             return Greeks(price, 1.0, 0.0, 0.0)
+        if instrument.legs:
+            return self._sum_of_legs(instrument)
         years = self.years_to(instrument.expiry)
         if years is None or instrument.strike is None:
             return self._from_reference(instrument)
@@ -64,6 +66,10 @@ class Valuation:
         """As a price. This is the one place where the model's value is rounded."""
         if instrument.kind == "future":
             return self.underlying.price
+        if instrument.legs:
+            values = [(leg.bought, self.value(leg.instrument)) for leg in instrument.legs]
+            known = [bought * value for bought, value in values if value is not None]
+            return sum(known) if len(known) == len(values) else None
         greeks = self.greeks(instrument)
         return None if greeks is None else round(greeks.value * SCALE)
 
@@ -74,6 +80,14 @@ class Valuation:
                 None if end_ns is None else min((end_ns - self._now_ns) / YEAR_NS, _MOST_YEARS)
             )
         return self._years[expiry]
+
+    def _sum_of_legs(self, strategy: Instrument) -> Greeks | None:
+        parts = []
+        for leg in strategy.legs:
+            if (greeks := self.greeks(leg.instrument)) is None:
+                return None
+            parts.append([leg.bought * each for each in greeks])
+        return Greeks(*map(sum, zip(*parts, strict=True)))
 
     def _from_reference(self, instrument: Instrument) -> Greeks | None:
         if instrument.reference_price is None:

@@ -30,7 +30,7 @@ def _arrange(books: Sequence[Book]) -> _Rows:
     for index, book in enumerate(books):
         instrument = book.instrument
         kind, strike = instrument.kind, instrument.strike
-        place: Place = "other" if kind == "future" or strike is None else kind
+        place: Place = kind if kind in ("call", "put") and strike is not None else "other"
         rows = by_contract.setdefault((instrument.expiry, place != "other", strike or 0), [])
         # Two series can share expiry, strike and kind. Each then gets a row.
         row = None if place == "other" else next((row for row in rows if place not in row), None)

@@ -30,7 +30,7 @@ def _levels(book: Book, is_buy: bool, depth: int | None) -> list[views.Level]:
 
 
 def _state(book: Book) -> str:
-    return "reserved" if book.reserved else book.group.state
+    return book.own_state if book.is_stopped else book.group.state
 
 
 def trade_view(trade: Trade) -> views.Trade:

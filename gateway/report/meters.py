@@ -98,7 +98,7 @@ class GroupMeter:
         if group.underlying is not None:
             self.prices.add(market.now_ns, group.underlying.price)
         for book in self.options:
-            if book.reserved:
+            if book.is_stopped:
                 self.time.set_series(book, 0, is_stopped=True)
         for trader in market.traders.values():
             if trader.connected and trader.may_trade(group):

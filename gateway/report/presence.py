@@ -140,7 +140,7 @@ class Presence:
         """Take in the slot as it is now."""
         bid, offer, series = slot.bid, slot.offer, slot.leeway
         size = bid.size if bid.size < offer.size else offer.size
-        if not (bid.firm and offer.firm) or slot.book.reserved:
+        if not (bid.firm and offer.firm) or slot.book.is_stopped:
             size = 0
         if type(series) is not Series or series.new_spreads is not self._new_spreads:
             # A private answer to a quote request is in no book.

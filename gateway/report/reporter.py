@@ -221,6 +221,6 @@ class Reporter:
     def _note_reservation(self, meter: GroupMeter, event: events.InstrumentStateChanged) -> None:
         if event.instrument.kind != "future":
             book = self.market.listing.books[event.instrument.symbol]
-            meter.time.set_series(book, meter.time.of(book), event.reserved)
+            meter.time.set_series(book, meter.time.of(book), event.state != "open")
             for slot in book.slots:
                 self.market.touch_slot(slot)

@@ -53,7 +53,7 @@ def tell(session: Notified, event: events.Event, step: Step | None) -> None:
         group, instrument = event.instrument.group, event.instrument.security_id
         if _follows(session, group) and 0 < len(instrument) <= 4:
             session.notify(
-                "NI", None, group=group, instrument=instrument, state="R" if event.reserved else "N"
+                "NI", None, group=group, instrument=instrument, state="R" if event.state != "open" else "N"
             )
     elif isinstance(event, events.DayStarted):
         session.end_day(event.day_number - 1)

@@ -3,16 +3,27 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from quotepit.engine.capacity import MAX_ADDED_INSTRUMENTS
+from quotepit.engine.commands import LegName
 from quotepit.engine.prices import format_price, to_price
-from quotepit.engine.specs import Instrument, Kind
+from quotepit.engine.specs import Instrument, InstrumentKind, Kind, StrategySpec
 from quotepit.engine.symbols import apparent_futures_root, described, series_symbol
 from quotepit.gateway.logs import log
-from quotepit.gateway.settings.values import Expiry, Greek, Model, Name, Number, Positive, amount_of, price_of
+from quotepit.gateway.settings.values import (
+    Expiry,
+    Greek,
+    Model,
+    Name,
+    Number,
+    Positive,
+    amount_of,
+    not_boolean,
+    price_of,
+)
 
 
 class InstrumentSettings(Model):
@@ -44,7 +55,7 @@ class InstrumentSettings(Model):
 
 def warn_of_doubtful_kinds(group: str, listed: Iterable[InstrumentSettings]) -> None:
     """Only a name tells these futures from calls, and the kind decides what protection counts."""
-    doubtful: dict[Kind, list[str]] = {}
+    doubtful: dict[InstrumentKind, list[str]] = {}
     for each in listed:
         if each.kind is None and not each.strike:
             kind = each.instrument(group).kind
@@ -98,3 +109,22 @@ def _four_characters(number: int) -> str:
     # From A000 on, in base 36.
     number += 10 * 36**3 - 10_000
     return "".join("0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ"[number // 36**place % 36] for place in (3, 2, 1, 0))
+
+
+class LegSettings(Model):
+    symbol: Name
+    side: Literal["buy", "sell"]
+    ratio: Annotated[int, BeforeValidator(not_boolean)] = 1
+
+    def name(self) -> LegName:
+        return LegName(self.symbol, self.side == "buy", self.ratio)
+
+
+class StrategySettings(Model):
+    legs: list[LegSettings]
+    symbol: Name | None = None
+    security_id: Name | None = None
+
+    def spec(self) -> StrategySpec:
+        legs = [(leg.symbol, leg.side == "buy", leg.ratio) for leg in self.legs]
+        return StrategySpec(legs, self.symbol or "", self.security_id or "")

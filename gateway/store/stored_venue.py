@@ -22,6 +22,7 @@ from quotepit.engine.specs import (
     OpeningLimits,
     RestrictedLimits,
     Schedule,
+    StrategySpec,
     Ticks,
     TraderSpec,
     Underlying,
@@ -35,7 +36,8 @@ _STORED_FIELDS: Final[Mapping[type, str]] = {
     "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
-    "product_line opening restricted instruments expiry_time underlying obligations",
+    "product_line opening restricted instruments expiry_time underlying obligations strategies legging "
+    "expire price_band",
     Obligations: "max_spread min_size presence max_reaction_ns max_recovery_ns",
     Underlying: "price volatility skew rate symbol first_price",
     Ticks: "sizes starts",
@@ -101,6 +103,9 @@ def _group(group: dict[str, Any]) -> GroupSpec:
         instruments=list(map(read_instrument, group["instruments"])),
         expiry_time=time.fromisoformat(group["expiry_time"]),
         underlying=group["underlying"] and Underlying(**group["underlying"]),
+        strategies=[
+            StrategySpec(list(map(tuple, legs)), *names) for legs, *names in group.get("strategies", ())
+        ],
     )
     if asked := group.get("obligations"):
         asked["max_spread"] = tuple(map(tuple, asked["max_spread"]))

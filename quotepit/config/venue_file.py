@@ -20,7 +20,9 @@ from quotepit.config.sample_chain import sample_group
 from quotepit.config.sample_today import groups_for
 from quotepit.config.venue_schema import GroupSettings, SessionOptions, SessionSettings, VenueFile, Weekday
 from quotepit.config.venue_table import venue_table
+from quotepit.engine.model.listing import Listing
 from quotepit.engine.prices import to_price
+from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import (
     GroupSpec,
     Instrument,
@@ -179,6 +181,7 @@ class _Builder:
             ids = (each.security_id for each in group.instruments if each.security_id)
             _check_unique(ids, f"group {group.code}: security_id")
             _check_protection(group, groups)
+        _check_strategies(groups)
         return groups or [sample_group()]
 
     def _read_chain(self) -> dict[str, list[Instrument]]:
@@ -321,6 +324,10 @@ def _group(settings: GroupSettings, from_csv: list[Instrument]) -> GroupSpec:
         expiry_time=settings.expiry_time,
         underlying=settings.underlying.spec() if settings.underlying else None,
         obligations=settings.obligations.spec() if settings.obligations else None,
+        strategies=[each.spec() for each in settings.strategies],
+        legging=settings.legging,
+        expire=settings.expire,
+        price_band=price_of(settings.price_band),
     )
     futures = [each.symbol for each in instruments if each.kind == "future"]
     if spec.underlying and spec.underlying.symbol not in ("", *futures):
@@ -338,6 +345,15 @@ def _group(settings: GroupSettings, from_csv: list[Instrument]) -> GroupSpec:
             spec, restricted=RestrictedLimits(limits.min_size, limits.max_size, price_of(limits.max_spread))
         )
     return spec
+
+
+def _check_strategies(groups: Sequence[GroupSpec]) -> None:
+    """By listing them, so that the file is held to the rules that clients are."""
+    if any(group.strategies for group in groups):
+        try:
+            Listing(MarketSpec(groups), date.today().year)
+        except Refused as refused:
+            raise ConfigError(refused.refusal.text) from None
 
 
 def _linked(group: GroupSpec, groups: Sequence[GroupSpec]) -> list[GroupSpec]:

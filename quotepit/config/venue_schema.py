@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from quotepit.engine.capacity import MAX_ENTRIES
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.engine.specs import GroupState, OnDisconnect
-from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings
+from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings, StrategySettings
 from quotepit.gateway.settings.obligations import ObligationSettings
 from quotepit.gateway.settings.protection import LimitSettings, ProtectionSettings
 from quotepit.gateway.settings.underlying import UnderlyingSettings
@@ -79,6 +79,10 @@ class GroupSettings(Model):
     expiry_time: time = time(16)
     underlying: UnderlyingSettings | None = None
     obligations: ObligationSettings | None = None
+    strategies: list[StrategySettings] = Field(default_factory=list)
+    legging: bool = False
+    expire: bool = False
+    price_band: Positive | None = None
 
     @field_validator("expiry_time")
     @classmethod

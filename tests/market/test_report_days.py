@@ -139,8 +139,8 @@ class Day:
 
     def count_and_pass_time(self):
         for symbol, book in self.market.listing.books.items():
-            self.seen |= {book.group.state, "reserved"} if book.reserved else {book.group.state}
-            if book.instrument.kind == "future" or book.group.state != "open" or book.reserved:
+            self.seen |= {book.group.state, "reserved"} if book.is_stopped else {book.group.state}
+            if book.instrument.kind == "future" or book.group.state != "open" or book.is_stopped:
                 continue
             self.tradeable[symbol] += 1
             for maker in MAKERS:

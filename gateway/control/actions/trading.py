@@ -41,8 +41,8 @@ class TradingActions(Actions):
             time_in_force,
         )
         reported = self._execute(command)
-        assert isinstance(reported[0], events.Execution)
-        view = order_view(self._hub.market.orders[reported[0].order_id])
+        accepted = next(event for event in reported if isinstance(event, events.Execution))
+        view = order_view(self._hub.market.orders[accepted.order_id])
         known = {field.name: getattr(view, field.name) for field in fields(view)}
         return views.PlacedOrder(**known, fills=_trades(reported))
 

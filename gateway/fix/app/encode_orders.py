@@ -51,6 +51,7 @@ _ECHOED: Final = {44: (tags.QuoteRespID,), 50: (tags.QuoteMsgID, tags.QuoteRespI
 _CAUSES: Final = {
     "unfilled": "the rest of the order could not trade at once",
     "self_match": "cancelled to prevent a self-match",
+    "would_take": "cancelled, as it is post-only and would have traded",
     "disconnect": "cancelled because the connection ended",
     "close": "the market has closed",
     "expired": "the order has expired",

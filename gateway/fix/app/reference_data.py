@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Final
 
+from quotepit.engine.commands import StrategyName
 from quotepit.engine.events import GroupStateChanged, InstrumentStateChanged
 from quotepit.engine.model.book import Book
 from quotepit.engine.model.listing import Group, expiries_agree
@@ -38,7 +39,7 @@ def books_named(session: Client, fields: Values) -> Sequence[Book]:
     name = instrument_name(fields, session.reader)
     if (book := listing.find(name)) is not None:
         return [book]
-    if not isinstance(name, str) and (name[0] or name[1] or name[5]):
+    if isinstance(name, StrategyName) or (not isinstance(name, str) and (name[0] or name[1] or name[5])):
         return []
     code = fields.get(tags.Symbol, "").replace("[N/A]", "") or fields.get(tags.UnderlyingSymbol, "")
     books = listing.groups[code].books if code in listing.groups else []
@@ -199,13 +200,13 @@ class StatusFeed:
         listing = self._session.dispatcher.market.listing
         if isinstance(event, InstrumentStateChanged):
             books = [listing.books[event.instrument.symbol]]
-            state = books[0].group.state if not event.reserved else "open"
+            state = books[0].group.state if event.state == "open" else "open"
         elif event.state == "opening":
             return
         else:
             group, state = listing.groups[event.group], event.state
             books = (
-                [book for book in group.books if not (book.reserved and state == "open")]
+                [book for book in group.books if not (book.is_stopped and state == "open")]
                 if self._symbols
                 else []
             )
@@ -218,7 +219,7 @@ class StatusFeed:
     def _send_security(self, book: Book, request_id: str, unsolicited: bool, state: str = "") -> None:
         writer = self._session.writer
         state = state or book.group.state
-        status = _OPENING_DELAY if book.reserved and state == "open" else _SECURITY_STATUS[state]
+        status = _OPENING_DELAY if book.is_stopped and state == "open" else _SECURITY_STATUS[state]
         if state == "pre_open" and writer.level == 42:
             status = _NOT_AVAILABLE
         body = (

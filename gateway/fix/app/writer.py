@@ -36,6 +36,8 @@ _QUOTE_CODES: Final = {
     "crossed": 7,
     "invalid_price": 8,
     "not_permitted": 9,
+    "outside_band": 8,
+    "expired": 4,
 }
 _EXCEEDS_LIMIT: Final = 3
 # SecurityIDSource(22): the values that each version has, and the one that the venue reads every id as.
