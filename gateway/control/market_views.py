@@ -2,13 +2,15 @@
 
 from decimal import Decimal
 
-from quotepit.engine.events import Trade
+from quotepit.engine.commands import Instructions
+from quotepit.engine.events import PositionSettled, Trade
 from quotepit.engine.model.book import Book, Order, Slot
 from quotepit.engine.model.listing import Group, OpeningHold
 from quotepit.engine.model.market import Market
 from quotepit.engine.model.traders import MakerGroupState
 from quotepit.engine.prices import to_decimal
 from quotepit.engine.queries import theoretical_opening
+from quotepit.engine.strategies import shape_of
 from quotepit.gateway.control import views
 from quotepit.gateway.control.chain_rows import ChainRow
 from quotepit.gateway.core.session import Session
@@ -46,10 +48,15 @@ def trade_view(trade: Trade) -> views.Trade:
         sell.owner,
         aggressor,
         trade.busted,
+        str(buy.exec_id) if buy.exec_id else None,
+        str(sell.exec_id) if sell.exec_id else None,
+        bool(buy.instrument.legs),
+        trade.strategy_trade_id,
     )
 
 
 def order_view(order: Order) -> views.Order:
+    instructions = order.instructions or Instructions()
     return views.Order(
         order.order_id,
         order.trader.id,
@@ -59,8 +66,25 @@ def order_view(order: Order) -> views.Order:
         _decimal(order.limit),
         order.quantity,
         order.filled,
-        order.size,
+        order.size + order.hidden,
         order.status,
+        post_only=instructions.post_only,
+        max_floor=instructions.max_floor,
+        stop_price=_decimal(instructions.stop_price),
+        waiting=order.is_waiting and order.status == "open",
+    )
+
+
+def settlement_view(settled: PositionSettled) -> views.Settlement:
+    return views.Settlement(
+        to_datetime(settled.time_ns),
+        settled.owner,
+        settled.instrument.symbol,
+        settled.quantity,
+        settled.outcome,
+        to_decimal(settled.price),
+        None if settled.future is None else settled.future.symbol,
+        settled.future_quantity,
     )
 
 
@@ -126,6 +150,11 @@ def instrument_view(book: Book) -> views.Instrument:
         next(iter(_levels(book, True, 1)), None),
         next(iter(_levels(book, False, 1)), None),
         _decimal(book.last_trade[0] if book.last_trade else None),
+        tuple(
+            views.Leg(leg.instrument.symbol, "buy" if leg.is_buy else "sell", leg.ratio)
+            for leg in instrument.legs
+        ),
+        shape_of(instrument.legs) if instrument.legs else None,
     )
 
 

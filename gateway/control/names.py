@@ -10,7 +10,7 @@ from itertools import chain
 from operator import eq, itemgetter
 from typing import Any, Final, Literal
 
-from quotepit.engine.model.traders import HOUSE, INFORMED, UNDERLYING, is_venue_trader
+from quotepit.engine.model.traders import HOUSE, INFORMED, LEGS, UNDERLYING, is_venue_trader
 from quotepit.gateway.capacity import MAX_ID_LENGTH
 from quotepit.gateway.control.message_views import MessageViews
 from quotepit.gateway.core.hub import Hub
@@ -118,7 +118,7 @@ def _known_names(hub: Hub, kind: Kind) -> Iterator[str]:
     if kind == "trader":
         # Setting a limit adds its maker to the market, so being there proves nothing of a client.
         yield from chain(
-            hub.dispatcher.recipients.traders(), market.spec.sessions, [HOUSE, INFORMED, UNDERLYING]
+            hub.dispatcher.recipients.traders(), market.spec.sessions, [HOUSE, INFORMED, LEGS, UNDERLYING]
         )
         yield from filter(is_venue_trader, market.traders)
     elif kind == "session":

@@ -26,6 +26,7 @@ from quotepit.gateway.control.market_views import (
     protection_view,
     quote_view,
     session_view,
+    settlement_view,
     trade_view,
 )
 from quotepit.gateway.control.message_views import MessageViews
@@ -178,6 +179,22 @@ class Queries:
             if quantity and mentions(search, each.id, held)
         )
         return list(_page(positions, offset, limit))
+
+    def settlements(
+        self,
+        trader: str | None = None,
+        symbol: str | None = None,
+        offset: Index = 0,
+        limit: Index | None = None,
+    ) -> list[views.Settlement]:
+        """What became of the positions in series that have expired."""
+        kept = self._hub.market.settlements
+        if kept and (lost := kept[0].number - 1):
+            self._warn_of_dropped("settlements", "settlements", lost)
+        found = (
+            each for each in kept if trader in (None, each.owner) and symbol in (None, each.instrument.symbol)
+        )
+        return [settlement_view(each) for each in _page(found, offset, limit)]
 
     def protection(
         self,

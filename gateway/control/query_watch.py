@@ -72,9 +72,9 @@ class QueryWatch:
     def _current_version(self) -> Hashable:
         """None where there is no cheap one."""
         market = self._hub.market
-        if self._query in ("orders", "positions", "trades"):
+        if self._query in ("orders", "positions", "trades", "settlements"):
             # Every change to an order, every fill and every bust is reported under a new execution id.
-            return market.last_exec_id
+            return market.last_exec_id, market.settlements[-1].number if market.settlements else 0
         if self._query == "messages":
             log = self._hub.messages
             return self._total, log.rejection_count, len(log.unsent)

@@ -1,11 +1,13 @@
 """What the operations return. Prices are exact decimals, which JSON carries as strings."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from typing import Literal
 
+from quotepit.engine.events import Outcome
 from quotepit.engine.model.market import LimitSource
+from quotepit.engine.strategies import Shape
 
 Side = Literal["buy", "sell"]
 
@@ -28,6 +30,14 @@ class Book:
 
 
 @dataclass(frozen=True, slots=True)
+class Leg:
+    symbol: str
+    # What the strategy's buyer does.
+    side: Side
+    ratio: int
+
+
+@dataclass(frozen=True, slots=True)
 class Instrument:
     symbol: str
     group: str
@@ -42,6 +52,9 @@ class Instrument:
     bid: Level | None
     offer: Level | None
     last_price: Decimal | None
+    # For a strategy: its legs, and the name of their shape.
+    legs: tuple[Leg, ...] = ()
+    strategy: Shape | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +132,12 @@ class Trade:
     seller: str
     aggressor: Side | None
     busted: bool
+    # As in each side's ExecID(17). None for `(legs)`, which is told nothing.
+    buy_exec_id: str | None = field(default=None, compare=False)
+    sell_exec_id: str | None = field(default=None, compare=False)
+    # A strategy's trade moves no position. The trades of its legs do, and each of them names it here.
+    is_strategy: bool = False
+    strategy_trade_id: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,11 +152,33 @@ class Order:
     filled: int
     open: int
     status: str
+    _: KW_ONLY
+    post_only: bool = False
+    max_floor: int | None = None
+    stop_price: Decimal | None = None
+    # A stop order that no trade has set off yet.
+    waiting: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class PlacedOrder(Order):
     fills: list[Trade]
+
+
+@dataclass(frozen=True, slots=True)
+class Settlement:
+    """What became of a position when its series expired."""
+
+    time: datetime
+    trader: str
+    symbol: str
+    quantity: int
+    outcome: Outcome
+    # For one contract: an option's intrinsic value, or a future's final price.
+    price: Decimal
+    # On exercise and assignment: the future, and how many were bought at the strike, or sold if negative.
+    future: str | None
+    future_quantity: int
 
 
 @dataclass(frozen=True, slots=True)

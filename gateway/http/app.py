@@ -51,7 +51,7 @@ class Route:
 
 _QUERIES: Final = (
     "status book groups instruments chain quotes orders trades positions protection sessions messages faults"
-    " warnings underlyings values obligations report conduct"
+    " warnings underlyings values obligations report conduct settlements"
 )
 ROUTES: Final = (
     *(Route("GET", f"/api/{name}", name) for name in _QUERIES.split()),
@@ -77,6 +77,8 @@ ROUTES: Final = (
     Route("GET", "/api/price-history", "price_history"),
     Route("POST", "/api/instruments", "add_instruments"),
     Route("POST", "/api/instruments/reopen", "reopen"),
+    Route("POST", "/api/instruments/state", "set_instrument_state"),
+    Route("POST", "/api/strategies", "add_strategy"),
     Route("POST", "/api/day", "next_day"),
     Route("POST", "/api/clock", "advance_clock", {"seconds": "advance"}),
     Route("POST", "/api/sessions/disconnect", "disconnect"),

@@ -45,7 +45,7 @@ class Traffic:
 
     def count_message(self, command: commands.TraderCommand, caused: Sequence[events.Event]) -> None:
         trader = self._market.trader_or_blank(command.trader)
-        makers = self._makers(trader, self._groups_of(trader, command, caused))
+        makers = self._makers(trader, self._groups_named(trader, command, caused))
         is_about_orders = type(command) in _ABOUT_ORDERS
         for maker in makers:
             maker.counts.messages += 1
@@ -89,7 +89,7 @@ class Traffic:
             return [meters[code].maker(trader.id) for code in codes if code in meters]
         return [meter.maker(trader.id) for meter in meters.values() if trader.may_trade(meter.group)]
 
-    def _groups_of(
+    def _groups_named(
         self, trader: Trader, command: commands.TraderCommand, caused: Sequence[events.Event]
     ) -> set[str]:
         if isinstance(command, commands.MassQuote):

@@ -57,6 +57,7 @@ def _group(
     ]
     return {
         "code": code,
+        "expire": True,
         "instruments": instruments,
         "underlying": {**underlying, "symbol": future["symbol"]},
     }

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from quotepit.engine import commands
+from quotepit.engine import commands, events
+from quotepit.engine.model.traders import HOUSE
 from quotepit.engine.prices import to_price
 from quotepit.engine.specs import GroupState
 from quotepit.gateway import capacity
@@ -13,7 +14,12 @@ from quotepit.gateway.control import views
 from quotepit.gateway.control.actions.base import Actions
 from quotepit.gateway.control.market_views import group_view, instrument_view
 from quotepit.gateway.errors import OperationError
-from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings, warn_of_doubtful_kinds
+from quotepit.gateway.settings.instruments import (
+    ChainSettings,
+    InstrumentSettings,
+    LegSettings,
+    warn_of_doubtful_kinds,
+)
 from quotepit.gateway.settings.underlying import Delay, Real
 from quotepit.gateway.settings.values import Name, NotNegative, Positive, price_of
 from quotepit.gateway.simulated.living_market import LivingMarket
@@ -30,6 +36,11 @@ class MarketActions(Actions):
         """Open an instrument that the opening reserved."""
         self._execute(commands.ReopenInstrument(symbol))
         return self.book(symbol)
+
+    def set_instrument_state(self, symbol: str, state: GroupState) -> views.Instrument:
+        """Halt, close or open one series, with the strategies on it. Opening runs its auction."""
+        self._execute(commands.SetInstrumentState(symbol, state))
+        return instrument_view(self._hub.market.listing.existing(symbol))
 
     def next_day(self, new_week: bool = False) -> views.Status:
         """Close every group, and begin the next trading day in pre-opening."""
@@ -54,6 +65,18 @@ class MarketActions(Actions):
         self._execute(commands.ListInstruments(new, price_of(tick)))
         warn_of_doubtful_kinds(group, instruments)
         return [instrument_view(listing.books[each.symbol]) for each in new]
+
+    def add_strategy(self, legs: Sequence[LegSettings], symbol: Name | None = None) -> views.Instrument:
+        """List a strategy. If it has these legs or their opposite already, it is returned as it is listed."""
+        names = tuple(leg.name() for leg in legs)
+        reported = self._execute(commands.ListStrategy(HOUSE, names, symbol or ""))
+        defined = next(event for event in reported if isinstance(event, events.StrategyDefined))
+        listed = defined.instrument.symbol
+        if symbol not in (None, listed):
+            which = "the opposite legs" if defined.inverted else "these legs"
+            text = f"add_strategy(symbol={symbol!a}) listed nothing: {listed!a} has {which} already"
+            self._hub.warnings.add(("strategy", listed), lambda: text, log_at_once=True)
+        return instrument_view(self._hub.market.listing.books[listed])
 
     def advance_clock(self, seconds: NotNegative) -> views.Status:
         """Move the manual clock on. Everything that falls due on the way happens, in order."""

@@ -26,9 +26,15 @@ class TradingActions(Actions):
         quantity: Quantity,
         price: Number | None = None,
         time_in_force: HouseTimeInForce = "day",
+        post_only: bool = False,
+        max_floor: Quantity | None = None,
+        stop_price: Number | None = None,
     ) -> views.PlacedOrder:
         """Send a house order; without a price, at market. Returns it with its fills."""
         order_type: commands.OrderType = "market" if price is None else "limit"
+        if stop_price is not None:
+            order_type = "stop" if price is None else "stop_limit"
+        instructions = commands.Instructions(post_only, max_floor, price_of(stop_price))
         command = commands.NewOrder(
             HOUSE,
             "",
@@ -39,6 +45,7 @@ class TradingActions(Actions):
             commands.Terms(),
             order_type,
             time_in_force,
+            instructions=None if instructions == commands.Instructions() else instructions,
         )
         reported = self._execute(command)
         accepted = next(event for event in reported if isinstance(event, events.Execution))
@@ -103,8 +110,9 @@ class TradingActions(Actions):
         return trades
 
     def bust(self, trade_id: int) -> views.Trade:
-        """Cancel a trade. Both sides are told."""
-        return _trades(self._execute(commands.BustTrade(trade_id)))[0]
+        """Cancel a trade, or a strategy's trade with all of its legs'. Both sides are told."""
+        self._execute(commands.BustTrade(trade_id))
+        return trade_view(self._hub.market.trades[trade_id])
 
     def cancel_quotes(
         self, maker: str | None = None, group: str | None = None, symbol: str | None = None
@@ -120,4 +128,7 @@ def _firm_sides(slots: Iterable[Slot], which: str) -> Iterator[QuoteSide]:
 
 
 def _trades(reported: list[events.Event]) -> list[views.Trade]:
-    return [trade_view(event) for event in reported if isinstance(event, events.Trade)]
+    """The house order's own, without those of the stops that it set off."""
+    order_id = next(event.order_id for event in reported if isinstance(event, events.Execution))
+    trades = (event for event in reported if isinstance(event, events.Trade))
+    return [trade_view(each) for each in trades if order_id in (each.buy.order_id, each.sell.order_id)]
