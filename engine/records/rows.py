@@ -1,8 +1,9 @@
 """The records that are stored as JSON arrays, each with its fields named in stored order.
 
-These rows are the stored format, and the engine's classes are not: a class can gain or reorder fields
-freely. A change to a row needs a migration in the gateway's store. They are arrays rather than objects
-because a folder holds up to hundreds of thousands of them, and a restart reads them all.
+These rows are the stored format, and the engine's classes are not: a class can gain or reorder fields freely.
+A change to a row needs a migration in the gateway's store, unless it adds a last field whose default holds
+for all that is stored already. They are arrays rather than objects because a folder holds up to hundreds of
+thousands of them, and a restart reads them all.
 """
 
 from collections.abc import Mapping, Sequence

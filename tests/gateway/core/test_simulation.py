@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from simulation import simulate
 
-from quotepit.engine.fills import executions, protecting
+from quotepit.engine.fills import protecting, trades
 from quotepit.engine.model.book import Book
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.gateway.core.connection import Connection
@@ -46,7 +46,7 @@ def forget_protection_in_a_crash(take):
 
 
 def book_only_purchases(move):
-    return lambda market, fill, quantity: move(market, fill, quantity if fill.is_buy else 0)
+    return lambda market, owner, symbol, bought: move(market, owner, symbol, max(bought, 0))
 
 
 @pytest.mark.parametrize(
@@ -64,7 +64,7 @@ def book_only_purchases(move):
             "after its trigger",
         ),
         (Book, "widen", lambda _: lambda *_: None, "crossed"),
-        (executions, "_move_position", book_only_purchases, "bought is not sold"),
+        (trades, "move_position", book_only_purchases, "bought is not sold"),
     ],
     ids=lambda value: value if isinstance(value, str) and " " not in value else "",
 )

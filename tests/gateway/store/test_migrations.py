@@ -116,6 +116,7 @@ def test_a_process_that_dies_in_a_migration_leaves_the_old_format_whole(sample):
 @pytest.mark.parametrize(
     ("kind", "path", "value"),
     [
+        ("order", "$", '[1, "MM1"]'),
         ("order", "$[8]", "[]"),
         ("order", "$[9]", '"lost"'),
         ("trade", "$[2][1]", '"1"'),
@@ -134,9 +135,8 @@ def test_a_value_of_the_wrong_kind_stops_the_start(sample, kind, path, value):
 
 
 def test_a_class_can_gain_a_field_anywhere_without_a_new_format(sample, monkeypatch):
-    wider = namedtuple(
-        "Instrument", ["currency", *Instrument._fields], defaults=["USD"] * (len(Instrument._fields) + 1)
-    )
+    defaults = ["USD", *(Instrument._field_defaults.get(name) for name in Instrument._fields)]
+    wider = namedtuple("Instrument", ["currency", *Instrument._fields], defaults=defaults)
     monkeypatch.setattr(rows, "Instrument", wider)
     folder = sample()
     check_replays(folder)
@@ -148,8 +148,6 @@ def test_a_stored_field_is_added_by_a_migration(sample, monkeypatch):
     with_currency = namedtuple("InstrumentRow", [*rows.InstrumentRow._fields, "currency"], defaults=["EUR"])
     monkeypatch.setattr(rows, "InstrumentRow", with_currency)
     folder = sample()
-    with pytest.raises(StoreError, match="damaged"):
-        check_opens(folder)
 
     def add_currency(database):
         def in_settings(settings):
@@ -178,7 +176,8 @@ def test_every_setting_is_stored_or_left_out_on_purpose():
     }
     # A replay has no use for the last two: its records have their times, and its settings the series.
     assert left_out == {"password", "dictionary", "tls", "start_ns", "sample_day", "describe"}
-    assert set(Instrument._fields) == set(rows.InstrumentRow._fields)
+    # A strategy's legs are stored beside its row.
+    assert set(Instrument._fields) == {*rows.InstrumentRow._fields, "legs"}
 
 
 def test_a_cme_recording_of_format_1_replays_as_it_ran(sample):
