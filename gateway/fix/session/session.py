@@ -9,6 +9,7 @@ from typing import Any, Final, cast
 from quotepit.engine import commands, events
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.core.dispatcher import Dispatcher
+from quotepit.gateway.core.message_rate import MessageRate
 from quotepit.gateway.core.sent import Reply
 from quotepit.gateway.core.session import Outlet, Session, SessionContext
 from quotepit.gateway.core.steps import Burst, Step
@@ -25,7 +26,6 @@ from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.timestamps import format_timestamp
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES
 from quotepit.gateway.fix.session.identity import Identity
-from quotepit.gateway.fix.session.message_rate import MessageRate
 from quotepit.gateway.fix.session.outbound import Outbound, reject_body
 from quotepit.gateway.fix.session.resends import Resends
 from quotepit.gateway.fix.tuned.mass_quotes import FixBurst
