@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from quotepit.engine.refusals import Refusal
-from quotepit.engine.specs import GroupState, Instrument, OnDisconnect
+from quotepit.engine.specs import GroupState, Instrument, OnDisconnect, TraderSpec
 from quotepit.protection.limits import Settings
 
 # (security id, description, symbol or group, expiry, kind, strike), with "" for what was not given.
@@ -431,6 +431,14 @@ class Disconnect(TraderCommand):
     cancel: OnDisconnect | None = None
     # Only what this session placed is cancelled. Empty for all of the trader's sessions.
     channel: str = ""
+
+
+@dataclass(slots=True)
+class SetTraderSpec(Command):
+    """Gives a session's traders other rules and limits than the venue file's, at once. Causes no events."""
+
+    session: str
+    spec: TraderSpec
 
 
 @dataclass(slots=True)

@@ -42,6 +42,7 @@ _HANDLERS: Final[Mapping[type, Callable[[Market, Any], None]]] = {
     commands.CancelQuotes: quote_cancels.cancel_quotes,
     commands.PullQuotes: quote_cancels.pull_quotes,
     commands.Connect: connections.connect,
+    commands.SetTraderSpec: connections.set_trader_spec,
     commands.Disconnect: connections.disconnect,
     commands.DisconnectAll: connections.disconnect_all,
     commands.NewOrder: orders.new_order,

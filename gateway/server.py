@@ -7,7 +7,7 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Final, TypeVar, cast
@@ -17,9 +17,9 @@ from quotepit.gateway import capacity
 from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.connection import Item
 from quotepit.gateway.core.hub import Hub
-from quotepit.gateway.core.sockets import Listener, bind
-from quotepit.gateway.core.wire import Wire
-from quotepit.gateway.errors import QuotepitError, WaitTimeout
+from quotepit.gateway.core.sockets import Listener, TcpListener, bind
+from quotepit.gateway.core.wire import Wire, port_names
+from quotepit.gateway.errors import ConfigError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.listener import HttpListener
 from quotepit.gateway.logs import log
 from quotepit.gateway.polling import Poller
@@ -35,7 +35,7 @@ TICK_SECONDS: Final = 0.025
 @dataclass(frozen=True, slots=True)
 class ServerOptions:
     host: str = "127.0.0.1"
-    # By the wire's name. A wire without a port is off, and 0 picks a free port.
+    # By the wire's name, or as in "backup_fix". A wire without a port is off, and 0 picks a free port.
     wire_ports: Mapping[str, int] = field(default_factory=dict)
     http_port: int | None = 0
     manual_clock: bool = False
@@ -52,7 +52,7 @@ class Server:
         self._engine_task = EngineTask(self._run_batch, capacity.QUEUE_CAPACITY)
         self.hub = Hub(spec, wires, Clock(options.manual_clock), self._submit)
         # As the ready file has them: "fix_port" and so on, with None for what is off.
-        self.ports: dict[str, int | None] = {f"{name}_port": None for name in (*wires, "http")}
+        self.ports: dict[str, int | None] = {f"{name}_port": None for name in (*port_names(wires), "http")}
         self.http: HttpListener | None = None
         self._store: Store | None = None
         self._listeners: list[Listener] = []
@@ -72,11 +72,7 @@ class Server:
 
                 self._store = Store(self.hub, options.data_dir, options.fsync)
                 self._store.recover()
-            for name, port in options.wire_ports.items():
-                self._listeners.append(
-                    await self.hub.wires[name].listen(self.hub.for_wires, options.host, port)
-                )
-                self.ports[f"{name}_port"] = self._listeners[-1].port
+            await self._listen()
             if options.http_port is not None:
                 listening = bind("http", options.host, options.http_port)
                 self.ports["http_port"] = listening.getsockname()[1]
@@ -88,6 +84,21 @@ class Server:
         self._running.add_done_callback(self._engine_ended)
         self.hub.clock.note_turn()
         self._schedule_tick()
+
+    async def _listen(self) -> None:
+        hub, wires, ports = self.hub, port_names(self.hub.wires), self.options.wire_ports
+        for name, port in ports.items():
+            wire = wires[name]
+            if wire.name not in ports:
+                raise ConfigError(f"--backup-{wire.name}-port needs --{wire.name}-port")
+            context = replace(hub.for_wires, is_backup=name != wire.name)
+            self._listeners.append(listener := await wire.listen(context, self.options.host, port))
+            self.ports[f"{name}_port"] = listener.port
+            if f"backup_{name}" in ports and isinstance(listener, TcpListener):
+                hub.failover.wires[name] = listener.refuse
+        # The venue may have stopped while it was failed over.
+        was_on_backup, hub.failover.is_on_backup = hub.failover.is_on_backup, False
+        hub.failover.switch(was_on_backup and bool(hub.failover.wires))
 
     async def stop(self, logout: bool = False) -> None:
         """With `logout`, sessions get a Logout and a moment to answer it."""

@@ -14,6 +14,7 @@ from typer.core import TyperGroup
 
 from quotepit.flags import (
     AutoListFlag,
+    BackupFixPortFlag,
     ConfigFlag,
     FixPortFlag,
     HostFlag,
@@ -111,6 +112,7 @@ def serve(
         str | None,
         _flag("sample", "'today' lists a sample with live expiries, an underlying and obligations."),
     ] = None,
+    backup_fix_port: BackupFixPortFlag = None,
 ) -> None:
     """Run the exchange."""
     # Until the venue is up: everything made on the way is kept, so collecting would only delay it.
@@ -133,7 +135,7 @@ def serve(
         sample=sample,
         data_dir=data_dir,
     )
-    ports = wire_ports(spec.profile, {"fix": fix_port, "sail": sail_port})
+    ports = wire_ports(spec.profile, {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port})
     run(
         spec,
         ServerOptions(host, ports, http_port, manual_clock, token, data_dir, fsync),

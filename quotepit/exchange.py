@@ -44,6 +44,7 @@ class _Setup:
         fsync: bool = False,
         start_time: datetime | str | None = None,
         sample: str | None = None,
+        backup_fix_port: int | None = None,
     ) -> None:
         """`config` is a venue file, or its contents as a mapping. Port 0 picks a free port.
 
@@ -53,7 +54,8 @@ class _Setup:
         self._spec = load_venue(
             config, profile, auto_list, start_time=start_time, sample=sample, data_dir=folder
         )
-        ports = wire_ports(self._spec.profile, {"fix": fix_port, "sail": sail_port}, use_free_ports=True)
+        given = {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port}
+        ports = wire_ports(self._spec.profile, given, use_free_ports=True)
         self._options = ServerOptions(host, ports, http_port, manual_clock, token, folder, fsync)
         self._started: Server | None = None
         self.host = host
@@ -67,6 +69,10 @@ class _Setup:
     @property
     def sail_port(self) -> int | None:
         return self._server.ports["sail_port"]
+
+    @property
+    def backup_fix_port(self) -> int | None:
+        return self._server.ports["backup_fix_port"]
 
     @property
     def http_port(self) -> int | None:
@@ -122,7 +128,7 @@ def _named_arguments(
 ) -> dict[str, Any]:
     bound = inspect.signature(function).bind(None, *arguments, **named).arguments
     del bound["self"]
-    others = bound.pop("settings", {}) | bound.pop("arguments", {})
+    others = bound.pop("settings", {}) | bound.pop("arguments", {}) | bound.pop("keys", {})
     path = bound.get("path") if function is Operations.play_prices else None
     if isinstance(path, PathLike) or (isinstance(path, str) and "\n" not in path):
         bound["path"] = rows_from_file(Path(path))
@@ -207,6 +213,10 @@ class AsyncExchange(_Setup):
     add_instruments = _awaitable(Operations.add_instruments)
     advance_clock = _awaitable(Operations.advance_clock)
     disconnect = _awaitable(Operations.disconnect)
+    add_session = _awaitable(Operations.add_session)
+    set_session = _awaitable(Operations.set_session)
+    fail_over = _awaitable(Operations.fail_over)
+    fail_back = _awaitable(Operations.fail_back)
     add_fault = _awaitable(Operations.add_fault)
     remove_fault = _awaitable(Operations.remove_fault)
     start_market = _awaitable(Operations.start_market)
@@ -317,6 +327,10 @@ class Exchange(_Setup):
     add_instruments = _blocking(Operations.add_instruments)
     advance_clock = _blocking(Operations.advance_clock)
     disconnect = _blocking(Operations.disconnect)
+    add_session = _blocking(Operations.add_session)
+    set_session = _blocking(Operations.set_session)
+    fail_over = _blocking(Operations.fail_over)
+    fail_back = _blocking(Operations.fail_back)
     add_fault = _blocking(Operations.add_fault)
     remove_fault = _blocking(Operations.remove_fault)
     start_market = _blocking(Operations.start_market)

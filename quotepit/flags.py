@@ -36,6 +36,7 @@ AutoListFlag = Annotated[bool, flag("auto-list", "List instruments as they are f
 HostFlag = Annotated[str, flag("host", "The address to listen on.")]
 FixPortFlag = Annotated[int, port_flag("fix-port", "For FIX 4.2, 4.4 and 5.0 SP2.")]
 SailPortFlag = Annotated[int | None, port_flag("sail-port", "Turns SAIL on; under mx it is on, at 9879.")]
+BackupFixPortFlag = Annotated[int | None, port_flag("backup-fix-port", "Turns a backup FIX gateway on.")]
 HttpPortFlag = Annotated[int, port_flag("http-port", "For the console and the control API.")]
 ReadyFileFlag = Annotated[Path | None, flag("ready-file", "Write the ports here, as JSON, once listening.")]
 

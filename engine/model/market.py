@@ -80,6 +80,8 @@ class Market:
         self.now_ns = now_ns
         self.listing = Listing(spec, self.local_time().year)
         self.traders: dict[str, Trader] = {}
+        # By session: those that were set while running. The gateway stores them.
+        self.changed_specs: dict[str, TraderSpec] = {}
         self.timers = Timers()
         self.events: list[Event] = []
         self.stamp = self.last_order_id = self.last_exec_id = self.last_trade_id = 0
@@ -131,8 +133,10 @@ class Market:
         """For questions, which must not add a trader."""
         if trader_id in self.traders:
             return self.traders[trader_id]
-        spec = self.spec.sessions.get(trader_id, self.spec.default_trader)
-        return Trader(trader_id, TraderSpec() if is_venue_trader(trader_id) else spec)
+        return Trader(trader_id, TraderSpec() if is_venue_trader(trader_id) else self.trader_spec(trader_id))
+
+    def trader_spec(self, session: str) -> TraderSpec:
+        return self.changed_specs.get(session) or self.spec.sessions.get(session, self.spec.default_trader)
 
     def traders_named(self, name: str | None) -> list[Trader]:
         """One trader, if it is known, or with None all of them."""

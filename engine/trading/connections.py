@@ -1,6 +1,6 @@
 """A trader's logon, and what the end of its connection cancels."""
 
-from quotepit.engine.commands import Connect, Disconnect, DisconnectAll, Terms
+from quotepit.engine.commands import Connect, Disconnect, DisconnectAll, SetTraderSpec, Terms
 from quotepit.engine.events import QuotesRemoved
 from quotepit.engine.fills import executions, protecting
 from quotepit.engine.fills.removal import clear_side, remove_quotes
@@ -13,10 +13,19 @@ def apply_session_settings(
     market: Market, trader: Trader, session: str, bulk_quoting: bool, basic_only: bool
 ) -> None:
     trader.session, trader.bulk_quoting, trader.basic_protection_only = session, bulk_quoting, basic_only
-    trader.spec = market.spec.sessions.get(session, market.spec.default_trader)
+    trader.spec = market.trader_spec(session)
     trader.rules = BULK_QUOTING_RULES if bulk_quoting else trader.spec.rules
     protecting.refresh_limits(market, trader)
     market.touch_trader(trader)
+
+
+def set_trader_spec(market: Market, command: SetTraderSpec) -> None:
+    market.changed_specs[command.session] = command.spec
+    for trader in market.traders.values():
+        if trader.session == command.session:
+            apply_session_settings(
+                market, trader, trader.session, trader.bulk_quoting, trader.basic_protection_only
+            )
 
 
 def connect(market: Market, command: Connect) -> None:

@@ -3,13 +3,14 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, get_type_hints
+from typing import Any, Final, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.settings.mistakes import explain
 from quotepit.gateway.settings.protection import ProtectionSettings
+from quotepit.gateway.settings.sessions import SessionKeys
 from quotepit.gateway.settings.values import Model
 
 
@@ -19,6 +20,14 @@ class _WithQueryArguments(Model):
     model_config = ConfigDict(extra="allow")
 
 
+# By the name of an operation's `**` parameter.
+_OTHER_ARGUMENTS: Final[Mapping[str, type[BaseModel]]] = {
+    "settings": ProtectionSettings,
+    "keys": SessionKeys,
+    "arguments": _WithQueryArguments,
+}
+
+
 @cache
 def arguments_model(function: Callable[..., Any]) -> type[BaseModel]:
     hints = get_type_hints(function, include_extras=True)
@@ -26,7 +35,7 @@ def arguments_model(function: Callable[..., Any]) -> type[BaseModel]:
     fields: dict[str, Any] = {}
     for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
         if parameter.kind is parameter.VAR_KEYWORD:
-            base = ProtectionSettings if name == "settings" else _WithQueryArguments
+            base = _OTHER_ARGUMENTS[name]
         else:
             fields[name] = hints[name], ... if parameter.default is parameter.empty else parameter.default
     return create_model(function.__name__.title().replace("_", "") + "Request", __base__=base, **fields)

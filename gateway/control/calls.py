@@ -18,6 +18,7 @@ from quotepit.gateway.control.saved_scenario import remember_action, waits_for_c
 from quotepit.gateway.control.waits import Wait, Waits
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import OperationError
+from quotepit.gateway.settings.sessions import SECRET_KEYS
 
 _NOT_FOUND: Final = frozenset({"unknown_instrument", "unknown_group", "unknown_order", "unknown_trade"})
 
@@ -35,7 +36,8 @@ def perform(hub: Hub, name: str, arguments: BaseModel) -> Any:
         hub.counters.attempt(partial(remember_action, hub, name, arguments, result, waits))
     # A reset starts the recording afresh.
     if hub.recorder.is_on and name in ACTIONS and name != "reset":
-        hub.recorder.add("operation", name, arguments.model_dump_json(exclude_unset=True).encode(), time_ns)
+        recorded = arguments.model_dump_json(exclude_unset=True, exclude=set(SECRET_KEYS))
+        hub.recorder.add("operation", name, recorded.encode(), time_ns)
     return result
 
 

@@ -32,8 +32,7 @@ def _described(happening: Happening) -> tuple[EventKind, dict[str, Any]]:
             }
         case events.GroupStateChanged(group=group, state=state):
             return "state", {"group": group, "symbol": None, "state": state}
-        case events.InstrumentStateChanged(instrument=instrument, reserved=reserved):
-            state_now = "reserved" if reserved else "released"
+        case events.InstrumentStateChanged(instrument=instrument, state=state_now):
             return "state", {"group": instrument.group, "symbol": instrument.symbol, "state": state_now}
         case events.DayStarted(day_number=day):
             return "day", {"day": day}

@@ -13,6 +13,7 @@ from quotepit.engine.queries import theoretical_opening
 from quotepit.engine.strategies import shape_of
 from quotepit.gateway.control import views
 from quotepit.gateway.control.chain_rows import ChainRow
+from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.core.session import Session
 from quotepit.gateway.formatting import format_amount, to_datetime
 from quotepit.protection.guard import Guard
@@ -115,6 +116,20 @@ def session_view(session: Session) -> views.Session:
         session.committed_next_in,
         session.sent.next_number,
         session.logons,
+        None if session.connection is None else "backup" if session.connection.is_backup else "primary",
+    )
+
+
+def settings_view(hub: Hub, name: str) -> views.SessionSettings:
+    spec, trader = hub.spec.session(name), hub.market.trader_spec(name)
+    return views.SessionSettings(
+        name,
+        spec.profile,
+        None if trader.groups is None else sorted(trader.groups),
+        spec.password is not None or spec.password_hash is not None,
+        spec.is_drop_copy,
+        trader.on_disconnect,
+        trader.rules.max_entries,
     )
 
 

@@ -20,6 +20,7 @@ _KIND_OF_ARGUMENT: Final[Mapping[str, Kind]] = {
     "maker": "trader",
     "trader": "trader",
     "session": "session",
+    "comp_id": "session",
     "symbol": "symbol",
     "group": "group",
     "type": "type",

@@ -340,6 +340,7 @@ class Queries:
             resets=hub.counters.resets,
             slow_entries={reason: count for reason, count in market.slow_entries.most_common() if count},
             slow_share=round(market.slow_entries.total() / (market.entries_seen or 1), 6),
+            failed_over=hub.failover.is_on_backup,
         )
 
     def _trades_dropped(self) -> int:

@@ -3,6 +3,7 @@
 from quotepit.engine import commands
 from quotepit.gateway.core.conduct import ConductRecord
 from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.session_changes import undo_changed_sessions
 
 
 def reset_venue(hub: Hub, keep_sessions: bool) -> None:
@@ -19,6 +20,8 @@ def reset_venue(hub: Hub, keep_sessions: bool) -> None:
             session.disconnect_traders()
     if not keep_sessions:
         _forget_sessions(hub)
+    undo_changed_sessions(hub)
+    hub.failover.switch(to_backup=False)
 
     hub.messages.clear()
     hub.counters.triggers = 0

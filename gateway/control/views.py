@@ -7,6 +7,7 @@ from typing import Literal
 
 from quotepit.engine.events import Outcome
 from quotepit.engine.model.market import LimitSource
+from quotepit.engine.specs import OnDisconnect
 from quotepit.engine.strategies import Shape
 
 Side = Literal["buy", "sell"]
@@ -221,6 +222,20 @@ class Session:
     next_in: int
     next_out: int
     logons: int
+    # Where it is connected, if it is.
+    gateway: Literal["primary", "backup"] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class SessionSettings:
+    comp_id: str
+    profile: str
+    # None for all of them.
+    groups: list[str] | None
+    has_password: bool
+    drop_copy: bool
+    cancel_on_disconnect: OnDisconnect
+    max_entries: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -302,3 +317,4 @@ class Status:
     # Mass Quote entries that did not take the quick path, by reason, and their share of all, from 0 to 1.
     slow_entries: dict[str, int] = field(default_factory=dict, hash=False)
     slow_share: float = 0
+    failed_over: bool = False

@@ -29,6 +29,7 @@ from quotepit.gateway import capacity
 from quotepit.gateway.core.clock import SocketTime
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.event_log import Logout
+from quotepit.gateway.core.failover import Failover
 from quotepit.gateway.core.faults import FaultKind
 from quotepit.gateway.core.output import Output, Transport
 from quotepit.gateway.core.session import Session, SessionContext
@@ -80,6 +81,9 @@ class ConnectionContext:
     counters: Counters
     # Puts an item into the engine's queue.
     submit: Callable[[Item], None]
+    failover: Failover
+    # Whether it came to the wire's backup port.
+    is_backup: bool = False
 
 
 class Connection(ABC):
@@ -95,6 +99,7 @@ class Connection(ABC):
         self.transport = transport
         # The client's address.
         self.peer = peer
+        self.is_backup = context.is_backup
         self.session: Session | None = None
         # The name that its logon gave, under which the log files a refusal.
         self.claimed_name = ""
@@ -237,6 +242,13 @@ class Connection(ABC):
         if self.session is not None and self._table.rival(self.name, self.session.channel, self.wire) is None:
             self.session.rewind_input()
         self._pending.after_step.append(partial(self._close, reason))
+
+    def fail_over(self) -> bool:
+        """From the engine task: the primary gateways have failed. Returns whether that cut a session."""
+        if not (self.takes_input and self.context.failover.is_down(self.wire, self.is_backup)):
+            return False
+        self.drop("the primary gateway has failed")
+        return self.session is not None
 
     def write(self, data: bytes) -> SocketTime:
         """What it returns will hold the time of the write."""

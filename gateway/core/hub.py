@@ -5,18 +5,21 @@ and connections are handed the parts that they need, and never see it.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from quotepit.engine.core import Engine
 from quotepit.engine.model.market import Market
 from quotepit.gateway.core.action_history import ActionHistory
 from quotepit.gateway.core.batch import BatchRunner
+from quotepit.gateway.core.changed_sessions import ChangedSessions
 from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.connection import ConnectionContext, ConnectionTable, Item
 from quotepit.gateway.core.counters import Counters
 from quotepit.gateway.core.dispatcher import Dispatcher
 from quotepit.gateway.core.endings import Endings
 from quotepit.gateway.core.event_log import EventLog
+from quotepit.gateway.core.failover import Failover
 from quotepit.gateway.core.faults import Faults
 from quotepit.gateway.core.message_log import MessageLog
 from quotepit.gateway.core.operator_warnings import OperatorWarnings
@@ -34,7 +37,10 @@ class Hub:
         self, spec: VenueSpec, wires: Mapping[str, Wire], clock: Clock, submit: Callable[[Item], None]
     ) -> None:
         """`submit` queues an item, for a later call of `batches.run`."""
+        spec = replace(spec, changed_sessions={})
         self.spec, self.wires, self.clock = spec, wires, clock
+        self.changed_sessions = ChangedSessions()
+        self.failover = Failover()
         self.sessions = SessionRegistry()
         self.connections = ConnectionTable()
         pending = Pending()
@@ -55,7 +61,7 @@ class Hub:
             spec, clock, self.dispatcher, feed, self.messages, self.faults, self.recorder, pending
         )
         self.for_wires = ConnectionContext(
-            for_sessions, self.sessions, self.connections, self.counters, submit
+            for_sessions, self.sessions, self.connections, self.counters, submit, self.failover
         )
         self.batches = BatchRunner(for_sessions, self.sessions, self.counters)
 

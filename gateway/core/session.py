@@ -29,7 +29,7 @@ from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.core.stored_list import StoredList
 from quotepit.gateway.feed.book_feed import BookFeed
 from quotepit.gateway.logs import Throttle
-from quotepit.gateway.spec import VenueSpec
+from quotepit.gateway.spec import SessionSpec, VenueSpec
 
 _NOT_CONNECTED: Final = "the client was not connected; the message is kept for a resend"
 _HIDING_FAULTS: Final[tuple[FaultKind, ...]] = ("delay", "withhold", "silence", "garble")
@@ -53,6 +53,7 @@ class Outlet(Protocol):
     """A connection, as the session that writes to it sees it. `Connection` explains each member."""
 
     peer: str
+    is_backup: bool
     state: ConnectionState
     faults: frozenset[FaultKind]
     last_sent_ns: int
@@ -210,6 +211,10 @@ class Session(ABC):
         self.release_withheld()
         self.context.recorder.add("logout", self.key)
         self.disconnect_traders()
+
+    def adopt(self, spec: SessionSpec) -> None:
+        """Its settings were changed, in ways that can apply while it is logged on."""
+        self.spec = spec
 
     def release_trader(self, trader: str) -> None:  # noqa: B027 - only SAIL keeps a list of its traders
         """Another session speaks for this trader now."""

@@ -1,17 +1,18 @@
 """Listening for TCP, and joining each socket to a `Connection`."""
 
 import asyncio
+import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from ssl import SSLContext
-from typing import Final, NamedTuple, cast
+from typing import Final, Protocol, cast
 
 from quotepit.gateway import capacity
 from quotepit.gateway.core.connection import Connection, ConnectionContext
 from quotepit.gateway.core.output import Transport
-from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.errors import ConfigError, OperationError
 from quotepit.gateway.logs import Throttle
 
 _BACKLOG: Final = 2048
@@ -19,9 +20,10 @@ _BACKLOG: Final = 2048
 Connector = Callable[[ConnectionContext, Transport, str], Connection]
 
 
-class Listener(NamedTuple):
+class Listener(Protocol):
     port: int
-    close: Callable[[], None]
+
+    def close(self) -> None: ...
 
 
 def bind(name: str, host: str, port: int) -> socket.socket:
@@ -38,18 +40,49 @@ def bind(name: str, host: str, port: int) -> socket.socket:
     return listening
 
 
-async def accept_connections(
-    listening: socket.socket, context: ConnectionContext, connect: Connector, tls: SSLContext | None
-) -> Listener:
-    port, factory = (
-        listening.getsockname()[1],
-        partial(_Socket, context, connect, Throttle(), tls is not None),
-    )
-    timeout = capacity.LOGON_TIMEOUT_NS / capacity.SECOND_NS if tls else None
-    server = await asyncio.get_running_loop().create_server(
-        factory, sock=listening, ssl=tls, backlog=_BACKLOG, ssl_handshake_timeout=timeout
-    )
-    return Listener(port, server.close)
+class TcpListener:
+    def __init__(
+        self, listening: socket.socket, context: ConnectionContext, connect: Connector, tls: SSLContext | None
+    ) -> None:
+        self._socket, self._address = listening, listening.getsockname()
+        self.port: int = self._address[1]
+        self._factory, self._tls = partial(_Socket, context, connect, Throttle(), tls is not None), tls
+        self._server: asyncio.AbstractServer | None = None
+        self._starting: asyncio.Task[None] | None = None
+
+    async def start(self) -> None:
+        timeout = capacity.LOGON_TIMEOUT_NS / capacity.SECOND_NS if self._tls else None
+        self._server = await asyncio.get_running_loop().create_server(
+            self._factory, sock=self._socket, ssl=self._tls, backlog=_BACKLOG, ssl_handshake_timeout=timeout
+        )
+
+    def close(self) -> None:
+        if self._starting is not None:
+            self._starting.cancel()
+        if self._server is not None:
+            self._server.close()
+        self._socket.close()
+        self._server = self._starting = None
+
+    def refuse(self, is_refusing: bool) -> None:
+        """Have the system refuse connections, as it does for a gateway that has died, or accept them again.
+
+        The port stays bound meanwhile, so that nothing else is given it.
+        """
+        self.close()
+        self._socket = socket.socket(self._socket.family)
+        if os.name == "posix":
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            self._socket.bind(self._address)
+            if not is_refusing:
+                self._socket.listen(_BACKLOG)
+        except OSError as error:
+            if not is_refusing:
+                raise OperationError(f"cannot listen on port {self.port} again: {error.strerror}") from None
+        if not is_refusing:
+            self._socket.setblocking(False)
+            self._starting = asyncio.ensure_future(self.start())
 
 
 class _Socket(asyncio.BufferedProtocol):
@@ -75,7 +108,11 @@ class _Socket(asyncio.BufferedProtocol):
         # asyncio's own loop sets this only for sockets that it made.
         with suppress(OSError):
             transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._connection = self._connect(context, stream, peer)
+        self._connection = connection = self._connect(context, stream, peer)
+        if context.failover.is_down(connection.wire, connection.is_backup):
+            # It was accepted just before the port closed.
+            connection.finish("the primary gateway has failed")
+            stream.abort()
 
     def get_buffer(self, sizehint: int) -> memoryview:
         return self._buffer

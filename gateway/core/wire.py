@@ -8,7 +8,7 @@ from quotepit.gateway.core.connection import Connection, ConnectionContext
 from quotepit.gateway.core.message_log import Direction
 from quotepit.gateway.core.output import Transport
 from quotepit.gateway.core.session import Session, SessionContext
-from quotepit.gateway.core.sockets import Listener, accept_connections, bind
+from quotepit.gateway.core.sockets import Listener, TcpListener, bind
 
 
 class Description(NamedTuple):
@@ -29,11 +29,16 @@ class Wire(ABC):
     default_port: int
     # Whether the venue file's `tls` applies to its port.
     uses_tls = False
+    # Whether it can listen on a second port, as `backup_fix_port`.
+    has_backup = False
 
     async def listen(self, context: ConnectionContext, host: str, port: int) -> Listener:
         """Start serving. This is for TCP; a wire on UDP overrides it. Raises `ConfigError`."""
         tls = context.for_sessions.spec.tls if self.uses_tls else None
-        return await accept_connections(bind(self.name, host, port), context, self.connect, tls)
+        flag = f"backup-{self.name}" if context.is_backup else self.name
+        listener = TcpListener(bind(flag, host, port), context, self.connect, tls)
+        await listener.start()
+        return listener
 
     @abstractmethod
     def connect(self, context: ConnectionContext, transport: Transport, peer: str) -> Connection:
@@ -61,3 +66,8 @@ class Wire(ABC):
     @abstractmethod
     def describe(self, data: bytes, direction: Direction, max_bytes: int | None) -> Description:
         """Of a message that is longer than `max_bytes`, only the beginning."""
+
+
+def port_names(wires: Mapping[str, Wire]) -> dict[str, Wire]:
+    """Each port that can be asked for, as in "fix" and "backup_fix", with its wire."""
+    return {**wires, **{f"backup_{name}": wire for name, wire in wires.items() if wire.has_backup}}

@@ -21,6 +21,7 @@ class FixWire(Wire):
     title = "FIX"
     default_port = 9878
     uses_tls = True
+    has_backup = True
 
     def __init__(self, dialects: Mapping[str, FixDialect]) -> None:
         """`dialects` is by profile: sessions of one venue may each follow another."""

@@ -82,6 +82,10 @@ ROUTES: Final = (
     Route("POST", "/api/day", "next_day"),
     Route("POST", "/api/clock", "advance_clock", {"seconds": "advance"}),
     Route("POST", "/api/sessions/disconnect", "disconnect"),
+    Route("POST", "/api/sessions", "add_session"),
+    Route("POST", "/api/sessions/settings", "set_session"),
+    Route("POST", "/api/fail-over", "fail_over"),
+    Route("POST", "/api/fail-back", "fail_back"),
     Route("POST", "/api/sessions/probe", "probe"),
     Route("POST", "/api/disrupt", "disrupt"),
     Route("POST", "/api/wait/pause", "pause"),
@@ -132,6 +136,7 @@ class OpenWire(BaseModel):
     title: str
     port: int
     tls: bool
+    backup_port: int | None = None
 
 
 class Access(BaseModel):
@@ -315,7 +320,13 @@ def _shared_app() -> FastAPI:
             anyone_may_log_on=not spec.sessions,
             tls=spec.tls is not None,
             wires=[
-                OpenWire(name=name, title=wire.title, port=port, tls=wire.uses_tls and spec.tls is not None)
+                OpenWire(
+                    name=name,
+                    title=wire.title,
+                    port=port,
+                    tls=wire.uses_tls and spec.tls is not None,
+                    backup_port=venue.ports.get(f"backup_{name}_port"),
+                )
                 for name, wire in venue.hub.wires.items()
                 if (port := venue.ports[f"{name}_port"]) is not None
             ],

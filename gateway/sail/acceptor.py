@@ -1,6 +1,5 @@
 """One SAIL connection at the venue: TC, sequence checks, heartbeats and technical errors."""
 
-import hmac
 import logging
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -157,17 +156,12 @@ class SailConnection(Connection):
 
     def _connection_fault(self, message: Mapping[str, Any]) -> tuple[TechnicalError, int, str] | None:
         spec, user = self.context.for_sessions.spec, message["user"]
-        password, session_id = (
-            spec.session(user).password,
-            f"{self.context.for_sessions.dispatcher.market.day_number % 10_000:04}",
-        )
+        session_id = f"{self.context.for_sessions.dispatcher.market.day_number % 10_000:04}"
         if message["protocol"] not in ("A0", "A4"):
             return TechnicalError.UNKNOWN_PROTOCOL, _PROTOCOL_AT, "the protocol must be A0 or A4"
         if not user or not user.isprintable() or not spec.admits(user) or spec.session(user).is_drop_copy:
             return TechnicalError.BAD_USER_OR_PASSWORD, _USER_AT, f"user {user!a} may not connect"
-        if password is not None and not hmac.compare_digest(
-            message["password"].encode("latin-1"), password.encode()
-        ):
+        if not spec.session(user).accepts_password(message["password"].encode("latin-1")):
             return TechnicalError.BAD_USER_OR_PASSWORD, _PASSWORD_AT, "the password is wrong"
         if message["session"] not in ("", session_id):
             return TechnicalError.WRONG_SESSION_ID, _SESSION_AT, f"the session id is {session_id}, or blank"

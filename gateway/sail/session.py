@@ -274,7 +274,7 @@ class SailSession(Session):
         for other in self.dispatcher.recipients.of(trader):
             if other is not self and other.logged_on:
                 raise Refused("not_permitted", f"trader {trader} is connected through session {other.name}")
-        if trader != self.name and trader in self.context.spec.sessions:
+        if trader != self.name and self.context.spec.lists(trader):
             raise Refused("not_permitted", f"{trader} is a session of its own in the venue file")
         if trader not in self.traders and len(self.traders) >= capacity.MAX_TRADERS_PER_SESSION:
             raise Refused("capacity", f"the limit is {capacity.MAX_TRADERS_PER_SESSION} traders on a session")

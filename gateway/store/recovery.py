@@ -6,12 +6,14 @@ from typing import Any
 from quotepit.engine.commands import DisconnectAll, RestoreMarket
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.report.restoring import restore_reporter
+from quotepit.gateway.session_changes import restore_changed_sessions
 from quotepit.gateway.simulated.living_market import LivingMarket
 from quotepit.gateway.store.session_records import read_sessions
 
 
 def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
     """`read` gives the records of one kind, by key. Raises `Refused` where they do not fit the venue."""
+    restore_changed_sessions(hub, read("changed_session"))
     is_manual = hub.clock.manual_ns is not None
     hub.dispatcher.execute_or_raise(RestoreMarket(read, keeps_stored_time=is_manual))
     if is_manual:

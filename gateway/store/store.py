@@ -79,6 +79,7 @@ class Store:
                 self._continue_market_time()
                 restore_hub(hub, read)
                 hub.counters.trade_id_at_reset = checked(self._venue.get("trade_id_at_reset", 0), int)
+                hub.failover.is_on_backup = checked(self._venue.get("failed_over", False), bool)
                 stopped_ns = next((counters["now_ns"] for counters in read("market")), None)
             except Refused as refused:
                 raise self._misfit(refused.refusal.text) from None
@@ -100,6 +101,8 @@ class Store:
         sessions = list(hub.sessions) if was_reset else changed_sessions
         changed, inputs = list(self._changes.take()), hub.recorder.inputs
         changed += hub.dispatcher.reactions.take_records()
+        if hub.changed_sessions.unsaved:
+            changed += hub.changed_sessions.take_records()
         changed += hub.dispatcher.reporter.records(is_storing_anyway=bool(changed or sessions or inputs))
         if not (changed or sessions or inputs):
             return
@@ -111,6 +114,7 @@ class Store:
             "market_offset_ns": hub.clock.market_offset_ns,
             "sample_day": hub.spec.sample_day,
             "trade_id_at_reset": hub.counters.trade_id_at_reset,
+            "failed_over": hub.failover.is_on_backup,
         }
         if venue != self._venue or was_reset:
             self._venue = venue

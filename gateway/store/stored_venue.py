@@ -31,9 +31,10 @@ from quotepit.gateway.spec import SessionSpec, VenueSpec
 from quotepit.protection.limits import exact
 
 _STORED_FIELDS: Final[Mapping[type, str]] = {
-    VenueSpec: "market profile comp_id default_session sessions",
+    VenueSpec: "market profile comp_id default_session sessions profile_rules",
     SessionSpec: "profile reset_on_logon timestamp_decimals status_quote_id reject_rate logout_rate "
-    "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions",
+    "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions "
+    "order_reject_rate order_logout_rate cancel_reject_rate cancel_logout_rate",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
     "product_line opening restricted instruments expiry_time underlying obligations strategies legging "
@@ -64,6 +65,7 @@ def decode_venue(blob: bytes) -> VenueSpec:
         comp_id=venue["comp_id"],
         default_session=_session(venue["default_session"]),
         sessions={name: _session(session) for name, session in venue["sessions"].items()},
+        profile_rules={name: QuotingRules(**rules) for name, rules in venue.get("profile_rules", {}).items()},
     )
 
 

@@ -38,11 +38,12 @@ from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec.dictionary import Dictionary, DictionaryError, load_dictionary
 from quotepit.gateway.settings.instruments import InstrumentSettings, warn_of_doubtful_kinds
 from quotepit.gateway.settings.mistakes import explain
+from quotepit.gateway.settings.sessions import changed_session, changed_trader
 from quotepit.gateway.settings.values import amount_of, price_of
 from quotepit.gateway.spec import SessionSpec, VenueSpec
 from quotepit.gateway.text_files import UnreadableFile, read_text
 from quotepit.protection.limits import exact
-from quotepit.registry import DEFAULT_PROFILE, venue_named
+from quotepit.registry import DEFAULT_PROFILE, all_venues, venue_named
 
 MAX_VENUE_FILE_BYTES: Final = 64 * 1024 * 1024
 _PASTING_MISHAPS: Final = (
@@ -169,6 +170,7 @@ class _Builder:
             start_ns,
             sample_day,
             partial(venue_table, file, self._folder.absolute(), sample_day, only_groups),
+            {venue.name: venue.rules for venue in all_venues()},
         )
 
     def _groups(self) -> list[GroupSpec]:
@@ -225,32 +227,12 @@ class _Builder:
 
     def _trader(self, options: SessionOptions) -> TraderSpec:
         rules = venue_named(options.profile or self._file.profile).rules
-        groups = options.groups if isinstance(options, SessionSettings) else None
-        return TraderSpec(
-            replace(rules, max_entries=options.max_entries or rules.max_entries),
-            None if groups is None else frozenset(groups),
-            options.cancel_on_disconnect,
-            options.protection.layer() if options.protection else {},
-            {code: settings.layer() for code, settings in options.group_protection.items()},
-        )
+        return changed_trader(TraderSpec(rules), options, rules)
 
     def _session(self, options: SessionOptions) -> SessionSpec:
-        spec = SessionSpec(
-            profile=options.profile or self._file.profile,
-            reset_on_logon=options.reset_on_logon,
-            sub_id_sessions=options.sub_id_sessions,
-            dictionary=self._dictionary(options.dictionary) if options.dictionary else None,
-            timestamp_decimals=options.timestamp_decimals,
-            status_quote_id=options.status_quote_id,
-            reject_rate=options.rate_limit.reject if options.rate_limit else None,
-            logout_rate=options.rate_limit.logout if options.rate_limit else None,
-            heartbeat_seconds=options.sail_heartbeat,
-            strict=options.strict,
-        )
-        if not isinstance(options, SessionSettings):
-            return spec
-        copies_of = None if options.copies_of is None else frozenset(options.copies_of)
-        return replace(spec, password=options.password, is_drop_copy=options.drop_copy, copies_of=copies_of)
+        dictionary = self._dictionary(options.dictionary) if options.dictionary else None
+        profile = self._file.profile
+        return changed_session(SessionSpec(profile, dictionary=dictionary), options, profile)
 
     def _dictionary(self, names: list[str]) -> Dictionary:
         if tuple(names) not in self._dictionaries:

@@ -6,15 +6,13 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from quotepit.engine.capacity import MAX_ENTRIES
-from quotepit.engine.model.traders import is_venue_trader
-from quotepit.engine.specs import GroupState, OnDisconnect
+from quotepit.engine.specs import GroupState
 from quotepit.gateway.settings.instruments import ChainSettings, InstrumentSettings, StrategySettings
 from quotepit.gateway.settings.obligations import ObligationSettings
 from quotepit.gateway.settings.protection import LimitSettings, ProtectionSettings
+from quotepit.gateway.settings.sessions import CompId, SessionKeys, SharedKeys
 from quotepit.gateway.settings.underlying import UnderlyingSettings
 from quotepit.gateway.settings.values import Count, Model, Name, NotNegative, Positive
-from quotepit.gateway.spec import StatusQuoteId
 from quotepit.registry import DEFAULT_PROFILE, profile_names
 
 
@@ -101,40 +99,18 @@ class GroupSettings(Model):
         return bands
 
 
-class RateSettings(Model):
-    reject: Count | None = None
-    logout: Count | None = None
-
-
-class SessionOptions(Model):
+class SessionOptions(SharedKeys):
     """What `[session_defaults]` sets for every session, and a `[[session]]` for itself."""
 
     profile: ProfileName | None = None
-    reset_on_logon: bool = False
-    sub_id_sessions: bool = False
     dictionary: Paths | None = None
-    strict: bool = False
-    cancel_on_disconnect: OnDisconnect = "quotes"
-    max_entries: Annotated[int, Field(ge=1, le=MAX_ENTRIES)] | None = None
-    status_quote_id: StatusQuoteId = "message"
-    timestamp_decimals: Literal[0, 3, 6, 9] = 3
-    rate_limit: RateSettings | None = None
-    sail_heartbeat: Annotated[int, Field(ge=1, le=3600)] = 30
-    protection: ProtectionSettings | None = None
-    group_protection: dict[str, ProtectionSettings] = Field(default_factory=dict)
 
 
-class SessionSettings(SessionOptions):
-    comp_id: Name
-    password: Annotated[str, Field(min_length=1)] | None = None
-    groups: list[Name] | None = None
-    drop_copy: bool = False
-    copies_of: list[Name] | None = None
+class SessionSettings(SessionOptions, SessionKeys):
+    comp_id: CompId
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if is_venue_trader(self.comp_id):
-            raise ValueError("comp_id may not start with a bracket: those names are the venue's own")
         if self.copies_of is not None and not self.drop_copy:
             raise ValueError("copies_of needs drop_copy = true")
         return self

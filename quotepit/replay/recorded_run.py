@@ -26,7 +26,7 @@ from quotepit.replay.venues import VenueChoice, same_limits
 
 # The other faults act on a connection, and what they did to it is recorded as a logout.
 _MARKET_FAULTS: Final = ("reject", "fill_before_cancel")
-_PLAYED_OPERATIONS: Final = ACTIONS - {"reset", "disconnect"}
+_PLAYED_OPERATIONS: Final = ACTIONS - {"reset", "disconnect", "fail_over", "fail_back"}
 _LISTING_RECORDS: Final = ("added_group", "added_instrument")
 
 
@@ -111,6 +111,7 @@ class _Run:
         self._player.move_to(json.loads(record.data)["stopped_ns"])
         self._player.run()
         sessions = [each for session in hub.sessions for each in session_records(session, everything=True)]
+        sessions += hub.changed_sessions.take_records(everything=True)
         measured = hub.dispatcher.reporter.records(is_storing_anyway=True)
         for kind, key, value in [*self._changes.take(), self._changes.counters(), *sessions, *measured]:
             if value is None:

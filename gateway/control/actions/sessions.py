@@ -1,16 +1,19 @@
-"""Disconnects, faults, and the reset of the whole venue."""
+"""Sessions and their gateways, faults, and the reset of the whole venue."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from quotepit.gateway import capacity
 from quotepit.gateway.control import views
 from quotepit.gateway.control.actions.base import Actions, Quantity, SessionName
+from quotepit.gateway.control.market_views import settings_view
 from quotepit.gateway.control.names import nearest_name_hint, remember_names
 from quotepit.gateway.control.reset import reset_venue
 from quotepit.gateway.core.faults import LASTING, Fault, FaultKind
 from quotepit.gateway.errors import OperationError
+from quotepit.gateway.session_changes import change_session
+from quotepit.gateway.settings.sessions import CompId, SessionKeys
 from quotepit.gateway.settings.values import Count, Name, Positive
 
 
@@ -78,6 +81,38 @@ class SessionActions(Actions):
             del active[each]
         self._hub.sessions.obey_lasting_faults()
         return len(names)
+
+    def add_session(self, comp_id: CompId, **keys: Any) -> views.SessionSettings:
+        """List a session, with a `[[session]]`'s keys. A venue that lets anyone log on goes on doing so."""
+        if self._hub.spec.lists(comp_id):
+            raise OperationError(f"{comp_id!a} is listed already; change it with set_session")
+        change_session(self._hub, comp_id, SessionKeys(**keys))
+        for kind in ("session", "trader"):
+            self._hub.warnings.remember(kind, [comp_id])
+        return settings_view(self._hub, comp_id)
+
+    def set_session(self, comp_id: CompId, **keys: Any) -> views.SessionSettings:
+        """Change the keys that are given, and leave the session's others as they are."""
+        if not self._hub.spec.admits(comp_id):
+            hint = nearest_name_hint(self._hub, "session", comp_id)
+            raise OperationError(f"{comp_id!a} is not listed; use add_session{hint}", not_found=True)
+        if not keys:
+            raise OperationError("give at least one of the session's keys")
+        change_session(self._hub, comp_id, SessionKeys(**keys))
+        return settings_view(self._hub, comp_id)
+
+    def fail_over(self) -> int:
+        """Cut the primary gateway's connections, and refuse new ones there. Returns how many were cut."""
+        failover = self._hub.failover
+        if not failover.wires:
+            raise OperationError("the venue has no backup gateway; start it with --backup-fix-port")
+        failover.switch(to_backup=True)
+        return sum(connection.fail_over() for connection in list(self._hub.connections.open))
+
+    def fail_back(self) -> views.Status:
+        """Let the primary gateway take connections again. Those on the backup stay."""
+        self._hub.failover.switch(to_backup=False)
+        return self.status()
 
     def reset(self, keep_sessions: bool = False) -> views.Status:
         """Return to the start. With `keep_sessions`, clients stay logged on and keep their numbers."""

@@ -4,7 +4,6 @@ A session takes its dialect's tables when it is made, so a dialect adds no calls
 To make one, start from `STANDARD_DIALECT` with `dataclasses.replace`, and extend the tables that differ.
 """
 
-import hmac
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Final
@@ -64,7 +63,7 @@ class FixDialect:
 
 def check_password(logon: Message, spec: SessionSpec, version: Version) -> str | None:
     given = logon.values.get(tags.Password) or logon.values.get(tags.RawData, "")
-    if spec.password is None or hmac.compare_digest(given.encode("latin-1"), spec.password.encode()):
+    if spec.accepts_password(given.encode("latin-1")):
         return None
     where = "RawData(96)" if version.level == 42 else "Password(554)"
     return f"the password in {where} is {'wrong' if given else 'missing'}"

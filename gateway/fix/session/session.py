@@ -1,7 +1,7 @@
 """A FIX session as the engine task sees it: requests come in, and events go out as messages."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import repeat
 from typing import Any, Final, cast
@@ -9,7 +9,7 @@ from typing import Any, Final, cast
 from quotepit.engine import commands, events
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.core.dispatcher import Dispatcher
-from quotepit.gateway.core.message_rate import MessageRate
+from quotepit.gateway.core.message_rate import rates_of
 from quotepit.gateway.core.sent import Reply
 from quotepit.gateway.core.session import Outlet, Session, SessionContext
 from quotepit.gateway.core.steps import Burst, Step
@@ -19,6 +19,7 @@ from quotepit.gateway.fix.app.drop_copies import send_copies_to
 from quotepit.gateway.fix.app.market_data import MarketData
 from quotepit.gateway.fix.app.writer import NOT_AVAILABLE, OTHER_BUSINESS_REASON, UNSUPPORTED_TYPE
 from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.describe import message_type
 from quotepit.gateway.fix.codec.dictionary import Dictionary
 from quotepit.gateway.fix.codec.groups import check_no_repeats
 from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason, parse_message
@@ -30,10 +31,10 @@ from quotepit.gateway.fix.session.outbound import Outbound, reject_body
 from quotepit.gateway.fix.session.resends import Resends
 from quotepit.gateway.fix.tuned.mass_quotes import FixBurst
 from quotepit.gateway.fix.tuned.templates import FLAT_TYPES
+from quotepit.gateway.spec import SessionSpec
 
 # These are sent or not as QuoteResponseLevel(301) says.
 _LEVELLED_ANSWERS: Final = (events.MassQuoteAnswered, events.QuoteAnswered, events.CancelAnswered)
-_RATE_LIMITED: Final[Mapping[type, str]] = {commands.MassQuote: "i", commands.CancelQuotes: "Z"}
 _NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ"})
 _SEQUENCE_NUMBER: Final = re.compile(rb"\x0134=([0-9]+)")
 _PROBE_ANSWER: Final = re.compile(rb"\x01112=PROBE([0-9]{1,18})\x01")
@@ -76,8 +77,11 @@ class FixSession(Session):
         self._handlers.setdefault("g", self._status_feed.session_status)
         self._handlers.setdefault("V", self._market_data.request)
         self._market_ns = -1
-        is_limited = spec.reject_rate is not None or spec.logout_rate is not None
-        self._rate = MessageRate(spec.reject_rate, spec.logout_rate) if is_limited else None
+        self._rates = rates_of(spec)
+
+    def adopt(self, spec: SessionSpec) -> None:
+        super().adopt(spec)
+        self._rates = rates_of(spec)
 
     def details(self) -> dict[str, Any]:
         return {**super().details(), "venue_id": self.venue_id, "sub_ids": list(self.identity.sub_ids)}
@@ -116,7 +120,7 @@ class FixSession(Session):
         if command is None:
             self._answer(step)
             return
-        if self._rate is not None and self._exceeds(self._rate, step):
+        if self._rates and self._exceeds_rate(step):
             return
         Session.handle(self, step)
         if type(command) is commands.Quote and command.terms.kind == "indicative":
@@ -125,12 +129,13 @@ class FixSession(Session):
     def run_of(self, burst: Burst, first: int) -> commands.MassQuoteRun | None:
         assert isinstance(burst, FixBurst)
         self.routing = burst.routing
-        has_room = self._rate is None or self._rate.has_room(self._clock, len(burst.messages) - first)
+        rate = self._rates.get(commands.MassQuote)
+        has_room = rate is None or rate.has_room(self._clock, len(burst.messages) - first)
         return burst.run if has_room else None
 
     def count_booked(self, messages: int) -> None:
-        if self._rate is not None:
-            self._rate.count(self._clock, messages)
+        if (rate := self._rates.get(commands.MassQuote)) is not None:
+            rate.count(self._clock, messages)
 
     def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
         assert isinstance(burst, FixBurst)
@@ -217,8 +222,8 @@ class FixSession(Session):
         super().begin(connection)
         # The old connection may still be sending its own.
         self._resends = Resends(self.outbound, self._clock.wall_ns)
-        if self._rate is not None:
-            self._rate.clear()
+        for rate in self._rates.values():
+            rate.clear()
 
     def connect_traders(self) -> None:
         self.claim_traders()
@@ -299,12 +304,14 @@ class FixSession(Session):
                 "indicative", "a Quote without QuoteType(537) is indicative and never trades; send 537=1"
             )
 
-    def _exceeds(self, rate: MessageRate, step: Step) -> bool:
-        msg_type = _RATE_LIMITED.get(type(step.command))
-        if msg_type is None or (excess := rate.count(self._clock)) is None:
+    def _exceeds_rate(self, step: Step) -> bool:
+        rate = self._rates.get(type(step.command))
+        if rate is None or (excess := rate.count(self._clock)) is None:
             return False
-        self._reject(step, msg_type, InvalidMessage(RejectReason.OTHER, None, excess.text), "rate_limit")
-        self.dispatcher.execute(commands.PullQuotes("rate", self.name))
+        error = InvalidMessage(RejectReason.OTHER, None, excess.text)
+        self._reject(step, message_type(step.data), error, "rate_limit")
+        if rate is self._rates.get(commands.MassQuote):
+            self.dispatcher.execute(commands.PullQuotes("rate", self.name))
         if excess.logs_out and self.connection is not None:
             self.connection.log_out(excess.text)
         return True
