@@ -20,6 +20,7 @@ from quotepit.gateway.core.faults import Fault
 from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.formatting import counted
+from quotepit.gateway.settings.sessions import SECRET_KEYS
 
 Step = dict[str, Any]
 # Seconds. A longer pause was the tester's thinking, or lunch.
@@ -76,6 +77,8 @@ def _steps_for(hub: Hub, step: Step, result: Any) -> Iterator[Step]:
         # An earlier step may have taken the quotes, and the quoter needs a moment to send new ones.
         wanted = {key: step.get(key) for key in ("symbol", "maker")}
         yield {"do": "wait_for_quote", **wanted, "timeout": _PATIENCE}
+    elif secrets := [key for key in sorted(SECRET_KEYS) if step.pop(key, None) is not None]:
+        history.remarks.append(f"Not saved: the {' and '.join(secrets)} of {step['comp_id']}.")
     elif do == "bust":
         yield (finding := _finding_step(hub, result))
         step["trade_id"] = {"from": finding["name"], "field": "trade_id"}

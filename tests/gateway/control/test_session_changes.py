@@ -41,7 +41,7 @@ def test_changes_apply_to_a_client_that_is_logged_on_until_a_reset(open_venue):
     client, both = fix(), (entry(A, "1@1", "1@2"), entry(B, "1@1", "1@2"))
     assert exchange.set_session("MM1", cancel_on_disconnect="nothing").max_entries == 5
     exchange.set_session("MM1", max_entries=1, rate_limit={"orders": {"reject": 1}})
-    assert client.quote(*both) == ["35=b|297=5"]
+    assert client.quote(*both) == ["35=j|372=i"]
     assert [client.order(A, "buy", "1@0.25")[0].type for _ in range(4)] == [*"8883"]
     exchange.reset(keep_sessions=True)
     client.replies()

@@ -87,7 +87,15 @@ def test_each_kind_of_event_comes_in_order_with_its_values(exchange, fix, follow
     (rejected,) = [values for kind, values in events if kind == "rejection"]
     assert "NO SUCH" in rejected.pop("reason")
     terms = {"trade_id": 1, "symbol": A, "price": "51.25", "quantity": 12}
-    terms |= {"buyer": "(house)", "seller": "MM1", "aggressor": "buy"}
+    terms |= {
+        "buyer": "(house)",
+        "seller": "MM1",
+        "aggressor": "buy",
+        "is_strategy": False,
+        "strategy_trade_id": None,
+    }
+    # The house order's acceptance took the first id.
+    terms |= {"buy_exec_id": "2", "sell_exec_id": "3"}
     session = {"session": "MM1", "wire": "fix"}
     assert events == [
         ("logon", session),
