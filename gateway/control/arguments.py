@@ -13,6 +13,9 @@ from quotepit.gateway.settings.protection import ProtectionSettings
 from quotepit.gateway.settings.sessions import SessionKeys
 from quotepit.gateway.settings.values import Model
 
+# TOML has no null, so a scenario file turns a protection setting off with this word.
+OFF: Final = "off"
+
 
 class _WithQueryArguments(Model):
     """For a wait that names a query, and checks the other arguments against that query's signature."""
@@ -39,6 +42,11 @@ def arguments_model(function: Callable[..., Any]) -> type[BaseModel]:
         else:
             fields[name] = hints[name], ... if parameter.default is parameter.empty else parameter.default
     return create_model(function.__name__.title().replace("_", "") + "Request", __base__=base, **fields)
+
+
+def can_be_off(model: type[BaseModel], name: str) -> bool:
+    """For the other arguments, None is the same as leaving them out."""
+    return issubclass(model, ProtectionSettings) and name in ProtectionSettings.model_fields
 
 
 def check_arguments(function: Callable[..., Any], arguments: Mapping[str, Any]) -> BaseModel:

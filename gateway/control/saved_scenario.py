@@ -5,7 +5,7 @@ what was there at each action, and it finds trades and orders again instead of r
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from itertools import islice, takewhile
 from typing import Any, Final
@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from quotepit.engine.model.traders import HOUSE, is_venue_trader
 from quotepit.gateway import capacity
 from quotepit.gateway.control import views
+from quotepit.gateway.control.arguments import OFF, can_be_off
 from quotepit.gateway.core.action_history import ActionHistory
 from quotepit.gateway.core.faults import Fault
 from quotepit.gateway.core.hub import Hub
@@ -63,10 +64,11 @@ def remember_action(hub: Hub, name: str, arguments: BaseModel, result: Any, wait
     if history.last_action_at is not None and (seconds := round(now - history.last_action_at, 1)):
         history.steps.append({"do": "pause", "seconds": Decimal(f"{min(seconds, _LONGEST_PAUSE):g}")})
     history.last_action_at = now
-    history.steps += [
-        *waits,
-        *_steps_for(hub, {"do": name, **arguments.model_dump(exclude_unset=True)}, result),
-    ]
+    written = {
+        key: OFF if value is None and can_be_off(type(arguments), key) else value
+        for key, value in arguments.model_dump(exclude_unset=True).items()
+    }
+    history.steps += [*waits, *_steps_for(hub, {"do": name, **written}, result)]
 
 
 def _steps_for(hub: Hub, step: Step, result: Any) -> Iterator[Step]:
@@ -89,9 +91,6 @@ def _steps_for(hub: Hub, step: Step, result: Any) -> Iterator[Step]:
     elif isinstance(result, Fault):
         # A name that the venue made up depends on the faults before the last reset too.
         step["name"] = result.name
-    elif do == "set_protection":
-        for off in (key for key, value in step.items() if value is None and key != "maker"):
-            history.remarks.append(f"Not saved: set_protection turned off {off}. TOML has no null.")
     yield step
 
 
@@ -114,7 +113,7 @@ def _finding_step(hub: Hub, trade: views.Trade) -> Step:
     }
 
 
-def saved_scenario(hub: Hub) -> str:
+def saved_scenario(hub: Hub, ports: Mapping[str, int | None]) -> str:
     # Loaded for the first caller, so that other operations do not wait for the TOML writer.
     from quotepit.gateway.control.scenario_text import scenario_text
 
@@ -122,7 +121,6 @@ def saved_scenario(hub: Hub) -> str:
     if not history.actions + history.left_out:
         raise OperationError("nothing has been done since the start or the last reset")
     venue, remarks = hub.spec.describe()
-    remarks += dict.fromkeys(history.remarks)
     if history.left_out:
         remarks.append(
             f"Not saved: the last {counted(history.left_out, 'action')}, past the limit of "
@@ -136,8 +134,10 @@ def saved_scenario(hub: Hub) -> str:
         "manual_clock": True if hub.clock.manual_ns is not None else None,
         "venue": venue or None,
     }
+    # The first wire is always on. A file names no ports, so flags turn the others on.
+    flags = "".join(f"--{name}-port 0 " for name in list(hub.wires)[1:] if ports[f"{name}_port"] is not None)
     advice = [
         "These steps repeat what was done. Add steps that say what you expect of the quoter, and run:",
-        "    quotepit run saved.scenario.toml -- YOUR_QUOTER",
+        f"    quotepit run saved.scenario.toml {flags}-- YOUR_QUOTER",
     ]
     return scenario_text(head, steps, "\n".join([*advice, *remarks]))

@@ -351,7 +351,8 @@ def _shared_app() -> FastAPI:
     @app.get("/api/scenario.toml", summary="scenario", responses=_PROBLEMS, response_class=PlainTextResponse)
     async def scenario(request: Request) -> Response:
         """What has been done since the start or the last reset, as a file for `quotepit run`."""
-        return Response(saved_scenario(_venue(request).hub), media_type="text/plain")
+        venue = _venue(request)
+        return Response(saved_scenario(venue.hub, venue.ports), media_type="text/plain")
 
     @app.get("/", include_in_schema=False)
     async def console() -> Response:

@@ -6,6 +6,7 @@ from typing import Any, Final
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from quotepit.gateway.control.arguments import OFF, can_be_off
 from quotepit.gateway.control.calls import arguments_model, operation_named
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.scenarios.file_schema import ScenarioFile, StepKeys
@@ -40,6 +41,9 @@ def scenario_schema() -> dict[str, Any]:
 
 def _step(name: str, request: dict[str, Any], own_keys: dict[str, Any]) -> dict[str, Any]:
     arguments = {key: {"anyOf": [each, _REFERENCE]} for key, each in request["properties"].items()}
+    for key, each in arguments.items():
+        if can_be_off(arguments_model(operation_named(name)), key):
+            each["anyOf"].append({"const": OFF})
     allowed = [key for key in own_keys if name in QUERIES or key not in ("within", "throughout")]
     does = {"const": name, "description": inspect.getdoc(operation_named(name)) or ""}
     return {

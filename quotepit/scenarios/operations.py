@@ -1,8 +1,10 @@
 """The operations that a step can name, found from the classes that define them."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, Final, get_args, get_type_hints
 
+from quotepit.gateway.control.arguments import OFF, arguments_model, can_be_off
 from quotepit.gateway.control.calls import is_wait, operation_named
 from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.operations import ACTIONS, QUERIES
@@ -15,6 +17,12 @@ STATE_WAITS: Final = {"wait_until": "within", "assert_throughout": "throughout"}
 def operation_names() -> tuple[str, ...]:
     waits = {name for name in dir(AllWaits) if not name.startswith("_")} - STATE_WAITS.keys()
     return tuple(sorted(ACTIONS | QUERIES | waits))
+
+
+def with_nulls(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A step's arguments as the operation takes them."""
+    model = arguments_model(operation_named(name))
+    return {key: None if each == OFF and can_be_off(model, key) else each for key, each in arguments.items()}
 
 
 def result_type(name: str) -> Any:

@@ -85,7 +85,10 @@ class RemoteVenue:
 
     async def _call(self, name: str, arguments: Mapping[str, Any]) -> Any:
         route = _route_for(name, arguments)
-        named = {route.renamed.get(key, key): value for key, value in arguments.items() if value is not None}
+        named = {route.renamed.get(key, key): value for key, value in arguments.items()}
+        if route.method != "POST":
+            # Only a body can hold a null, which turns a limit off.
+            named = {key: value for key, value in named.items() if value is not None}
         path = route.path.format_map({key: quote(_text(named.pop(key)), safe="") for key in _in_path(route)})
         body = json.dumps(named, default=_plain).encode() if route.method == "POST" else None
         if body is None and named:

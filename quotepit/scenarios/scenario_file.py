@@ -18,7 +18,7 @@ from quotepit.gateway.settings.mistakes import MAX_MISTAKES_SHOWN, explain_one
 from quotepit.gateway.settings.underlying import PathRows, rows_from_file
 from quotepit.scenarios.file_schema import ScenarioFile, StepKeys
 from quotepit.scenarios.model import SUFFIX, Scenario, Step
-from quotepit.scenarios.operations import STATE_WAITS, operation_names, result_type
+from quotepit.scenarios.operations import STATE_WAITS, operation_names, result_type, with_nulls
 from quotepit.scenarios.references import Reference, hint, is_reference
 from quotepit.scenarios.toml_lines import Lines, Location
 from quotepit.wording import printable
@@ -140,7 +140,7 @@ def _step_mistakes(step: Mapping[str, Any], earlier: Mapping[str, Any]) -> Mista
     references = {key: value for key, value in arguments.items() if is_reference(value)}
     for key, value in references.items():
         yield from (((key,), f"{key}: {text}") for text in _reference_mistakes(value, earlier))
-    for location, text in _invalid(model, arguments):
+    for location, text in _invalid(model, with_nulls(do, arguments)):
         if not (location and location[0] in (*unknown, *references)):
             yield location, text
     if not unknown:

@@ -7,6 +7,7 @@ from typing import Any, Final
 from quotepit.certify.verdicts import Failed
 from quotepit.gateway.control.expectations import Expectation
 from quotepit.scenarios.model import Step
+from quotepit.scenarios.operations import with_nulls
 from quotepit.scenarios.references import is_reference, resolved
 from quotepit.scenarios.venues import Venue
 
@@ -15,7 +16,7 @@ _MAX_TITLE_LENGTH: Final = 100
 
 async def play_step(step: Step, venue: Venue, results: Mapping[str, Any]) -> Any:
     """Returns the operation's result. `results` has those of the earlier steps, by their names."""
-    arguments = resolved(step.arguments, results)
+    arguments = with_nulls(step.do, resolved(step.arguments, results))
     expected = {key: value for key in ("expect", "expect_count") if (value := getattr(step, key)) is not None}
     if step.within is None and step.throughout is None:
         result = await venue.call(step.do, arguments)

@@ -6,16 +6,19 @@ import signal
 import socket
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from jsonschema import Draft7Validator
 from served import QUOTEPIT
 from typer.testing import CliRunner
 
 from quotepit import ConfigError, Exchange
 from quotepit.cli import app
 from quotepit.scenarios import quoter, remote_venue
+from quotepit.scenarios.json_schema import scenario_schema
 from quotepit.scenarios.runner import play
 from quotepit.scenarios.scenario_file import load_scenario
 from quotepit.scenarios.setup import Setup
@@ -112,6 +115,17 @@ def test_steps_mean_the_same_on_a_fresh_venue_and_at_a_url(monkeypatch):
         assert late.outcome == "failed" and "expected a count of 9, got 0" in late.reason
         refused = played(TOUR, *SMALL, url=url)
         assert refused.outcome == "could not run" and "--token" in refused.reason
+
+
+def test_a_step_turns_a_limit_off_on_a_fresh_venue_and_at_a_url():
+    limit = '[[step]]\ndo = "set_protection"\ngroup = "ES"\nvolume = {}\n'
+    steps = QUOTING + limit.format(1) + limit.format('"off"') + '[[step]]\ndo = "sweep"\n'
+    steps += '[[step]]\ndo = "protection"\nexpect = [{ triggered = false }]'
+    assert "triggered: expected false, got true" in played(steps.replace('"off"', "1"), *SMALL).reason
+    assert played(steps, *SMALL).stop is None
+    assert Draft7Validator(scenario_schema()).is_valid(tomllib.loads(steps))
+    with Exchange() as exchange:
+        assert played(steps, *SMALL, url=f"127.0.0.1:{exchange.http_port}").stop is None
 
 
 def test_a_url_without_a_venue_cannot_run():

@@ -80,10 +80,16 @@ def test_the_venue_is_set_up_the_same_without_its_passwords(tmp_path):
         exchange.advance_clock(2)
         text = saved(exchange)
     assert "hunter2" not in text and "Not saved: the password of MM1" in text
-    assert "Not saved: set_protection turned off volume" in text
+    assert 'volume = "off"' in text and "quotepit run saved.scenario.toml -- YOUR_QUOTER" in text
     (tmp_path / "elsewhere").mkdir()
     text += '\n[[step]]\ndo = "underlyings"\nexpect = [{price = 12.5}]\n'
     assert_passes(text, tmp_path / "elsewhere")
+
+
+def test_the_advised_command_turns_on_a_wire_that_the_profile_lacks():
+    with Exchange(sail_port=0) as exchange:
+        exchange.set_state("ES", "halted")
+        assert "quotepit run saved.scenario.toml --sail-port 0 -- YOUR_QUOTER" in saved(exchange)
 
 
 @pytest.mark.quotepit(sample="today")
