@@ -12,9 +12,9 @@ class ConfigError(QuotepitError, ValueError):
 class OperationError(QuotepitError, ValueError):
     """The venue refused an operation, and changed nothing."""
 
-    def __init__(self, text: str, *, not_found: bool = False) -> None:
+    def __init__(self, text: str, *, not_found: bool = False, bad_argument: bool = False) -> None:
         super().__init__(text)
-        self.not_found = not_found
+        self.not_found, self.bad_argument = not_found, bad_argument
 
 
 class StoreError(QuotepitError):

@@ -153,6 +153,15 @@ def _check_count(expected: Any) -> None:
         raise OperationError("expect_count: every list has at least 0 items, so this checks nothing")
 
 
+def check_limit(limit: Any, expect: Any, expect_count: Any) -> None:
+    """Raise `OperationError` if the query's `limit` alone would make the expectation hold."""
+    if (rows := _number(limit)) is None or (expect is None and expect_count is None):
+        return
+    at_most = _number(expect_count.get("at_most")) if _is_range(expect_count) else None
+    if rows == 0 or (at_most is not None and rows <= at_most):
+        raise OperationError(f"limit: it cuts the list to {rows}, so too long a list would pass; leave it out")
+
+
 def _is_whole(number: Decimal) -> bool:
     return number == number.to_integral_value()
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.control.arguments import arguments_model, check_arguments, given
-from quotepit.gateway.control.expectations import Expectation, check_expectation
+from quotepit.gateway.control.expectations import Expectation, check_expectation, check_limit
 from quotepit.gateway.control.names import warn_of_unknown_names
 from quotepit.gateway.control.operations import QUERIES, Operations
 from quotepit.gateway.control.query_watch import QueryWatch
@@ -38,7 +38,7 @@ class StateWaits(Waits):
         `timeout` is another name for `within`, as in the other waits.
         """
         if within is not None and timeout is not None:
-            raise OperationError("give within or timeout, not both")
+            raise OperationError("give within or timeout, not both", bad_argument=True)
         seconds = next(each for each in (within, timeout, DEFAULT_TIMEOUT) if each is not None)
         watch, checked = self._watch(do, arguments, expect, expect_count)
         rests_until = 0.0
@@ -95,16 +95,10 @@ class StateWaits(Waits):
     def _watch(
         self, query: str, arguments: Mapping[str, Any], expect: Any, expect_count: Any
     ) -> tuple[QueryWatch, dict[str, Any]]:
-        if query not in QUERIES:
-            names = sorted(QUERIES)
-            raise OperationError(
-                f"do: {query[:60]!a} is not a query{did_you_mean(query, names)}; they are {', '.join(names)}"
-            )
-        if expect is None and expect_count is None:
-            raise OperationError("give expect or expect_count, or nothing is checked")
-        function = getattr(Operations, query)
-        checked = given(check_arguments(function, arguments))
-        check_expectation(function, expect, expect_count)
+        try:
+            checked = _checked_arguments(query, arguments, expect, expect_count)
+        except OperationError as error:
+            raise OperationError(str(error), bad_argument=True) from None
         return QueryWatch(self._hub, query, checked, Expectation(expect, expect_count)), checked
 
     def _explanation(self, watch: QueryWatch, query: str, arguments: Mapping[str, Any]) -> list[str]:
@@ -120,6 +114,23 @@ class StateWaits(Waits):
     def _warn(self, query: str, arguments: Mapping[str, Any]) -> None:
         """A mistyped maker has no quotes and no trades, so an expectation of none would hold by accident."""
         warn_of_unknown_names(self._hub, query, arguments)
+
+
+def _checked_arguments(
+    query: str, arguments: Mapping[str, Any], expect: Any, expect_count: Any
+) -> dict[str, Any]:
+    if query not in QUERIES:
+        names = sorted(QUERIES)
+        raise OperationError(
+            f"do: {query[:60]!a} is not a query{did_you_mean(query, names)}; they are {', '.join(names)}"
+        )
+    if expect is None and expect_count is None:
+        raise OperationError("give expect or expect_count, or nothing is checked")
+    function = getattr(Operations, query)
+    checked = given(check_arguments(function, arguments))
+    check_expectation(function, expect, expect_count)
+    check_limit(checked.get("limit"), expect, expect_count)
+    return checked
 
 
 def _call(query: str, arguments: Mapping[str, Any]) -> str:

@@ -250,7 +250,7 @@ class _ConsoleFiles(StaticFiles):
 async def _venue_refused(request: Request, error: Exception) -> Response:
     status = 503
     if isinstance(error, OperationError):
-        status = 404 if error.not_found else 409
+        status = 404 if error.not_found else 422 if error.bad_argument else 409
     elif isinstance(error, WaitTimeout):
         status = 408
     elif isinstance(error, ExpectationFailed):

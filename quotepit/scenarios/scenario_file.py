@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from quotepit.config.venue_file import read_toml
 from quotepit.gateway.control.calls import arguments_model, operation_named
-from quotepit.gateway.control.expectations import check_expectation
+from quotepit.gateway.control.expectations import check_expectation, check_limit
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.settings.mistakes import MAX_MISTAKES_SHOWN, explain_one
@@ -145,6 +145,10 @@ def _step_mistakes(step: Mapping[str, Any], earlier: Mapping[str, Any]) -> Mista
             yield location, text
     if not unknown:
         yield from _expectation_mistakes(do, own)
+        try:
+            check_limit(arguments.get("limit"), own.get("expect"), own.get("expect_count"))
+        except ValueError as error:
+            yield ("limit",), str(error)
 
 
 def _reference_mistakes(table: Mapping[str, Any], earlier: Mapping[str, Any]) -> Iterator[str]:

@@ -42,6 +42,8 @@ def load(tmp_path, monkeypatch):
         ('[[step]]\ndo = "status"\nexpect = { trads = 1 }', 3, "did you mean trades?"),
         ('[[step]]\ndo = "status"\n[step.expect]\ntrads = 1', 3, "did you mean trades?"),
         ('[[step]]\ndo = "status"\nexpect_count = 1', 3, "no list to count"),
+        ('[[step]]\ndo = "quotes"\nlimit = 0\nexpect = []', 3, "too long a list would pass"),
+        ('[[step]]\ndo = "quotes"\nlimit = 5\nexpect_count = { at_most = 5 }', 3, "too long a list"),
         ('[[step]]\ndo = "quotes"\nwithin = 1', 3, "needs expect or expect_count"),
         ('[[step]]\ndo = "quotes"\nexpect_count = 1\nwithin = -1', 4, "within: must be greater"),
         ('[[step]]\ndo = "quotes"\nexpect_count = 1\nwithin = nan', 4, "within: must be"),

@@ -111,6 +111,8 @@ def test_over_http(exchange, fix):
     assert http("/api/wait/until", {"do": "quotes", "expect_count": 2, "within": 0})[0] == 408
     assert http("/api/wait/throughout", {"do": "trades", "expect_count": 0, "throughout": 0.01}) == (200, [])
     assert http("/api/wait/throughout", {"do": "quotes", "expect_count": 0, "throughout": 60})[0] == 417
+    for mistake in ({"do": "sweep"}, {"makr": "MM1"}, {"limit": 0}, {"expect_count": -1}):
+        assert http("/api/wait/until", {"do": "quotes", "expect_count": 0, **mistake})[0] == 422
     assert (
         "did you mean maker"
         in http("/api/wait/until", {"do": "quotes", "makr": "", "expect": []})[1]["detail"]
