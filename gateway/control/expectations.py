@@ -159,7 +159,9 @@ def check_limit(limit: Any, expect: Any, expect_count: Any) -> None:
         return
     at_most = _number(expect_count.get("at_most")) if _is_range(expect_count) else None
     if rows == 0 or (at_most is not None and rows <= at_most):
-        raise OperationError(f"limit: it cuts the list to {rows}, so too long a list would pass; leave it out")
+        raise OperationError(
+            f"limit: it cuts the list to {rows}, so too long a list would pass; leave it out"
+        )
 
 
 def _is_whole(number: Decimal) -> bool:

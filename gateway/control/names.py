@@ -3,7 +3,7 @@
 It is a warning and no error, because a limit or a fault is often set before its client logs on.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from heapq import nlargest, nsmallest
 from itertools import chain
@@ -51,6 +51,14 @@ def warn_of_unknown_names(hub: Hub, operation: str, arguments: Mapping[str, Any]
             hub.warnings.add((kind, name), unknown.wording, log_at_once=bool(unknown.hint()))
         found.append(unknown)
     return found
+
+
+def warnings_about(warnings: Sequence[str], arguments: Mapping[str, Any]) -> Iterator[str]:
+    """Those that say that a name among the arguments matches nothing."""
+    for argument, name in arguments.items():
+        if (kind := _KIND_OF_ARGUMENT.get(argument)) is not None and isinstance(name, str):
+            complaint = f"={name[:MAX_ID_LENGTH]!a}): {_COMPLAINTS[kind]}"
+            yield from (each for each in warnings if complaint in each)
 
 
 def remember_names(hub: Hub) -> None:

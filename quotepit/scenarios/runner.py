@@ -14,6 +14,8 @@ from typing import Any, Final
 
 from quotepit.certify.verdicts import CannotRun, Failed, Outcome, Verdict
 from quotepit.event_loop import new_event_loop
+from quotepit.gateway.control.names import warnings_about
+from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.scenarios.conduct import Judge
 from quotepit.scenarios.conduct_positions import free_port
@@ -70,6 +72,9 @@ class Playing:
         self._results: dict[str, Any] = {}
         self._interrupted = interrupted
         self._had_a_client = False
+        # The steps whose expectations held, and those of them that named something which was never there.
+        self._expecting: list[Step] = []
+        self._unknown_names: list[tuple[Step, str]] = []
 
     async def run(self) -> Played:
         stage, played = self._stage, self._played
@@ -160,9 +165,12 @@ class Playing:
     async def _step(self, step: Step) -> None:
         if step.do == "reset":
             await self._has_had_a_client()
+            await self._note_unknown_names()
         if self.judge is not None:
             await self.judge.before_step(step.do, step.arguments)
         result = await play_step(step, self._stage.venue, self._results)
+        if step.do in QUERIES and (step.expect is not None or step.expect_count is not None):
+            self._expecting.append(step)
         if step.name:
             self._results[step.name] = result
 
@@ -174,6 +182,19 @@ class Playing:
                 "the quoter never logged on, so the steps show nothing about it; "
                 "begin with wait_for_logon or wait_for_quote"
             )
+        await self._note_unknown_names()
+        # Without a command, a client may simply not have been started yet.
+        if self._stage.quoter and self._unknown_names:
+            step, warning = self._unknown_names[0]
+            place = self._scenario.place(step.line)
+            raise Failed(f"the step at {place} held only because its name matches nothing: {warning}")
+
+    async def _note_unknown_names(self) -> None:
+        """Also before a reset, which clears the warnings."""
+        warnings = await self._stage.venue.call("warnings", {}) if self._expecting else []
+        for step in self._expecting:
+            self._unknown_names += [(step, each) for each in warnings_about(warnings, step.arguments)]
+        self._expecting.clear()
 
     async def _has_had_a_client(self) -> bool:
         """It is remembered, because a reset forgets the sessions."""

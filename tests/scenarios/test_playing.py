@@ -181,8 +181,28 @@ def test_a_quoter_that_does_not_start_dies_or_hangs(steps, command, outcome, rea
     assert ("has sent nothing" in result.evidence()) == (command[0] == "sleep")
 
 
-def test_a_mistyped_maker_is_warned_of():
-    result = played(QUOTING + '[[step]]\ndo = "trades"\ntrader = "MM2"\nexpect_count = 0', *SMALL)
+@pytest.mark.parametrize(
+    ("keys", "nearest"),
+    [
+        ('do = "trades"\ntrader = "informed"', "(informed)"),
+        ('do = "messages"\ntype = "Reject"', "3"),
+        ('do = "trades"\ntrader = "MM2"\n[[step]]\ndo = "reset"', "MM1"),
+    ],
+)
+def test_an_expectation_that_holds_through_a_mistyped_name_fails(keys, nearest):
+    result = played(f"{QUOTING}[[step]]\nexpect_count = 0\n{keys}", *SMALL)
+    assert result.outcome == "failed"
+    assert "a.toml:5" in result.reason and f"the nearest is '{nearest}'" in result.reason
+
+
+def test_a_maker_that_logs_on_later_is_no_mistake():
+    result = played('[[step]]\ndo = "trades"\ntrader = "MM1"\nexpect_count = 0\n' + QUOTING, *SMALL)
+    assert result.summary() == "a.toml: passed"
+
+
+def test_a_mistyped_maker_in_an_action_is_warned_of():
+    steps = '[[step]]\ndo = "set_protection"\ngroup = "ES"\nmaker = "MM2"\nvolume = 1'
+    result = played(QUOTING + steps, *SMALL)
     assert "the nearest is 'MM1'" in result.warnings[0] and result.summary().endswith("with warnings")
 
 
