@@ -20,6 +20,8 @@ from quotepit.gateway.errors import ConfigError
 STOP_GRACE_SECONDS: Final = 2.0
 MAX_OUTPUT_BYTES: Final = 16 * 1024
 _LINES_SHOWN: Final = 20
+# We write this behind the quoter's output, to learn when all of that has been read.
+_MARK: Final = b"\0quotepit\0"
 # Not a shell's `${fix_port}`.
 _PLACEHOLDER: Final = re.compile(r"(?<!\$)\{(\w+)\}")
 _COLOUR: Final = re.compile(r"\x1b\[[0-9;]*m")
@@ -52,6 +54,8 @@ class Quoter:
         self._keeper: subprocess.Popen[bytes] | None = None
         self._readers: list[threading.Thread] = []
         self._output = b""
+        self._writing = -1
+        self._mark_read = threading.Event()
         self._refusal: asyncio.Future[str | None] = self._loop.create_future()
         # Gives the way in which it ended, as in "exited with code 3".
         self.ended: asyncio.Future[str] = self._loop.create_future()
@@ -71,9 +75,9 @@ class Quoter:
             )
         except (OSError, ValueError) as error:
             os.close(reading)
-            raise CannotRun(f"cannot start {self._command[0]!r}: {error}") from None
-        finally:
             os.close(writing)
+            raise CannotRun(f"cannot start {self._command[0]!r}: {error}") from None
+        self._writing = writing
         self._in_thread(self._read_news)
         self._in_thread(lambda: self._read_output(reading))
         if refusal := await asyncio.shield(self._refusal):
@@ -84,6 +88,8 @@ class Quoter:
         if (keeper := self._keeper) is None:
             return
         assert keeper.stdin is not None
+        if not keeper.stdin.closed:
+            os.close(self._writing)
         keeper.stdin.close()
 
         def wait() -> None:
@@ -92,6 +98,19 @@ class Quoter:
                 reader.join(1)
 
         await asyncio.to_thread(wait)
+
+    async def output_so_far(self) -> str:
+        """While it runs. On a busy machine, our reading may be behind what it has printed."""
+
+        def catch_up() -> None:
+            with suppress(OSError):
+                os.write(self._writing, _MARK)
+                self._mark_read.wait(1)
+
+        if self._keeper is not None:
+            self._mark_read.clear()
+            await asyncio.to_thread(catch_up)
+        return self.output
 
     @property
     def output(self) -> str:
@@ -107,7 +126,10 @@ class Quoter:
         # A terminal whose other end has closed gives an error, where a pipe gives no bytes.
         with suppress(OSError), open(channel, "rb", buffering=0) as file:
             while data := file.read(65536):
-                self._output = (self._output + data)[-MAX_OUTPUT_BYTES:]
+                before, mark, after = (self._output + data).partition(_MARK)
+                self._output = (before + after)[-MAX_OUTPUT_BYTES:]
+                if mark:
+                    self._mark_read.set()
 
     def _read_news(self) -> None:
         assert self._keeper is not None and self._keeper.stdout is not None

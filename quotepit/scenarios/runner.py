@@ -85,7 +85,7 @@ class Playing:
             with suppress(QuotepitError):
                 await self._collect()
             if played.stop and stage.quoter and not stage.quoter.ended.done():
-                played.output = stage.quoter.output
+                played.output = await stage.quoter.output_so_far()
         finally:
             try:
                 if stage.quoter:

@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import tomllib
 from pathlib import Path
 from xml.etree import ElementTree
@@ -152,6 +153,13 @@ def test_a_failure_shows_the_line_the_difference_the_messages_and_the_output():
         assert not {"\x01", "\x07", "\x1b"} & set(text)
     assert "good.toml: passed" in result.output
     assert page.count("<h2>MM1 in ES") == 2 and "&lt;b&gt;\\x01" in page
+
+
+def test_a_failure_shows_output_that_had_not_been_read_yet(monkeypatch):
+    asked, read, ask = threading.Event(), quoter.Quoter._read_output, quoter.Quoter.output_so_far
+    monkeypatch.setattr(quoter.Quoter, "_read_output", lambda *given: asked.wait(30) and read(*given))
+    monkeypatch.setattr(quoter.Quoter, "output_so_far", lambda self: asked.set() or ask(self))
+    assert played(QUOTING + FOR_EVER.replace("600", "0"), *SMALL).output == "told True <\x07>"
 
 
 def test_a_mistake_in_any_file_runs_nothing_and_leaves_no_old_verdicts():
