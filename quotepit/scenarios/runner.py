@@ -16,6 +16,7 @@ from quotepit.certify.verdicts import CannotRun, Failed, Outcome, Verdict
 from quotepit.event_loop import new_event_loop
 from quotepit.gateway.control.names import warnings_about
 from quotepit.gateway.control.operations import QUERIES
+from quotepit.gateway.core.faults import LASTING
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.scenarios.conduct import Judge
 from quotepit.scenarios.conduct_positions import free_port
@@ -208,6 +209,12 @@ class Playing:
         if played.verdicts[0].outcome != "passed":
             return
         played.warnings = await venue.call("warnings", {})
+        if not played.stop and any(step.do == "add_fault" for step in self._scenario.steps):
+            played.warnings += [
+                f"the fault {fault.name!r} ({fault.kind}) never happened, so it tested nothing"
+                for fault in await venue.call("faults", {})
+                if fault.once and fault.kind not in LASTING
+            ]
         if self._setup.positions_url and self.judge is None:
             played.warnings.append("positions were not checked, because the file has no [conduct] table")
         if played.stop:

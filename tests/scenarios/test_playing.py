@@ -203,6 +203,14 @@ def test_an_expectation_that_holds_through_a_mistyped_name_fails(keys, nearest):
     assert "a.toml:5" in result.reason and f"the nearest is '{nearest}'" in result.reason
 
 
+def test_a_fault_that_never_happened_is_warned_of():
+    faults = '[[step]]\ndo = "add_fault"\nkind = "drop_connection"\nname = "cut"\n'
+    faults += '[[step]]\ndo = "add_fault"\nkind = "silence"\n'
+    assert played(faults).warnings == [
+        "the fault 'cut' (drop_connection) never happened, so it tested nothing"
+    ]
+
+
 def test_a_maker_that_logs_on_later_is_no_mistake():
     result = played('[[step]]\ndo = "trades"\ntrader = "MM1"\nexpect_count = 0\n' + QUOTING, *SMALL)
     assert result.summary() == "a.toml: passed"
