@@ -79,8 +79,14 @@ def _steps_for(hub: Hub, step: Step, result: Any) -> Iterator[Step]:
         # An earlier step may have taken the quotes, and the quoter needs a moment to send new ones.
         wanted = {key: step.get(key) for key in ("symbol", "maker")}
         yield {"do": "wait_for_quote", **wanted, "timeout": _PATIENCE}
-    elif secrets := [key for key in sorted(SECRET_KEYS) if step.pop(key, None) is not None]:
-        history.remarks.append(f"Not saved: the {' and '.join(secrets)} of {step['comp_id']}.")
+    elif isinstance(result, views.SessionSettings):
+        if secrets := [key for key in sorted(SECRET_KEYS) if step.pop(key, None) is not None]:
+            history.remarks.append(f"Not saved: the {' and '.join(secrets)} of {step['comp_id']}.")
+        for key in _null_keys(step):
+            history.remarks.append(f"Not saved: {do} cleared {key} of {step['comp_id']}. TOML has no null.")
+        if do == "set_session" and all(step[key] is None for key in step.keys() - {"do", "comp_id"}):
+            # The venue would refuse a step that changes nothing.
+            return
     elif do == "bust":
         yield (finding := _finding_step(hub, result))
         step["trade_id"] = {"from": finding["name"], "field": "trade_id"}
@@ -92,6 +98,14 @@ def _steps_for(hub: Hub, step: Step, result: Any) -> Iterator[Step]:
         # A name that the venue made up depends on the faults before the last reset too.
         step["name"] = result.name
     yield step
+
+
+def _null_keys(table: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in table.items():
+        if value is None:
+            yield key
+        elif isinstance(value, Mapping):
+            yield from (f"{key}.{each}" for each in _null_keys(value))
 
 
 def _finding_step(hub: Hub, trade: views.Trade) -> Step:
@@ -121,6 +135,7 @@ def saved_scenario(hub: Hub, ports: Mapping[str, int | None]) -> str:
     if not history.actions + history.left_out:
         raise OperationError("nothing has been done since the start or the last reset")
     venue, remarks = hub.spec.describe()
+    remarks += dict.fromkeys(history.remarks)
     if history.left_out:
         remarks.append(
             f"Not saved: the last {counted(history.left_out, 'action')}, past the limit of "
@@ -134,8 +149,10 @@ def saved_scenario(hub: Hub, ports: Mapping[str, int | None]) -> str:
         "manual_clock": True if hub.clock.manual_ns is not None else None,
         "venue": venue or None,
     }
-    # The first wire is always on. A file names no ports, so flags turn the others on.
-    flags = "".join(f"--{name}-port 0 " for name in list(hub.wires)[1:] if ports[f"{name}_port"] is not None)
+    # The first wire and HTTP are always on. A file names no ports, so flags turn the others on.
+    always_on = (f"{next(iter(hub.wires))}_port", "http_port")
+    extra = (name for name, port in ports.items() if port is not None and name not in always_on)
+    flags = "".join(f"--{name.replace('_', '-')} 0 " for name in extra)
     advice = [
         "These steps repeat what was done. Add steps that say what you expect of the quoter, and run:",
         f"    quotepit run saved.scenario.toml {flags}-- YOUR_QUOTER",

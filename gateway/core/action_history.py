@@ -7,6 +7,8 @@ from typing import Any
 @dataclass(slots=True)
 class ActionHistory:
     steps: list[dict[str, Any]] = field(default_factory=list)
+    # Where a run of the steps will differ from what was done.
+    remarks: list[str] = field(default_factory=list)
     actions: int = 0
     # Rows of price paths and listed instruments, over all the steps.
     rows: int = 0

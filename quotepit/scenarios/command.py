@@ -98,10 +98,16 @@ def _setup(ctx: Any) -> Setup:
         command=ctx.meta["quoter"],
         config=flags["config"] and Path(flags["config"]),
         profile=flags["profile"] and str(flags["profile"]),
-        wire_ports={name: flags[f"{name}_port"] for name in all_wires()},
+        wire_ports={name: flags[f"{name}_port"] for name in _port_titles()},
         wants_html=flags["html"] is not None,
         **{name: flags[name] for name in as_given.split()},
     )
+
+
+def _port_titles() -> dict[str, str]:
+    wires = all_wires().values()
+    backups = {f"backup_{wire.name}": f"a backup {wire.title} gateway" for wire in wires if wire.has_backup}
+    return {wire.name: wire.title for wire in wires} | backups
 
 
 def setup_from_words(words: list[str]) -> Setup:
@@ -121,8 +127,9 @@ def setup_from_words(words: list[str]) -> Setup:
 def run_command() -> Any:
     """`run`, with a flag for each wire in place of `**ports`."""
     *named, _ = inspect.signature(run).parameters.values()
-    for name, wire in all_wires().items():
-        kind = Annotated[int | None, port_flag(f"{name}-port", f"For {wire.title}, which this turns on.")]
+    for name, title in _port_titles().items():
+        port = port_flag(f"{name.replace('_', '-')}-port", f"For {title}, which this turns on.")
+        kind = Annotated[int | None, port]
         named.append(
             inspect.Parameter(f"{name}_port", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
         )

@@ -60,6 +60,7 @@ class RemoteVenue:
             raise QuotepitError(f"{self._url.geturl()} is not the console of a quotepit venue") from None
         off = {f"{name}_port": None for name in all_wires()}
         on = {f"{wire.name}_port": wire.port for wire in access.wires}
+        on |= {f"backup_{wire.name}_port": wire.backup_port for wire in access.wires if wire.backup_port}
         self.ports = {**off, **on, **self._mapped, "http_port": self._port}
         self._errors_before = (await self.call("reset", {})).errors
 

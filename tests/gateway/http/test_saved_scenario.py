@@ -12,6 +12,7 @@ from wire import A, B, entry
 from quotepit import Exchange
 from quotepit.gateway import capacity
 from quotepit.gateway.control import saved_scenario
+from quotepit.scenarios.command import setup_from_words
 from quotepit.scenarios.runner import play
 from quotepit.scenarios.scenario_file import load_scenario
 from quotepit.scenarios.setup import Setup
@@ -86,10 +87,24 @@ def test_the_venue_is_set_up_the_same_without_its_passwords(tmp_path):
     assert_passes(text, tmp_path / "elsewhere")
 
 
-def test_the_advised_command_turns_on_a_wire_that_the_profile_lacks():
-    with Exchange(sail_port=0) as exchange:
-        exchange.set_state("ES", "halted")
-        assert "quotepit run saved.scenario.toml --sail-port 0 -- YOUR_QUOTER" in saved(exchange)
+def test_the_advised_command_turns_on_the_ports_that_the_profile_lacks(tmp_path):
+    with Exchange(sail_port=0, backup_fix_port=0) as exchange:
+        exchange.fail_over()
+        text = saved(exchange)
+    flags = text.partition("quotepit run saved.scenario.toml ")[2].partition(" -- ")[0]
+    assert flags == "--sail-port 0 --backup-fix-port 0"
+    (tmp_path / "saved.toml").write_text(text)
+    assert play(load_scenario(tmp_path / "saved.toml"), setup_from_words(flags.split())).stop is None
+
+
+def test_what_a_file_cannot_hold_of_a_session_is_stated_and_the_rest_plays(exchange, tmp_path):
+    exchange.add_session("MM1", max_entries=5, protection={"volume": None})
+    exchange.set_session("MM1", password="hunter2")
+    exchange.set_session("MM1", max_entries=None)
+    text = saved(exchange)
+    assert "hunter2" not in text and "Not saved: the password of MM1" in text
+    assert "cleared max_entries of MM1" in text and "cleared protection.volume of MM1" in text
+    assert_passes(text, tmp_path)
 
 
 @pytest.mark.quotepit(sample="today")
