@@ -336,6 +336,8 @@ class ReplaceOrder(TraderCommand):
     # 0 shows the whole order from now on.
     max_floor: int | None = None
     stop_price: int | None = None
+    # What the sender takes the order to be from now on. It is refused if that would not be so.
+    order_type: OrderType | None = None
 
 
 # The commands that can be marked for refusal before they reach the engine.

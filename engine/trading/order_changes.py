@@ -126,6 +126,8 @@ def _check_replacement(
     moved = command.name is not None and market.listing.find(command.name) is not order.book
     if moved or command.is_buy not in (None, order.is_buy):
         raise Refused("unsupported", "a replacement cannot change the instrument or the side")
+    if command.order_type is not None and (command.order_type != "limit" or order.is_waiting):
+        _check_stop_type(order, command)
     if time_in_force in ("ioc", "fok") and not order.is_waiting:
         raise Refused("unsupported", "a resting order cannot become an immediate one")
     if not order.book.is_trading:
@@ -149,6 +151,12 @@ def _check_replacement(
         size = order.size + order.hidden + (command.open_change or 0)
     check_quantity(size, "open quantity")
     return size
+
+
+def _check_stop_type(order: Order, command: ReplaceOrder) -> None:
+    gains_limit = order.order_type == "stop" and command.price is not None
+    if command.order_type != ("stop_limit" if gains_limit else order.order_type):
+        raise Refused("unsupported", "a replacement cannot add or remove a stop, or remove a stop's limit")
 
 
 def cancel_orders(market: Market, command: CancelOrders) -> None:

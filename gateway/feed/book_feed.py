@@ -99,7 +99,7 @@ class BookFeed:
     def note_trade(self, trade: Trade) -> None:
         if self._watches:
             book = self._engine.market.listing.books[trade.buy.instrument.symbol]
-            if book.is_watched:
+            if book.is_watched and trade.is_in_book:
                 self._trades.setdefault(book, []).append(trade)
 
     def publish(self) -> None:

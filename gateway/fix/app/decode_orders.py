@@ -5,21 +5,25 @@ from typing import Final
 from quotepit.engine.commands import (
     CancelOrder,
     CancelOrders,
+    Instructions,
     NewOrder,
     OrderType,
     ReplaceOrder,
+    StrategyName,
     Terms,
     TimeInForce,
 )
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.fix.app import instructions
 from quotepit.gateway.fix.app.decode_parts import SIDES, Reader, instrument_name, read_terms, required_name
-from quotepit.gateway.fix.app.decode_quotes import SECURITY_TYPES
+from quotepit.gateway.fix.app.decode_quotes import security_types
 from quotepit.gateway.fix.codec import tags, values
-from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason
+from quotepit.gateway.fix.codec.legs import legs_in
+from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message, RejectReason
 from quotepit.gateway.fix.codec.values import Values
 
 ORDER_TYPES: Final[dict[str, OrderType]] = {"1": "market", "2": "limit", "D": "quoted", "K": "best_opposite"}
+STOP_TYPES: Final[dict[str, OrderType]] = {"3": "stop", "4": "stop_limit"}
 TIMES_IN_FORCE: Final[dict[str, TimeInForce]] = {"0": "day", "1": "gtc", "3": "ioc", "4": "fok", "6": "gtd"}
 _SHORT_SALES: Final = ("5", "6")
 _AT_THE_OPENING: Final = "2"
@@ -46,11 +50,7 @@ def new_order(message: Message, reader: Reader, routing: str) -> NewOrder:
     try:
         order.quantity = values.quantity(body, tags.OrderQty) or 0
         order.price = values.price(body, tags.Price)
-        if type_code not in ORDER_TYPES:
-            raise _unsupported(
-                body, tags.OrdType, "1 market, 2 limit, K market to limit, D previously quoted"
-            )
-        order.order_type = ORDER_TYPES[type_code]
+        order.order_type = ORDER_TYPES.get(type_code) or _stop_type(body, reader)
         if type_code == "D" and not order.quantity:
             raise Refused("invalid_size", "OrderQty(38) must be above 0")
         if tags.MinQty in body:
@@ -66,6 +66,17 @@ def new_order(message: Message, reader: Reader, routing: str) -> NewOrder:
     except Refused as refused:
         order.refusal = refused.refusal
     return order
+
+
+def _stop_type(body: Values, reader: Reader) -> OrderType:
+    if reader.reads_instructions and body[tags.OrdType] in STOP_TYPES:
+        if tags.StopPx not in body:
+            raise Refused("invalid_price", "a stop order needs StopPx(99)")
+        return STOP_TYPES[body[tags.OrdType]]
+    stops = "3 stop, 4 stop limit, " if reader.reads_instructions else ""
+    raise _unsupported(
+        body, tags.OrdType, f"1 market, 2 limit, {stops}K market to limit, D previously quoted"
+    )
 
 
 def cancel_order(message: Message, reader: Reader, routing: str) -> CancelOrder:
@@ -84,23 +95,41 @@ def replace_order(message: Message, reader: Reader, routing: str) -> ReplaceOrde
         if tags.TimeInForce in body:
             command.time_in_force = _time_in_force(body)
         command.expires_ns, command.last_day = _end(body)
-        if body.get(tags.OrdType, "2") != "2":
-            command.refusal = Refusal("unsupported", "a replacement must be a limit order, 40=2")
         if reader.reads_instructions:
-            _read_instructions(message, command)
+            command.order_type = _replacement_type(body)
+            if command.order_type == "stop":
+                command.price = None
+            # FIX has a replacement state its ExecInst(18) anew.
+            command.post_only = False
+            if not instructions.ORDER_TAGS.isdisjoint(body) or tags.MinQty in body:
+                _read_instructions(message, command)
+        elif body.get(tags.OrdType, "2") != "2":
+            command.refusal = Refusal("unsupported", "a replacement must be a limit order, 40=2")
     except Refused as refused:
         command.refusal = refused.refusal
     return command
+
+
+def _replacement_type(body: Values) -> OrderType | None:
+    code = body.get(tags.OrdType)
+    if code is None or code == "2":
+        return None if code is None else "limit"
+    if code not in STOP_TYPES:
+        raise Refused("unsupported", "a replacement must be a limit order, 40=2, or a stop, 40=3 or 40=4")
+    return STOP_TYPES[code]
 
 
 def _read_instructions(message: Message, order: NewOrder | ReplaceOrder) -> None:
     """Honour the instructions that limit what may trade, or raise `Refused`."""
     body, given, honoured = message.values, instructions.exec_insts(message), []
     order.effective_ns = values.timestamp(body, tags.EffectiveTime)
-    is_immediate = isinstance(order, NewOrder) and (
-        order.order_type in ("market", "quoted") or order.time_in_force in ("ioc", "fok")
+    is_stop = order.order_type in STOP_TYPES.values()
+    is_immediate = (
+        isinstance(order, NewOrder)
+        and not is_stop
+        and (order.order_type in ("market", "quoted") or order.time_in_force in ("ioc", "fok"))
     )
-    if not is_immediate and order.time_in_force in ("day", "gtc"):
+    if not is_immediate and order.time_in_force not in (None, "gtd"):
         # A day order ends today anyway, so a last day cannot shorten its life.
         for tag in (tags.ExpireTime,) if order.time_in_force == "day" else (tags.ExpireTime, tags.ExpireDate):
             if tag in body:
@@ -111,14 +140,46 @@ def _read_instructions(message: Message, order: NewOrder | ReplaceOrder) -> None
             order.minimum = order.quantity
     elif instructions.CANCEL_ON_DISCONNECT in given and order.time_in_force == "day":
         honoured, order.time_in_force = [instructions.CANCEL_ON_DISCONNECT], "session"
-    shows_all = {
-        tag
-        for tag in instructions.DISPLAY_TAGS.intersection(body)
-        if order.quantity and (values.quantity(body, tag) or 0) >= order.quantity
-    }
-    limits = instructions.ON_NEW_ORDERS if isinstance(order, NewOrder) else instructions.ON_REPLACEMENTS
-    fields = [field for field in instructions.all_fields(message) if field[0] not in shows_all]
-    instructions.check(fields, limits, honoured)
+    taken = _read_iceberg_and_stop(body, order, instructions.POST_ONLY in given, is_stop)
+    if order.quantity and (values.quantity(body, tags.MaxShow) or 0) >= order.quantity:
+        taken.add((tags.MaxShow, body[tags.MaxShow]))
+    if isinstance(order.name, StrategyName):
+        _check_leg_quantities(body, order.name, order.quantity)
+    # A stop trades long after its entry, so it can no more have a minimum than a replacement can.
+    is_entered_now = isinstance(order, NewOrder) and not is_stop
+    limits = instructions.ON_NEW_ORDERS if is_entered_now else instructions.ON_REPLACEMENTS
+    fields = [field for field in instructions.all_fields(message) if field not in taken]
+    instructions.check(fields, limits, [*honoured, instructions.POST_ONLY])
+
+
+def _read_iceberg_and_stop(
+    body: Values, order: NewOrder | ReplaceOrder, post_only: bool, is_stop: bool
+) -> set[Field]:
+    """Returns the fields that are now honoured."""
+    read = [tag for tag in instructions.ICEBERG_TAGS if tag in body]
+    sizes = {values.quantity(body, tag) or 0 for tag in read}
+    if len(sizes - {0}) > 1:
+        raise Refused("unsupported", "MaxFloor(111) and DisplayQty(1138) differ; give one of them")
+    max_floor, stop_price = max(sizes, key=abs, default=None), None
+    # A replacement that does not say its type may be that of a stop.
+    may_be_stop = order.order_type is None and not instructions.is_zero(body.get(tags.StopPx, ""))
+    if tags.StopPx in body and (is_stop or may_be_stop):
+        stop_price = values.price(body, tags.StopPx)
+        read.append(tags.StopPx)
+    if isinstance(order, ReplaceOrder):
+        order.post_only, order.max_floor, order.stop_price = post_only, max_floor, stop_price
+    elif post_only or max_floor or stop_price is not None:
+        order.instructions = Instructions(post_only, max_floor or None, stop_price)
+    return {(tag, body[tag]) for tag in read}
+
+
+def _check_leg_quantities(body: Values, name: StrategyName, quantity: int | None) -> None:
+    for given, leg in zip(legs_in(body), name.legs, strict=True):
+        for tag in (tags.LegQty, tags.LegOrderQty):
+            if quantity and values.quantity(given, tag) not in (None, 0, quantity * leg.ratio):
+                raise Refused(
+                    "invalid_size", f"{tags.label(tag)} must be OrderQty(38) times LegRatioQty(623)"
+                )
 
 
 def mass_cancel(message: Message, reader: Reader, routing: str) -> CancelOrders:
@@ -135,7 +196,7 @@ def order_filter(body: Values, scope_tag: int, reader: Reader) -> CancelOrders:
     elif scope == _UNDERLYING:
         wanted.group = values.text(body, tags.UnderlyingSymbol) or values.required_text(body, tags.Symbol)
     elif scope == _SECURITY_TYPE:
-        wanted.security_type = values.required_choice(body, tags.SecurityType, SECURITY_TYPES)
+        wanted.security_type = values.required_choice(body, tags.SecurityType, security_types(reader))
     elif scope == _SESSION and body.get(tags.TradingSessionID, "") in reader.group_codes:
         wanted.group = body[tags.TradingSessionID]
     return wanted

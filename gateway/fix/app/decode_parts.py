@@ -4,8 +4,19 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Final
 
-from quotepit.engine.commands import Command, InstrumentName, QuoteKind, SelfMatch, Terms
+from quotepit.engine.commands import (
+    Command,
+    InstrumentName,
+    LegName,
+    OutrightName,
+    QuoteKind,
+    SelfMatch,
+    StrategyName,
+    Terms,
+)
+from quotepit.engine.refusals import Refused
 from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.legs import LEG_NAMING, legs_in
 from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message, RejectReason, render
 from quotepit.gateway.fix.codec.values import Values
 from quotepit.gateway.fix.codec.versions import Version
@@ -58,6 +69,8 @@ Decoder = Callable[[Message, Reader, str], Command]
 
 def instrument_name(fields: Values, reader: Reader) -> InstrumentName:
     """The bare symbol wherever that says it all: it is the name that the engine finds fastest."""
+    if tags.NoLegs in fields and (legs := legs_in(fields)):
+        return strategy_name(fields, [_leg_name(leg, fields, reader) for leg in legs])
     symbol, description = values.text(fields, tags.Symbol), values.text(fields, tags.SecurityDesc)
     if symbol == "[N/A]":
         symbol = ""
@@ -73,6 +86,39 @@ def instrument_name(fields: Values, reader: Reader) -> InstrumentName:
     kind = kind or _CFI_KINDS.get(category[:2], "")
     strike = values.text(fields, tags.StrikePrice)
     return values.text(fields, tags.SecurityID), description, symbol, read_expiry(fields), kind, strike
+
+
+def strategy_name(fields: Values, legs: Sequence[LegName]) -> StrategyName:
+    symbol = values.text(fields, tags.SecurityDesc) or values.text(fields, tags.Symbol)
+    return StrategyName(tuple(legs), "" if symbol == "[N/A]" else symbol)
+
+
+def _leg_name(leg: Values, strategy: Values, reader: Reader) -> LegName:
+    named = {tag: values.text(leg, leg_tag) for leg_tag, tag in LEG_NAMING.items() if leg_tag in leg}
+    if tags.LegRatioQty not in leg and (tags.LegQty in leg or tags.LegOrderQty in leg):
+        raise values.missing(tags.LegRatioQty)
+    is_buy = values.required_choice(leg, tags.LegSide, SIDES)
+    return LegName(leg_outright(named, strategy, reader), is_buy, read_ratio(leg, tags.LegRatioQty))
+
+
+def leg_outright(named: Values, strategy: Values, reader: Reader) -> OutrightName:
+    """A leg that gives only its contract's terms is a series of the group that the strategy names."""
+    if not has_identity(named):
+        if strategy.get(tags.Symbol, "[N/A]") == "[N/A]" or not named.keys() - {tags.Symbol}:
+            complaint = "a leg names no instrument; give its symbol, security id or description"
+            raise InvalidMessage(RejectReason.REQUIRED_TAG_MISSING, tags.LegSymbol, complaint)
+        named = {**named, tags.Symbol: strategy[tags.Symbol]}
+    name = instrument_name(named, reader)
+    assert not isinstance(name, StrategyName)
+    return name
+
+
+def read_ratio(leg: Values, tag: int) -> int:
+    try:
+        ratio = values.quantity(leg, tag)
+    except Refused as refused:
+        raise InvalidMessage(RejectReason.VALUE_OUT_OF_RANGE, tag, str(refused)) from None
+    return 1 if ratio is None else ratio
 
 
 def read_expiry(fields: Values) -> str:
@@ -150,6 +196,7 @@ def has_identity(fields: Values) -> bool:
         fields.get(tags.Symbol, "[N/A]") != "[N/A]"
         or tags.SecurityID in fields
         or tags.SecurityDesc in fields
+        or bool(legs_in(fields))
     )
 
 

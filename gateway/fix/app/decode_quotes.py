@@ -1,6 +1,6 @@
 """Quoting messages to commands, by the general path."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Final
 
@@ -54,7 +54,8 @@ _CANCEL_SCOPES: Final[dict[str, Any]] = {
     "6": "kind",
     "100": "sets",
 }
-SECURITY_TYPES: Final = {"OPT": "option", "FUT": "future", "OOF": "option"}
+_OUTRIGHT_TYPES: Final = {"OPT": "option", "FUT": "future", "OOF": "option"}
+SECURITY_TYPES: Final = {**_OUTRIGHT_TYPES, "MLEG": "strategy"}
 _DAY_NS: Final = 86_400 * SECOND_NS
 _DURATION_UNITS_NS: Final = {
     "0": SECOND_NS,
@@ -85,6 +86,10 @@ _SET_NAMING: Final = {
     tags.UnderlyingStrikePrice: tags.StrikePrice,
     tags.UnderlyingCFICode: tags.CFICode,
 }
+
+
+def security_types(reader: Reader) -> Mapping[str, str]:
+    return SECURITY_TYPES if reader.reads_instructions else _OUTRIGHT_TYPES
 
 
 def quote_sets(message: Message, inherits_names: bool = True) -> Node:
@@ -204,7 +209,7 @@ def quote(message: Message, reader: Reader, routing: str) -> Quote:
     terms = read_terms(body, message.fields, reader, routing)
     terms.quote_id = values.required_text(body, tags.QuoteID)
     _read_kind(body, terms, "tradeable" if reader.version.level == 42 else "indicative")
-    # A quote with legs need not have a name of its own, and is refused for its legs.
+    # A quote with legs need not have a name of its own.
     name = instrument_name(body, reader) if tags.NoLegs in body else required_name(body, reader)
     command = Quote(reader.trader, name, terms, None, None, None, None)
     command.response_level = response_level(body, reader.version)
@@ -278,7 +283,7 @@ def quote_cancel(message: Message, reader: Reader, routing: str) -> CancelQuotes
         ]
         targets = [_group_target(entry, reader) for entry in (*entries, *further)]
     elif scope == "security_types":
-        targets = [values.choice(entry, tags.SecurityType, SECURITY_TYPES) or "" for entry in entries]
+        targets = [values.choice(entry, tags.SecurityType, security_types(reader)) or "" for entry in entries]
     elif scope == "quote_id":
         targets = [values.required_text(body, tags.QuoteID)]
     elif scope == "kind":

@@ -84,6 +84,8 @@ STANDARD_DIALECT: Final = FixDialect(
         "R": decode_negotiation.quote_request,
         "AG": decode_negotiation.quote_request_reject,
         "AJ": decode_negotiation.quote_response,
+        "AB": decode_orders.new_order,
+        "AC": decode_orders.replace_order,
     },
     handlers={
         "a": status_requests.quote_status,
@@ -113,6 +115,8 @@ STANDARD_DIALECT: Final = FixDialect(
         "R": encode_negotiation.request_refused,
         "AG": encode_negotiation.decline_refused,
         "AJ": encode_negotiation.response_refused,
+        "AB": encode_orders.order_rejected,
+        "AC": encode_orders.cancel_rejected,
     },
     execution_report=encode_orders.execution_report,
 )

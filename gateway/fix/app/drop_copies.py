@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from quotepit.engine.events import Event, Execution
 from quotepit.engine.model.traders import is_venue_trader
+from quotepit.engine.queries import execution_as_sent
 from quotepit.gateway.fix.app import encode_orders
 from quotepit.gateway.fix.app.client import Client
 from quotepit.gateway.fix.codec.framing import SOH
@@ -23,6 +24,9 @@ class DropCopies:
                     session.keep_time()
                     marker = f"797=Y{SOH}" if session.writer.level > 42 else ""
                     copy = event if _has_their_values(session, event.owner) else _without_echo(event)
+                    if session.writer.level == 42:
+                        # With no legs in the report, the side must be that of the strategy as it is listed.
+                        copy = execution_as_sent(copy)
                     encode_orders.execution_report(session.writer, copy, f"115={event.owner}{SOH}", marker)
 
 

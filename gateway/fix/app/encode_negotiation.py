@@ -10,6 +10,7 @@ from quotepit.engine.events import (
     RequestRefused,
 )
 from quotepit.engine.refusals import Refusal
+from quotepit.engine.specs import Instrument
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app.decode_negotiation import requested_instruments
 from quotepit.gateway.fix.app.encode_quotes import CANCELLED_SYMBOL, REJECTED, prices_and_sizes, quote_type
@@ -36,6 +37,8 @@ _REQUEST_CODES: Final = {
     "too_late": 4,
     "not_permitted": 6,
     "no_makers": 8,
+    "invalid_strategy": 1,
+    "expired": 4,
 }
 _LAST_FIX44_REQUEST_CODE: Final = 10
 _PENDING, _PASS = 10, 11
@@ -45,10 +48,18 @@ def quotes_requested(writer: Writer, event: QuotesRequested, routing: str) -> No
     private = f"1171=Y{SOH}" if event.private and writer.level == 50 else ""
     ends = optional(tags.ExpireTime, None if event.expires_ns is None else format_timestamp(event.expires_ns))
     entries = "".join(
-        f"{writer.instrument(instrument)}{side(is_buy)}{optional(tags.OrderQty, quantity)}{ends}"
+        f"{_interest(writer, instrument, is_buy, quantity)}{ends}"
         for instrument, is_buy, quantity in event.interests
     )
     writer.send("R", f"131={event.request_id}{SOH}{private}146={len(event.interests)}{SOH}{entries}", routing)
+
+
+def _interest(writer: Writer, instrument: Instrument, is_buy: bool | None, quantity: int | None) -> str:
+    """In a request's entry the legs come after the side and the quantity."""
+    wanted = side(is_buy) + optional(tags.OrderQty, quantity)
+    if instrument.legs:
+        return writer.describe(instrument) + wanted + writer.legs(instrument)
+    return writer.instrument(instrument) + wanted
 
 
 def request_declined(writer: Writer, event: RequestDeclined, routing: str) -> None:

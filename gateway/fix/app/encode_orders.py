@@ -6,12 +6,12 @@ from datetime import date
 from functools import cache, lru_cache
 from typing import Final
 
-from quotepit.engine.commands import CancelOrder, Terms
-from quotepit.engine.events import Execution, RequestDone, RequestRefused
+from quotepit.engine.commands import CancelOrder, Instructions, Terms
+from quotepit.engine.events import Execution, ExecutionKind, RequestDone, RequestRefused
 from quotepit.engine.prices import NumberError, average_price, format_price, parse_price
 from quotepit.engine.refusals import Refusal
 from quotepit.gateway.core.steps import Step
-from quotepit.gateway.fix.app.decode_orders import ORDER_TYPES, TIMES_IN_FORCE
+from quotepit.gateway.fix.app.decode_orders import ORDER_TYPES, STOP_TYPES, TIMES_IN_FORCE
 from quotepit.gateway.fix.app.decode_parts import SIDES
 from quotepit.gateway.fix.app.writer import (
     OTHER,
@@ -35,10 +35,13 @@ _EXEC_TYPES: Final = {
     "replaced": "5",
     "status": "I",
     "bust": "H",
+    "triggered": "L",
 }
 _STATUSES: Final = {"filled": "2", "cancelled": "4", "expired": "C"}
 _FIX42_TRANS_TYPES: Final = {"bust": "1", "status": "3"}
-_ORDER_TYPE_CODES: Final = {name: code for code, name in ORDER_TYPES.items()} | {"at_opening": "1"}
+_ORDER_TYPE_CODES: Final = {name: code for code, name in (ORDER_TYPES | STOP_TYPES).items()} | {
+    "at_opening": "1"
+}
 _TIME_IN_FORCE_CODES: Final = {name: code for code, name in TIMES_IN_FORCE.items()} | {"session": "0"}
 _ORDER_KINDS: Final = {
     order_type: {
@@ -68,6 +71,9 @@ _ORDER_CODES: Final = {
     "unsupported": (11, 44),
     "invalid_size": (13, 44),
     "invalid_price": (18, 50),
+    "invalid_strategy": (1, 42),
+    "expired": (4, 42),
+    "outside_band": (16, 50),
 }
 # CxlRejReason(102).
 _CANCEL_CODES: Final = {
@@ -75,7 +81,11 @@ _CANCEL_CODES: Final = {
     "unknown_order": (1, 42),
     "duplicate": (6, 44),
     "invalid_price": (18, 50),
+    "expired": (0, 42),
+    "outside_band": (8, 50),
 }
+# ExecRestatementReason(378) for a triggered stop, before FIX 5.0: the broker's option, or the exchange's.
+_TRIGGER_REASONS: Final = {42: 4, 44: 8}
 _UNDISCLOSED_SIDE: Final = "7"
 
 
@@ -102,6 +112,14 @@ def execution_report(
         extra += given.side_ids[execution.is_buy]
     elif execution.time_in_force == "gtd":
         extra += _end_fields(execution)
+    instrument, side = execution.instrument, given.side or ("1" if execution.is_buy else "2")
+    if instrument.legs or execution.strategy_fill is not None:
+        extra += _strategy_fields(execution)
+        side = side if instrument.legs else "1" if execution.is_buy else "2"
+    if execution.instructions is not None:
+        extra += _instruction_fields(writer.level, execution.instructions, kind)
+        if kind == "triggered" and writer.level < 50:
+            exec_type = "D"
     if writer.level == 42:
         references = f"20={_FIX42_TRANS_TYPES.get(kind, '0')}\x01"
         if kind in ("fill", "status", "bust"):
@@ -114,8 +132,8 @@ def execution_report(
         average = format_price(execution.last_price)
         liquidity = _liquidity(writer.level, writer.always_flags_aggressor, execution.is_aggressor)
         last = f"32={execution.last_quantity}\x0131={average}\x01{liquidity}"
-        if writer.level == 50:
-            extra += f"880={execution.trade_id}\x01"
+        if writer.trade_id_tag:
+            extra += f"{writer.trade_id_tag}={execution.trade_id}\x01"
         if execution.busted_exec_id:
             references += f"19={execution.busted_exec_id}\x01"
     if not (filled and writer.gives_average_price):
@@ -129,12 +147,34 @@ def execution_report(
         "8",
         f"37={execution.order_id}\x0111={execution.client_id or execution.order_id}\x01{extra}"
         f"17={execution.exec_id}\x01{references}150={exec_type}\x0139={status}\x01{given.account}"
-        f"{writer.instrument(execution.instrument)}54={given.side or ('1' if execution.is_buy else '2')}\x01"
+        f"{writer.instrument(instrument)}54={side}\x01"
         f"38={execution.quantity}\x01{_ORDER_KINDS[order_type][execution.time_in_force]}{price}{last}"
         f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01{notes}",
         given.routing if routing is None else routing,
         kind == "fill",
     )
+
+
+def _strategy_fields(execution: Execution) -> str:
+    """SecondaryOrderID(198), which every version has, ties a fill's reports together by the first's id."""
+    if execution.strategy_fill is not None:
+        return f"198={execution.strategy_fill.exec_id}{SOH}442=2{SOH}"
+    return f"198={execution.exec_id}{SOH}442=3{SOH}" if execution.leg_fills else f"442=3{SOH}"
+
+
+def _instruction_fields(level: int, instructions: Instructions, kind: ExecutionKind) -> str:
+    text = f"18=6{SOH}" if instructions.post_only else ""
+    text += price_field(tags.StopPx, instructions.stop_price) + optional(
+        tags.MaxFloor, instructions.max_floor
+    )
+    if level == 50:
+        text += optional(tags.DisplayQty, instructions.max_floor)
+    if level > 42 and instructions.stop_price is not None and kind in ("new", "triggered"):
+        text += f"636={'N' if kind == 'new' else 'Y'}{SOH}"
+    if kind == "triggered":
+        text += optional(tags.ExecRestatementReason, _TRIGGER_REASONS.get(level))
+        text += f"58=the stop has been triggered{SOH}"
+    return text
 
 
 def _terms_fields(writer: Writer, terms: Terms) -> TermsFields:

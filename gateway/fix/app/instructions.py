@@ -2,7 +2,7 @@
 
 To ignore one would make a trade that the client forbade. The decoders read those that the venue honours, and
 the tables here refuse the rest. Engines often fill in fields that they do not use, so a value that limits
-nothing, such as a StopPx(99) of 0, is accepted.
+nothing, such as a PegOffsetValue(211) of 0, is accepted.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -10,14 +10,15 @@ from typing import Final, NamedTuple
 
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.legs import LegGroup
 from quotepit.gateway.fix.codec.message import Field, Message
 
 # The values of ExecInst(18) that orders can have honoured.
-ALL_OR_NONE, CANCEL_ON_DISCONNECT = "G", "o"
+POST_ONLY, ALL_OR_NONE, CANCEL_ON_DISCONNECT = "6", "G", "o"
 # These permit something, or concern brokers, other markets, corporate actions or hidden orders.
 _HARMLESS_EXEC_INSTS: Final = frozenset("125BEFHJUVXbcfghknquvxz")
 _EXEC_INST_NAMES: Final = {
-    "6": "post-only",
+    POST_ONLY: "post-only, on anything but an order",
     "A": "no cross",
     ALL_OR_NONE: "all or none, on anything but a new immediate order",
     "K": "cancel on a halt",
@@ -50,11 +51,13 @@ def _none_of(*limiting: str) -> Callable[[str], bool]:
     return lambda value: value.lstrip("0") not in limiting
 
 
-# On an order these limit nothing if they show all of it.
+# An order may give the size of an iceberg's parts in either of these.
+ICEBERG_TAGS: Final = (tags.MaxFloor, tags.DisplayQty)
 DISPLAY_TAGS: Final = frozenset({tags.MaxFloor, tags.MaxShow, tags.DisplayQty})
 # What a Mass Quote's entry may say of itself alone.
 ENTRY_LIMITS: Final[Mapping[int, Limit]] = {
-    tags.NoLegs: Limit("an instrument with legs", is_zero),
+    tags.NoLegs: Limit("a count without its legs", lambda value: type(value) is LegGroup or is_zero(value)),
+    **dict.fromkeys((tags.LegPrice, tags.LegBidPx, tags.LegOfferPx), Limit("a price for one leg", is_zero)),
     tags.OrderQty2: Limit("a swap", is_zero),
     # The venue has one session a day. Clients name it in many ways, so only FIX's other sessions are refused.
     tags.TradingSessionID: Limit("trading in part of the day only", _none_of(*"23456")),
@@ -66,7 +69,18 @@ _EVERYWHERE: Final[Mapping[int, Limit]] = {
     **ENTRY_LIMITS,
     **dict.fromkeys(DISPLAY_TAGS, Limit("an iceberg", is_zero)),
     tags.DisplayMethod: Limit("an iceberg", _one_of("1", "2")),
-    tags.StopPx: Limit("a stop", is_zero),
+    tags.DisplayWhen: Limit("showing more before a part is used up", _one_of("2")),
+    **dict.fromkeys(
+        (
+            tags.SecondaryDisplayQty,
+            tags.DisplayLowQty,
+            tags.DisplayHighQty,
+            tags.DisplayMinIncr,
+            tags.RefreshQty,
+        ),
+        Limit("an iceberg with parts of varying size", is_zero),
+    ),
+    tags.StopPx: Limit("a stop price without OrdType(40) 3 or 4 on an order", is_zero),
     tags.TriggerType: Limit("a trigger"),
     tags.TriggerPrice: Limit("a trigger", is_zero),
     tags.PegOffsetValue: Limit("a peg", is_zero),
@@ -110,6 +124,7 @@ ON_QUOTES: Final[Mapping[int, Limit]] = {
 ON_ENTRIES: Final[Mapping[int, Limit]] = {**ENTRY_LIMITS, tags.OrdType: _QUOTED_ORDER_TYPE}
 ON_MASS_QUOTES: Final[Mapping[int, Limit]] = {
     **ON_QUOTES,
+    tags.NoLegs: Limit("a leg outside a quote entry", is_zero),
     **dict.fromkeys(
         (tags.MinQty, tags.MinBidSize, tags.MinOfferSize),
         Limit("a minimum size in a Mass Quote", _one_of("0", "1")),

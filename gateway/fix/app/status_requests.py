@@ -1,13 +1,14 @@
 """Questions about a trader's own quotes and orders. They read the market and change nothing."""
 
 from quotepit.engine.events import RequestRefused
-from quotepit.engine.queries import find_order, order_state, select_orders
+from quotepit.engine.queries import find_order, order_state, quote_as_sent, select_orders
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app import encode_orders, encode_quotes
 from quotepit.gateway.fix.app.client import Client
 from quotepit.gateway.fix.app.decode_orders import order_filter, order_id
 from quotepit.gateway.fix.app.decode_parts import instrument_name
+from quotepit.gateway.fix.app.strategy_checks import turn_side_filter
 from quotepit.gateway.fix.app.writer import copied
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
@@ -33,7 +34,7 @@ def quote_status(session: Client, step: Step) -> None:
     request_id = values.text(asked, tags.QuoteStatusReqID)
     for slot in slots:
         encode_quotes.status_report(
-            session.writer, slot.state(), encode_quotes.QUERY, step.routing, request_id
+            session.writer, quote_as_sent(slot.state()), encode_quotes.QUERY, step.routing, request_id
         )
     if not slots:
         encode_quotes.quote_not_found(session.writer, step)
@@ -57,6 +58,7 @@ def order_mass_status(session: Client, step: Step) -> None:
     refusal = Refusal("unknown_order", "no open order matches the request")
     try:
         wanted = order_filter(asked, tags.MassStatusReqType, session.reader)
+        turn_side_filter(wanted, session.dispatcher.market.listing)
         orders = select_orders(session.dispatcher.market, wanted)
     except Refused as refused:
         orders, refusal = [], refused.refusal

@@ -8,7 +8,8 @@ from quotepit.engine.commands import Terms
 from quotepit.engine.events import MassQuoteAnswered
 from quotepit.engine.prices import format_price
 from quotepit.engine.refusals import Refusal
-from quotepit.engine.specs import Instrument
+from quotepit.engine.specs import Instrument, Leg
+from quotepit.engine.strategies import shape_of
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.framing import SOH
 from quotepit.gateway.fix.codec.versions import Version
@@ -38,6 +39,7 @@ _QUOTE_CODES: Final = {
     "not_permitted": 9,
     "outside_band": 8,
     "expired": 4,
+    "invalid_strategy": 1,
 }
 _EXCEEDS_LIMIT: Final = 3
 # SecurityIDSource(22): the values that each version has, and the one that the venue reads every id as.
@@ -47,6 +49,7 @@ _ID_SOURCES: Final = {
     50: frozenset("123456789ABCDEFGHIJKLMNPQRSTUVWXY"),
 }
 _EXCHANGE_SYMBOL: Final = "8"
+_CFI_CODES: Final = {"call": "OCXXXX", "put": "OPXXXX", "future": "FXXXXX"}
 
 
 class Send(Protocol):
@@ -83,6 +86,13 @@ def price_field(tag: int, price: int | None) -> str:
     return "" if price is None else f"{tag}={format_price(price)}{SOH}"
 
 
+def _month_and_day(instrument: Instrument) -> tuple[str, str]:
+    """YYYYMM and DD, each empty if the expiry lacks it."""
+    expiry = instrument.expiry
+    is_date = expiry.isdigit() and len(expiry) in (len("YYYYMM"), len("YYYYMMDD"))
+    return (expiry[:6], expiry[6:]) if is_date else ("", "")
+
+
 @dataclass(slots=True)
 class TermsFields:
     """What an Execution Report repeats from its order. A client's next order mostly has the same terms."""
@@ -111,21 +121,28 @@ class Writer:
     # Whether a Mass Quote that is accepted in part has QuoteRejectReason(300), beside its entries' reasons.
     gives_reason_when_partly_accepted = True
 
+    # Whether a leg has its symbol as its description, because `symbol` gives something else.
+    describes_legs = False
+
     def __init__(self, version: Version, status_quote_id: StatusQuoteId, send: Send) -> None:
         self.level = version.level
         self.status_quote_id = status_quote_id
         self.send = send
         # Market time, as TransactTime(60) gives it. The session keeps it current.
         self.now = ""
+        # The tag for a fill's trade id, if there is one.
+        self.trade_id_tag = {44: tags.SecondaryExecID, 50: tags.TrdMatchID}.get(self.level)
         self.latest_terms: TermsFields | None = None
         self._instruments: dict[str, tuple[Instrument, str]] = {}
 
     def instrument(self, instrument: Instrument) -> str:
+        """The Instrument block, and then a strategy's legs."""
         cached = self._instruments.get(instrument.symbol)
         if cached is None or cached[0] is not instrument:
             if len(self._instruments) >= MAX_CACHED_INSTRUMENTS:
                 self._instruments.clear()
-            cached = self._instruments[instrument.symbol] = instrument, self.describe(instrument)
+            text = self.describe(instrument) + self.legs(instrument)
+            cached = self._instruments[instrument.symbol] = instrument, text
         return cached[1]
 
     def describe(self, instrument: Instrument, contract_terms: str = "") -> str:
@@ -136,11 +153,13 @@ class Writer:
         is_option = instrument.kind != "future" and instrument.strike is not None
         if is_option or instrument.kind == "future":
             text += "167=OPT\x01" if is_option else "167=FUT\x01"
-        expiry = instrument.expiry if instrument.expiry.isdigit() else ""
-        if len(expiry) in (len("YYYYMM"), len("YYYYMMDD")):
-            text += f"200={expiry[:6]}{SOH}"
-        if len(expiry) == len("YYYYMMDD"):
-            text += f"205={int(expiry[6:])}{SOH}" if self.level == 42 else f"541={expiry}{SOH}"
+        elif instrument.legs and self.level > 42:
+            text += f"167=MLEG{SOH}762={shape_of(instrument.legs)}{SOH}"
+        month, day = _month_and_day(instrument)
+        if month:
+            text += f"200={month}{SOH}"
+        if day:
+            text += f"205={int(day)}{SOH}" if self.level == 42 else f"541={month}{day}{SOH}"
         put_or_call = f"201={int(instrument.kind == 'call')}{SOH}" if is_option else ""
         strike = price_field(tags.StrikePrice, instrument.strike if is_option else None)
         if self.level == 50:
@@ -148,6 +167,46 @@ class Writer:
         else:
             text += put_or_call + strike + contract_terms
         return text
+
+    def legs(self, instrument: Instrument) -> str:
+        """The NoLegs(555) group, which FIX 4.2 lacks."""
+        if not instrument.legs or self.level == 42:
+            return ""
+        return f"555={len(instrument.legs)}{SOH}{''.join(map(self._leg, instrument.legs))}"
+
+    def related_legs(self, instrument: Instrument) -> str:
+        """The legs as a FIX 4.2 Security Definition has them."""
+        text = optional(tags.NoRelatedSym, len(instrument.legs) or None)
+        for outright, is_buy, ratio in instrument.legs:
+            text += f"311={self.symbol(outright)}{SOH}"
+            if outright.security_id:
+                text += f"309={outright.security_id}{SOH}305=8{SOH}"
+            text += f"310={'OPT' if outright.is_option else 'FUT'}{SOH}"
+            month, day = _month_and_day(outright)
+            text += optional(tags.UnderlyingMaturityMonthYear, month)
+            text += optional(tags.UnderlyingMaturityDay, day.lstrip("0"))
+            if outright.is_option and outright.strike is not None:
+                text += f"315={int(outright.kind == 'call')}{SOH}316={format_price(outright.strike)}{SOH}"
+            text += optional(tags.UnderlyingSecurityDesc, outright.symbol if self.describes_legs else None)
+            text += f"319={ratio}{SOH}{side(is_buy)}"
+        return text
+
+    def _leg(self, leg: Leg) -> str:
+        outright = leg.instrument
+        text = f"600={self.symbol(outright)}{SOH}"
+        if outright.security_id:
+            text += f"602={outright.security_id}{SOH}603=8{SOH}"
+        is_option = outright.is_option and outright.strike is not None
+        if is_option or outright.kind == "future":
+            text += f"608={_CFI_CODES[outright.kind]}{SOH}609={'OPT' if is_option else 'FUT'}{SOH}"
+        month, day = _month_and_day(outright)
+        text += optional(tags.LegMaturityMonthYear, month) + optional(
+            tags.LegMaturityDate, day and month + day
+        )
+        text += price_field(tags.LegStrikePrice, outright.strike if is_option else None)
+        text += optional(tags.LegSecurityDesc, outright.symbol if self.describes_legs else None)
+        text += f"623={leg.ratio}{SOH}624={1 if leg.is_buy else 2}{SOH}"
+        return text + (f"1358={int(outright.kind == 'call')}{SOH}" if is_option and self.level == 50 else "")
 
     def parties(self, echo: Mapping[str, str]) -> str:
         return echo.get("parties", "") if self.level > 42 else ""

@@ -50,10 +50,20 @@ MESSAGE_NAMES: Final = {
     "r": "Order Mass Cancel Report",
     "x": "Security List Request",
     "y": "Security List",
+    "AB": "New Order Multileg",
+    "AC": "Multileg Order Replace",
+    "AD": "Trade Capture Report Request",
+    "AE": "Trade Capture Report",
     "AF": "Order Mass Status Request",
     "AG": "Quote Request Reject",
     "AI": "Quote Status Report",
     "AJ": "Quote Response",
+    "AN": "Request For Positions",
+    "AO": "Request For Positions Ack",
+    "AP": "Position Report",
+    "AQ": "Trade Capture Report Request Ack",
+    "BK": "Security List Update",
+    "BP": "Security Definition Update",
 }
 
 

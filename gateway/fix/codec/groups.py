@@ -6,6 +6,7 @@ from typing import Final
 
 from quotepit.engine.capacity import MAX_ENTRIES
 from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.legs import LegGroup, legs_in
 from quotepit.gateway.fix.codec.message import HEADER_TAGS, TRAILER_TAGS, Field, InvalidMessage, RejectReason
 from quotepit.gateway.fix.codec.values import to_integer
 
@@ -37,6 +38,9 @@ def split_groups(fields: Sequence[Field], shape: Shape) -> Node:
     present = [each for each in fields if each[1]]
     root = Node()
     _read(present, 0, root, shape, frozenset(), None)
+    if root.entries and legs_in(root.values):
+        complaint = f"NoLegs(555) must be inside an entry of {tags.label(shape.count_tag)}"
+        raise InvalidMessage(RejectReason.GROUP_OUT_OF_ORDER, tags.NoLegs, complaint)
     return root
 
 
@@ -56,7 +60,7 @@ def _read(
             break
         position += 1
         if tag in values:
-            if tag in SINGLE_TAGS or tag == shape.count_tag:
+            if tag in SINGLE_TAGS or tag == shape.count_tag or type(value) is LegGroup:
                 raise repeated(tag, delimiter)
             continue
         values[tag] = value
@@ -104,7 +108,7 @@ def repeated(tag: int, delimiter: int | None = None) -> InvalidMessage:
 def check_no_repeats(fields: Sequence[Field]) -> None:
     seen: set[int] = set()
     for tag, value in fields:
-        if value and tag in SINGLE_TAGS:
+        if (value and tag in SINGLE_TAGS) or type(value) is LegGroup:
             if tag in seen:
                 raise repeated(tag)
             seen.add(tag)

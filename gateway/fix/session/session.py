@@ -17,11 +17,13 @@ from quotepit.gateway.fix.app import encode_quotes, reference_data
 from quotepit.gateway.fix.app.dialect import FixDialect
 from quotepit.gateway.fix.app.drop_copies import send_copies_to
 from quotepit.gateway.fix.app.market_data import MarketData
+from quotepit.gateway.fix.app.strategy_checks import fit_to_listing
 from quotepit.gateway.fix.app.writer import NOT_AVAILABLE, OTHER_BUSINESS_REASON, UNSUPPORTED_TYPE
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.describe import message_type
 from quotepit.gateway.fix.codec.dictionary import Dictionary
 from quotepit.gateway.fix.codec.groups import check_no_repeats
+from quotepit.gateway.fix.codec.legs import MULTILEG_ORDERS, fold_legs, mentions_legs
 from quotepit.gateway.fix.codec.message import InvalidMessage, Message, RejectReason, parse_message
 from quotepit.gateway.fix.codec.routing import reply_routing
 from quotepit.gateway.fix.codec.timestamps import format_timestamp
@@ -35,7 +37,9 @@ from quotepit.gateway.spec import SessionSpec
 
 # These are sent or not as QuoteResponseLevel(301) says.
 _LEVELLED_ANSWERS: Final = (events.MassQuoteAnswered, events.QuoteAnswered, events.CancelAnswered)
-_NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ"})
+_NOT_IN_FIX42: Final = frozenset({"q", "AF", "x", "AG", "AJ", "AB", "AC", "AD", "AN"})
+# The venue that made a format 1 recording refused these.
+_NOT_IN_FORMAT_1: Final = frozenset({"AB", "AC", "AD", "AN"})
 _SEQUENCE_NUMBER: Final = re.compile(rb"\x0134=([0-9]+)")
 _PROBE_ANSWER: Final = re.compile(rb"\x01112=PROBE([0-9]{1,18})\x01")
 _PLAUSIBLE_TYPE: Final = re.compile(r"[A-Za-z0-9]{1,2}|U[A-Za-z0-9]{1,18}")
@@ -56,6 +60,8 @@ class FixSession(Session):
         self.outbound = Outbound(version, venue_id, name, spec.timestamp_decimals)
         self._resends = Resends(self.outbound, self._clock.wall_ns)
         self.writer = dialect.writer(version, spec.status_quote_id, self.send)
+        if version.level == 44 and not spec.reads_instructions:
+            self.writer.trade_id_tag = None
         self.reader = dialect.reader(
             name,
             version,
@@ -93,14 +99,23 @@ class FixSession(Session):
             raise InvalidMessage(
                 RejectReason.INVALID_MSG_TYPE, None, f"{msg_type[:20]!a} is not a MsgType(35)"
             )
-        command = None
+        command, as_sent = None, message
+        is_multileg = (msg_type in MULTILEG_ORDERS or mentions_legs(message)) and self._reads_legs(msg_type)
+        if is_multileg:
+            message = fold_legs(message)
         if msg_type in self.dialect.decoders and self._takes(msg_type):
-            if msg_type in FLAT_TYPES:
+            if msg_type in FLAT_TYPES or msg_type in MULTILEG_ORDERS:
                 check_no_repeats(message.fields)
             command = self.dialect.decoders[msg_type](message, self.reader, routing)
-            if self.dialect.objection is not None and (objection := self.dialect.objection(message)):
+            if is_multileg:
+                fit_to_listing(message, command, self.reader, self.dispatcher.market.listing)
+            if self.dialect.objection is not None and (objection := self.dialect.objection(as_sent)):
                 self._object(command, objection)
         return Step(data, number, command, message, routing)
+
+    def _reads_legs(self, msg_type: str) -> bool:
+        is_known = msg_type in self.dialect.decoders or msg_type in self._handlers
+        return is_known and self.spec.reads_instructions and self._takes(msg_type)
 
     def _object(self, command: commands.Command, objection: Refusal) -> None:
         if self.spec.strict and isinstance(command, commands.Refusable):
@@ -246,6 +261,8 @@ class FixSession(Session):
 
     def _takes(self, msg_type: str) -> bool:
         if self.spec.is_drop_copy and msg_type in self.dialect.decoders:
+            return False
+        if msg_type in _NOT_IN_FORMAT_1 and not self.spec.reads_instructions:
             return False
         return self.fix_version.level > 42 or msg_type not in _NOT_IN_FIX42
 

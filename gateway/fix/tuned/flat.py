@@ -72,6 +72,7 @@ def fixed_in_order(message: Message, order: NewOrder) -> frozenset[int] | None:
         order.order_type == "limit"
         and order.time_in_force != "gtd"
         and order.refusal is None
+        and order.instructions is None
         # What these instructions allow depends on each order's own quantity or time.
         and order.effective_ns is None
         and instructions.ALL_OR_NONE not in instructions.exec_insts(message)

@@ -23,6 +23,7 @@ from quotepit.gateway.fix.app.decode_parts import TERMS_TAGS, Decoder, Reader
 from quotepit.gateway.fix.app.decode_quotes import mass_quote
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.dictionary import Dictionary
+from quotepit.gateway.fix.codec.legs import LEG_TAGS
 from quotepit.gateway.fix.codec.message import DATA_TAGS, Field, Message
 from quotepit.gateway.fix.tuned.entries import EntryReader
 from quotepit.gateway.fix.tuned.flat import FlatTemplate, OrderTemplate, fixed_in_order
@@ -40,7 +41,7 @@ MAX_SHAPES_COUNTED: Final = 64
 MAX_TEMPLATE_FIELDS: Final = 100
 
 _ORDERS_BEFORE_FLAT: Final = 8
-_NOT_LEARNT: Final = DATA_TAGS | {tags.PossDupFlag, tags.PossResend}
+_NOT_LEARNT: Final = DATA_TAGS | LEG_TAGS | {tags.PossDupFlag, tags.PossResend}
 
 
 # The messages that have no groups to split.

@@ -42,6 +42,7 @@ class CmeWriter(Writer):
     gives_average_price = False
     always_flags_aggressor = True
     gives_reason_when_partly_accepted = False
+    describes_legs = True
 
     def symbol(self, instrument: Instrument) -> str:
         return instrument.group

@@ -33,7 +33,7 @@ ADDITIONS: Final = Additions(
     field_types=_FIELD_TYPES,
     body_fields={
         **dict.fromkeys(("3", "9", "j", "r", "AI", "H"), _ECHOED),
-        **dict.fromkeys(("D", "F", "G"), _ORDER),
+        **dict.fromkeys(("D", "F", "G", "AB", "AC"), _ORDER),
         "8": (*_ECHOED, tags.AggressorIndicator, tags.ExecTransType),
         "i": (*_ORDER, *_PROTECTION),
         "R": _ORIGIN,

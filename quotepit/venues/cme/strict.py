@@ -11,7 +11,7 @@ from quotepit.gateway.fix.codec.message import HEADER_TAGS, TRAILER_TAGS, Messag
 
 MAX_QUOTE_ID_LENGTH: Final = 10
 _QUOTE_TYPES: Final = ("i", "Z")
-_ORDER_TYPES: Final = ("D", "F", "G")
+_ORDER_TYPES: Final = ("D", "F", "G", "AB", "AC")
 _ENTRY_TAGS: Final = frozenset(
     {tags.QuoteEntryID, tags.Symbol, tags.SecurityDesc, tags.SecurityType, tags.SecurityID}
     | {tags.SecurityIDSource, tags.BidPx, tags.BidSize, tags.OfferPx, tags.OfferSize}

@@ -6,9 +6,9 @@ from wire import VERSIONS, A, B, entry, levels, timestamp, venue
 pytestmark = pytest.mark.quotepit(**venue())
 
 LIMITING = [
-    *(f"18={value}" for value in ("6", "1 6", "G", "S", "A", "P", "M", "R", "a", "K", "j", "?")),
-    *("111=2", "210=2", "1138=2", "1084=4", "99=52", "1100=4", "211=0.25", "1094=2", "388=1", "389=0.25"),
-    *("847=1", "1089=5", "1090=1", "555=2", "423=1", "336=3", "625=2", "232=1", "126=20990101-00:00:00"),
+    *(f"18={value}" for value in ("1 S", "G", "S", "A", "P", "M", "R", "a", "K", "j", "?")),
+    *("210=2", "1083=1", "1088=2", "1084=4", "566=1", "1100=4", "211=0.25", "1094=2", "388=1", "389=0.25"),
+    *("847=1", "1089=5", "1090=1", "423=1", "336=3", "625=2", "232=1", "126=20990101-00:00:00"),
 ]
 HARMLESS = "18=1 B|111=0|99=0.00|211=0|423=2|336=DAY|555=0"
 
@@ -52,7 +52,7 @@ def test_values_that_limit_nothing_are_accepted(exchange, fix, version):
 
 
 def test_a_repeated_tag_hides_no_instruction(fix):
-    assert fix().order(A, "buy", "10@49", "18=1|18=6") == ["150=8"]
+    assert fix().order(A, "buy", "10@49", "18=1|18=S") == ["150=8"]
 
 
 def test_an_effective_time_must_have_come(exchange, fix):
@@ -80,7 +80,7 @@ def test_cancel_on_disconnect_is_honoured_on_a_day_order(exchange, fix):
 
 
 @pytest.mark.parametrize(
-    ("harmless", "limiting", "size"), [("18=1", "18=6", 10), ("99=0", "99=5", 10), ("111=10", "111=10", 11)]
+    ("harmless", "limiting", "size"), [("18=1", "18=S", 10), ("99=0", "99=5", 10), ("210=10", "210=10", 11)]
 )
 def test_an_order_template_lets_no_instruction_through(fix, harmless, limiting, size):
     client = fix()
