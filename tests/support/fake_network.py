@@ -1,5 +1,7 @@
 """The venue's real sessions and engine, on a network and a clock that the test controls."""
 
+from dataclasses import replace
+
 from wire import Wire, cut_message
 
 from quotepit.config.venue_file import load_venue
@@ -13,11 +15,12 @@ START_NS = 1_800_000_000 * 10**9
 
 
 class FakeSocket:
-    def __init__(self, venue, wire):
+    def __init__(self, venue, wire, is_backup=False):
         self.venue = venue
         self.received = b""
         self.closed = self.paused = self.reported = self.not_reading = False
-        self.connection = venue.hub.wires[wire].connect(venue.hub.for_wires, self, "fake")
+        context = replace(venue.hub.for_wires, is_backup=is_backup)
+        self.connection = venue.hub.wires[wire].connect(context, self, "fake")
 
     def send(self, data, settle=True):
         if not self.closed:
@@ -78,8 +81,8 @@ class FakeVenue:
             self.queue.append,
         )
 
-    def connect(self, wire="fix"):
-        self.sockets.append(FakeSocket(self, wire))
+    def connect(self, wire="fix", is_backup=False):
+        self.sockets.append(FakeSocket(self, wire, is_backup))
         return self.sockets[-1]
 
     def settle(self):

@@ -6,25 +6,36 @@ from decimal import Decimal
 from sail_wire import WANTED, SailWire, brief, cut_body, framed, limits
 from wire import Wire, cut_message, entry, timestamp
 
-SYMBOLS = {"0001": "ES Z6 C1115", "0002": "ES Z6 C1130"}
+# By security id. Each is worth about 50, and the last expires during most runs.
+SYMBOLS = {"0001": "C1115", "0002": "C1116", "0003": "C1114"}
+FUTURE = "FUT"
+# How many of each leg the buyer buys. The first is in the venue file, and orders list the others.
+STRATEGIES = [{"C1115": 1, "C1116": -1}, {"C1115": 2, "C1116": 3}, {"C1114": 1, "C1115": -2, "C1116": 1}]
+LISTED = "VERTICAL"
 VOLUME_LIMIT = 25
+# SAIL's error for a quote while protection has triggered.
+BLOCKED = 1006
 
 
 class Client:
     def __init__(self, name):
         self.name = name
+        # With legging, one match may fill several quotes before protection is checked.
+        self.may_pass_limit = False
         self.outgoing = []
         self.wants_to_hang_up = False
         # (symbol, is_buy, quantity, price) for each fill, and each order's acknowledgements.
         self.fills, self.answers = Counter(), Counter()
         self.blocked, self.volume = False, 0
 
-    def note_fill(self, fill, is_quote, at_opening):
+    def note_fill(self, fill, is_quote, at_opening, contracts=None):
+        """`contracts` is what protection counts, where that is not the quantity."""
         self.fills[fill] += 1
         if is_quote:
             assert not self.blocked, f"{self.name}'s quote traded after its trigger"
-            assert at_opening or self.volume < VOLUME_LIMIT, f"{self.name}'s quote traded past its limit"
-            self.volume += fill[2]
+            is_allowed = at_opening or self.may_pass_limit or self.volume < VOLUME_LIMIT
+            assert is_allowed, f"{self.name}'s quote traded past its limit"
+            self.volume += contracts or fill[2]
 
     def note_quotes_accepted(self):
         if self.blocked:
@@ -49,6 +60,8 @@ class FixTrader(Client):
         self.wire = Wire(0, name, version)
         self.orders, self.exec_ids = {}, set()
         self.expected = 1
+        # What the legs of the latest strategy fill have still to add up to: contracts by symbol, and money.
+        self.legs_due, self.cost_due = Counter(), 0
 
     def on_connect(self):
         self.buffer, self.asked, self.logged_on = b"", False, False
@@ -62,14 +75,28 @@ class FixTrader(Client):
             entries = [
                 entry(SYMBOLS[name], bid, offer, "quote") for name, bid, offer in self.random_quotes(chance)
             ]
+            if chance.random() < 0.3:
+                bid = chance.randint(-3, 1)
+                entries.append(entry(LISTED, f"{chance.randint(1, 6)}@{bid}", f"3@{bid + 2}", "quote"))
             reset = "9773=Y|" if self.blocked and chance.random() < 0.6 else ""
             self.send(f"35=i|117=q|301=2|{reset}296=1|302=1|295={len(entries)}|{''.join(entries)}")
             return
-        client_id, symbol = self.wire.next_id("o"), chance.choice(list(SYMBOLS.values()))
-        order = f"11={client_id}|55={symbol}|54={chance.randint(1, 2)}|38={chance.randint(1, 15)}|40=2"
-        order += f"|44={chance.randint(46, 55)}|59={chance.choice('013')}"
-        self.send(f"35=D|{order}")
-        self.orders[self.wire.number], self.answers[client_id] = order, 0
+        client_id = self.wire.next_id("o")
+        kind, instrument, middle = "D", f"55={chance.choice(list(SYMBOLS.values()))}", 50
+        if chance.random() < 0.4:
+            sign, legs = chance.choice([1, -1]), list(chance.choice(STRATEGIES).items())
+            legs = [(symbol, sign * bought) for symbol, bought in chance.sample(legs, len(legs))]
+            kind, middle = "AB", 50 * sum(bought for _, bought in legs)
+            instrument = f"55=[N/A]|555={len(legs)}" + "".join(
+                f"|600={symbol}|623={abs(bought)}|624={1 if bought > 0 else 2}" for symbol, bought in legs
+            )
+        price, stop = (middle + chance.randint(-4, 5) for _ in range(2))
+        pricing = chance.choice([f"40=2|44={price}"] * 8 + [f"40=3|99={stop}", f"40=4|44={price}|99={stop}"])
+        lasts = chance.choice(["0", "1", "3", "4", "0|111=2", "1|18=6" if "|44=" in pricing else "1"])
+        order = f"11={client_id}|54={chance.randint(1, 2)}|{instrument}|38={chance.randint(1, 12)}"
+        order += f"|{pricing}|59={lasts}"
+        self.send(f"35={kind}|{order}")
+        self.orders[self.wire.number], self.answers[client_id] = (kind, order), 0
 
     def catch_up(self):
         self.send("35=1|112=end")
@@ -100,22 +127,45 @@ class FixTrader(Client):
         """Orders go again. Stale quotes do not."""
         again = f"43=Y|122={timestamp(plus=-1)}"
         for number in range(first, self.wire.number + 1):
-            order = self.orders.get(number)
-            self.send(f"35=D|{again}|{order}" if order else f"35=4|{again}|123=Y|36={number + 1}", number)
+            kind, body = self.orders.get(number, ("4", f"123=Y|36={number + 1}"))
+            self.send(f"35={kind}|{again}|{body}", number)
 
     def read(self, message):
         if message.type == "8":
             assert message[17] not in self.exec_ids, f"{self.name} got ExecID {message[17]} twice"
             self.exec_ids.add(message[17])
-            if 32 in message:
-                fill = message[55], message[54] == "1", int(message[32]), Decimal(message[31])
-                self.note_fill(fill, message[11] == "quote", 851 not in message)
+            assert message == "442=2" or self.has_all_legs(), f"{self.name}'s legs do not add up"
+            if message[150] in "FH":
+                self.read_fill(message)
             elif message[150] in "08":
                 self.answers[message[11]] += 1
         elif message == "35=b|297=0":
             self.note_quotes_accepted()
         elif message.type == "b" and "protection triggered on" in "".join(message.all(58)):
             self.blocked = True
+
+    def has_all_legs(self):
+        return not (self.cost_due or any(self.legs_due.values()))
+
+    def read_fill(self, message):
+        quantity, price, is_buy = int(message[32]), Decimal(message[31]), message[54] == "1"
+        bought, fill = quantity if is_buy else -quantity, (message[55], is_buy, quantity, price)
+        is_quote, at_opening = message[11] == "quote" and message == "150=F", 851 not in message
+        if message == "442=3":
+            for symbol, ratio, side in zip(*map(message.all, (600, 623, 624)), strict=True):
+                self.legs_due[symbol] = bought * int(ratio) * (1 if side == "1" else -1)
+            self.cost_due = bought * price
+            # As the venue's trades have it, whichever way round the legs were sent.
+            fill = message[55], None, quantity, abs(price)
+        elif message == "442=2":
+            assert price >= 0, f"{self.name} got a negative leg price"
+            self.legs_due[message[55]] -= bought
+            self.cost_due -= bought * price
+            is_quote = False
+        if message == "150=H":
+            self.fills[fill] -= 1
+        else:
+            self.note_fill(fill, is_quote, at_opening, sum(map(abs, self.legs_due.values())))
 
 
 class SailMaker(Client):
@@ -170,12 +220,16 @@ class SailMaker(Client):
         kind, *rest = brief(body).split()
         if kind == "KD":
             self.wire.quote_ids[self.name, "ES"] = body[-8:]
-        elif kind == "NT":
+        elif kind in ("NT", "NX"):
             quantity, price = rest[2].split("@")
-            self.note_fill(
-                (SYMBOLS[rest[0]], rest[1] == "B", int(quantity), Decimal(price)), True, body[143] == "O"
-            )
-        elif kind == "LA" and not any(error.startswith("1:") for error in rest):
+            fill = SYMBOLS[rest[0]], rest[1] == "B", int(quantity), Decimal(price)
+            if kind == "NX":
+                self.fills[fill] -= 1
+            else:
+                self.note_fill(fill, True, body[143] == "O")
+        elif kind == "LA" and f"1:{BLOCKED}" in rest:
+            self.blocked = True
+        elif kind == "LA":
             self.note_quotes_accepted()
         elif kind == "NP" and rest[-1] == "T":
             self.blocked = True

@@ -12,19 +12,39 @@ from pathlib import Path
 
 from fake_network import START_NS, FakeVenue
 from sail_wire import cut_body
-from simulated_clients import SYMBOLS, VOLUME_LIMIT, FixTrader, SailMaker
+from simulated_clients import FUTURE, LISTED, STRATEGIES, SYMBOLS, VOLUME_LIMIT, FixTrader, SailMaker
 from wire import cut_frame, venue
 
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway.store.store import Store
 
 STEPS = 250
-SPECS = [
-    load_venue(
-        venue("mx", matching=matching, protection={"volume": VOLUME_LIMIT, "resume": "reset"})["config"]
+
+
+def spec_with(matching, legging):
+    """The run starts on 15 January 2027 at 08:00 UTC, and its last series expires a few seconds later."""
+    expiries = ["20270319", "20270319", "20270115"]
+    instruments = [
+        {"symbol": symbol, "strike": symbol[1:], "expiry": expiry, "security_id": security_id}
+        for (security_id, symbol), expiry in zip(SYMBOLS.items(), expiries, strict=True)
+    ]
+    legs = [{"symbol": symbol, "side": "buy" if n > 0 else "sell"} for symbol, n in STRATEGIES[0].items()]
+    settings = venue(
+        "mx",
+        matching=matching,
+        legging=legging,
+        protection={"volume": VOLUME_LIMIT, "resume": "reset"},
+        instruments=[*instruments, {"symbol": FUTURE, "kind": "future", "expiry": "20270319"}],
+        strategies=[{"symbol": LISTED, "legs": legs}],
+        underlying={"symbol": FUTURE, "price": 1165, "volatility": 0.01},
+        expire=True,
+        expiry_time="08:00:15",
+        price_band=4,
     )
-    for matching in ("fifo", "pro_rata")
-]
+    return load_venue(settings["config"])
+
+
+SPECS = [spec_with(matching, legging) for legging in (False, True) for matching in ("fifo", "pro_rata")]
 
 
 class Crash(BaseException):
@@ -60,13 +80,15 @@ class Cable:
 
 class Simulation:
     def __init__(self, seed, folder):
-        self.chance, self.folder, self.spec = random.Random(seed), folder, SPECS[seed % 2]
+        self.chance, self.folder, self.spec = random.Random(seed), folder, SPECS[seed % len(SPECS)]
         self.clients = [
             FixTrader("MM1", "4.4"),
             FixTrader("MM2", "5.0SP2"),
             FixTrader("MM3", "4.4"),
             SailMaker("SAIL1"),
         ]
+        for client in self.clients:
+            client.may_pass_limit = self.spec.market.groups[0].legging
         self.tally = Counter()
         self.start(START_NS)
 
@@ -74,6 +96,8 @@ class Simulation:
         self.venue, self.cables = FakeVenue(spec=self.spec, now_ns=now_ns), {}
         self.store = Store(self.venue.hub, self.folder)
         self.store.recover()
+        # There are no ports to close. `connect` goes to the backup while the primary is down.
+        self.venue.hub.failover.wires["fix"] = lambda is_refusing: None
 
     def run(self):
         try:
@@ -81,6 +105,7 @@ class Simulation:
                 self.step()
                 self.check_market()
             self.heal()
+            self.check_strategy_trades()
             self.check_clients()
         finally:
             self.store.close()
@@ -97,6 +122,8 @@ class Simulation:
             self.venue.call("set_state", group="ES", state=state)
         elif roll < 0.11:
             self.venue.advance(chance.choice([0.03, 0.3, 6]))
+        elif roll < 0.15:
+            self.operate(client)
         elif client not in self.cables:
             self.connect(client)
         elif client.logged_on:
@@ -105,10 +132,26 @@ class Simulation:
         if chance.random() < 0.7:
             self.venue.settle()
 
+    def operate(self, client):
+        chance, call = self.chance, self.venue.call
+        symbol = chance.choice([*SYMBOLS.values(), LISTED, FUTURE])
+        state = chance.choice(["open"] * 6 + ["halted", "pre_open", "closed"])
+        trade_id = max(1, self.venue.hub.market.last_trade_id - chance.randrange(5))
+        name, arguments = chance.choice(
+            [
+                *[("set_instrument_state", {"symbol": symbol, "state": state})] * 4,
+                ("bust", {"trade_id": trade_id}),
+                (chance.choice(["fail_over", "fail_back"]), {}),
+                ("set_session", {"comp_id": client.name, "cancel_on_disconnect": "quotes_and_orders"}),
+            ]
+        )
+        self.tally[name] += not isinstance(call(name, **arguments), ValueError)
+
     def connect(self, client):
         client.outgoing.clear()
         client.wants_to_hang_up = False
-        self.cables[client] = Cable(client, self.venue.connect(client.wire_name))
+        is_backup = self.venue.hub.failover.is_down(client.wire_name, False)
+        self.cables[client] = Cable(client, self.venue.connect(client.wire_name, is_backup))
         client.on_connect()
 
     def cut(self, client):
@@ -167,21 +210,47 @@ class Simulation:
     def check_market(self):
         market = self.venue.hub.market
         assert not self.venue.hub.counters.errors, self.venue.hub.counters.errors[0]
-        for symbol in SYMBOLS.values():
-            assert sum(trader.positions.get(symbol, 0) for trader in market.traders.values()) == 0, (
-                "bought is not sold"
-            )
-            book = market.listing.books[symbol]
+        for symbol, book in market.listing.books.items():
+            held = [trader.positions.get(symbol, 0) for trader in market.traders.values()]
+            assert sum(held) == 0, "bought is not sold"
+            assert not (any(held) and (book.legs or book.state == "expired")), f"somebody holds {symbol}"
             bids, offers = book.depth(True, 1), book.depth(False, 1)
             assert not (book.is_trading and bids and offers and bids[0][0] >= offers[0][0]), (
                 f"{symbol} is crossed"
             )
 
-    def check_clients(self):
+    def check_strategy_trades(self):
+        """Each has all of its legs, whose prices add up to its own. They are busted together."""
         trades = self.venue.call("trades")
+        legs_of = {each.symbol: each.legs for each in self.venue.call("instruments")}
+        for whole in (each for each in trades if each.is_strategy):
+            parts = [each for each in trades if each.strategy_trade_id == whole.trade_id]
+            cost = 0
+            for leg in legs_of[whole.symbol]:
+                own = [each for each in parts if each.symbol == leg.symbol]
+                assert sum(each.quantity for each in own) == whole.quantity * leg.ratio, "a leg is unfilled"
+                cost += sum(each.quantity * each.price for each in own) * (1 if leg.side == "buy" else -1)
+            assert cost == whole.quantity * whole.price, "the legs' prices do not add up"
+            assert {each.busted for each in parts} == {whole.busted}, "only some legs are busted"
+            self.tally["legged" if "(legs)" in (whole.buyer, whole.seller) else "strategy trades"] += 1
+
+    def check_positions(self, client):
+        """The client's own fills, and what the venue says of expiry, give the venue's positions."""
+        held = Counter()
+        for (symbol, is_buy, quantity, _), count in client.fills.items():
+            held[symbol] += 0 if is_buy is None else count * quantity * (1 if is_buy else -1)
+        for settled in self.venue.call("settlements", trader=client.name):
+            assert settled.quantity == held.pop(settled.symbol), f"{client.name} settled the wrong position"
+            held[FUTURE] += settled.quantity
+            self.tally["settlements"] += 1
+        positions = {each.symbol: each.quantity for each in self.venue.call("positions", trader=client.name)}
+        assert held == Counter(positions), f"{client.name} holds {positions}, not {held}"
+
+    def check_clients(self):
+        trades = [each for each in self.venue.call("trades") if not each.busted]
         for client in self.clients:
             owed = Counter(
-                (trade.symbol, is_buy, trade.quantity, trade.price)
+                (trade.symbol, None if trade.is_strategy else is_buy, trade.quantity, abs(trade.price))
                 for trade in trades
                 for is_buy, owner in ((True, trade.buyer), (False, trade.seller))
                 if owner == client.name
@@ -192,6 +261,7 @@ class Simulation:
             assert set(client.answers.values()) <= {1}, (
                 f"{client.name} has an order not answered exactly once"
             )
+            self.check_positions(client)
             self.tally["blocked at the end"] += client.blocked
         self.tally["trades"] += len(trades)
 

@@ -9,6 +9,7 @@ from simulation import simulate
 from quotepit.engine.fills import protecting, trades
 from quotepit.engine.model.book import Book
 from quotepit.engine.records.saving import ChangeCollector
+from quotepit.engine.trading import expiry
 from quotepit.gateway.core.connection import Connection
 from quotepit.gateway.fix.session.outbound import Outbound
 from quotepit.gateway.store import store
@@ -23,6 +24,7 @@ def quiet(caplog):
 def test_seeds(first_seed):
     tally = sum(map(simulate, range(first_seed, first_seed + 20)), Counter())
     assert min(tally["trades"] // 20, tally["crashes in a batch"], tally["blocked at the end"]) > 5
+    assert min(tally[name] for name in ("legged", "strategy trades", "settlements", "bust", "fail_over")) > 2
 
 
 def send_before_the_commit(connection, data):
@@ -65,6 +67,8 @@ def book_only_purchases(move):
         ),
         (Book, "widen", lambda _: lambda *_: None, "crossed"),
         (trades, "move_position", book_only_purchases, "bought is not sold"),
+        (trades, "leg_fills", lambda real: lambda *given: real(*given)[1:], "do not add up|unfilled"),
+        (expiry, "move_position", book_only_purchases, "bought is not sold|somebody holds"),
     ],
     ids=lambda value: value if isinstance(value, str) and " " not in value else "",
 )
