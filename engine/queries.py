@@ -11,6 +11,7 @@ from quotepit.engine.trading.expiry import expires_at
 from quotepit.engine.trading.order_changes import find_order, select_orders
 from quotepit.engine.trading.orders import house_hit
 from quotepit.engine.trading.trading_day import holds_now
+from quotepit.engine.valuation.bands import reference_price
 
 __all__ = [
     "check_quantity",
@@ -21,6 +22,7 @@ __all__ = [
     "house_hit",
     "order_state",
     "quote_as_sent",
+    "reference_price",
     "select_orders",
     "sides_cancelled_by",
     "theoretical_opening",

@@ -51,6 +51,8 @@ CACHED_VALUES: Final = 200_000
 WARNINGS_PER_SECOND: Final = 20
 
 MAX_SUBSCRIBED_BOOKS: Final = 200_000
+# Of one connection, for each of listings, positions and trades.
+MAX_SUBSCRIPTIONS: Final = 100
 MAX_FAULTS: Final = 1000
 MAX_HTTP_BODY_BYTES: Final = 16 * MEBIBYTE
 MAX_PAGE: Final = 10_000

@@ -13,6 +13,7 @@ from quotepit.engine.events import (
     DayStarted,
     Event,
     GroupStateChanged,
+    InstrumentsListed,
     InstrumentStateChanged,
     QuotesRemoved,
     RequestRefused,
@@ -30,7 +31,7 @@ from quotepit.gateway.logs import log
 from quotepit.gateway.reactions.timer import ReactionTimer
 from quotepit.gateway.report.reporter import Reporter
 
-_BROADCASTS: Final = frozenset({GroupStateChanged, InstrumentStateChanged, DayStarted})
+_BROADCASTS: Final = frozenset({GroupStateChanged, InstrumentStateChanged, InstrumentsListed, DayStarted})
 
 
 class Observer(Protocol):
@@ -150,7 +151,8 @@ class Dispatcher:
             try:
                 if event.owner is None:
                     if type(event) in _BROADCASTS:
-                        self.event_log.add(event)
+                        if type(event) is not InstrumentsListed:
+                            self.event_log.add(event)
                         for each in list(self._sessions.values()):
                             self._counters.attempt(partial(each.tell, event, None))
                 else:

@@ -69,6 +69,10 @@ class BookFeed:
     def subscribe(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> list[Levels]:
         """Returns each book as it is now. The subscriber's updates start from there."""
         self.publish()
+        return self.add_books(subscriber, books, coverage)
+
+    def add_books(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> list[Levels]:
+        """`subscribe` for books that have just been listed, and so have no changes waiting."""
         pictures = []
         for book in books:
             watch = self._watches.setdefault(book, _Watch())

@@ -39,6 +39,9 @@ BUSINESS_ERRORS: Final[dict[Reason, int]] = {
     "unknown_order": 1013,
     "out_of_bounds": 1014,
     "unsupported": 1015,
+    "invalid_strategy": 1016,
+    "outside_band": 1017,
+    "expired": 1018,
 }
 OTHER_ERROR: Final = 1099
 

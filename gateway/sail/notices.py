@@ -12,6 +12,8 @@ from quotepit.gateway.sail import orders
 from quotepit.gateway.sail.errors import BUSINESS_ERRORS, error_code
 
 _GROUP_STATES: Final = {"pre_open": "P", "opening": "O", "open": "S", "halted": "Z", "closed": "B"}
+# Any other state forbids orders.
+_SERIES_STATES: Final = {"open": "N", "reserved": "R", "pre_open": "R"}
 _COUNTER_REASONS: Final = {
     "trades": "P",
     "volume": "T",
@@ -53,7 +55,7 @@ def tell(session: Notified, event: events.Event, step: Step | None) -> None:
         group, instrument = event.instrument.group, event.instrument.security_id
         if _follows(session, group) and 0 < len(instrument) <= 4:
             session.notify(
-                "NI", None, group=group, instrument=instrument, state="R" if event.state != "open" else "N"
+                "NI", None, group=group, instrument=instrument, state=_SERIES_STATES.get(event.state, "F")
             )
     elif isinstance(event, events.DayStarted):
         session.end_day(event.day_number - 1)
@@ -101,6 +103,8 @@ def _tell_answer(session: Notified, event: events.Event, step: Step) -> None:
 def _report_execution(session: Notified, execution: events.Execution, step: Step | None) -> None:
     if len(execution.instrument.group) > 2 or len(execution.instrument.security_id) > 4:
         return  # From the same trader id's time on FIX, on an instrument that SAIL cannot name.
+    if execution.kind == "triggered":
+        return  # SAIL as we have it has no notice for this. The order's trades follow.
     order = session.dispatcher.market.orders.get(execution.order_id)
     was_asked = step is not None and isinstance(step.command, commands.CancelOrder)
     kind, fields = orders.order_notice(execution, order, was_asked)
@@ -115,7 +119,9 @@ def _report_removal(session: Notified, event: events.QuotesRemoved) -> None:
     reasons, cause = (
         (_COUNTER_REASONS, event.trigger.counter) if event.trigger else (_CAUSE_REASONS, event.cause)
     )
-    for instrument in [state.instrument.security_id for state in event.quotes] or [""]:
+    # A blank instrument means the whole group, so a series that SAIL cannot name gets no notice.
+    named = [each for state in event.quotes if 0 < len(each := state.instrument.security_id) <= 4]
+    for instrument in named if event.quotes else [""]:
         fields = {"group": event.group, "instrument": instrument, "trader": event.owner}
         session.notify("NP", None, **fields, reason=reasons.get(cause, "S"))
 

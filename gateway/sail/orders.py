@@ -6,6 +6,7 @@ from typing import Any, Final, TypeVar
 
 from quotepit.engine.commands import (
     CancelOrder,
+    Instructions,
     NewOrder,
     OrderType,
     ReplaceOrder,
@@ -25,6 +26,9 @@ Meaning = TypeVar("Meaning")
 _PRICE_TYPES: Final[dict[str, OrderType]] = {"L": "limit", "M": "best_opposite", "O": "at_opening"}
 _PRICE_TYPE_LETTERS: Final = {name: letter for letter, name in _PRICE_TYPES.items()}
 _DURATIONS: Final[dict[str, TimeInForce]] = {"J": "day", "E": "ioc", "F": "gtc", "D": "gtd", "W": "session"}
+_NO_TERM: Final = {"": False}
+# S is a stop, and D a disclosed quantity.
+_PRICE_TERMS, _QUANTITY_TERMS = {**_NO_TERM, "S": True}, {**_NO_TERM, "D": True}
 _SIDES: Final = {"B": True, "S": False}
 _ANTI_WASH: Final[dict[str, SelfMatch]] = {"": "resting", "O": "resting", "I": "incoming", "B": "both"}
 _SELF_MATCH_STATUSES: Final[dict[SelfMatchWith, str]] = {"order": "F", "quote": "Q", "opening": "N"}
@@ -60,8 +64,8 @@ def account_type(terms: Terms) -> str:
     return terms.echo.get("clearing", "")[_ACCOUNT_WIDTH : _ACCOUNT_WIDTH + 1]
 
 
-def new_order(message: Fields) -> NewOrder:
-    _check_plain(message)
+def new_order(message: Fields, reads_instructions: bool = True) -> NewOrder:
+    stop_price, max_floor = _stop_and_disclosed(message, reads_instructions)
     order = NewOrder(
         message["trader"],
         "",
@@ -74,11 +78,16 @@ def new_order(message: Fields) -> NewOrder:
         letter(message, "duration", _DURATIONS),
     )
     order.last_day = _last_day(message)
+    if stop_price is not None:
+        letter(message, "price_type", {"L": None})
+        order.order_type = "stop_limit"
+    if stop_price is not None or max_floor is not None:
+        order.instructions = Instructions(max_floor=max_floor, stop_price=stop_price)
     return order
 
 
-def replace_order(message: Fields) -> ReplaceOrder:
-    _check_plain(message)
+def replace_order(message: Fields, reads_instructions: bool = True) -> ReplaceOrder:
+    stop_price, max_floor = _stop_and_disclosed(message, reads_instructions)
     letter(message, "price_type", {"L": None})
     command = ReplaceOrder(message["trader"], "", "", _order_number(message["order_id"]))
     command.name = instrument_name(message["group"], message["instrument"])
@@ -87,6 +96,9 @@ def replace_order(message: Fields) -> ReplaceOrder:
         message["price"],
         terms_of(message),
     )
+    # A modification states the whole order, so a blank term removes what the order had.
+    command.stop_price, command.max_floor = stop_price, max_floor or 0
+    command.order_type = "limit" if stop_price is None else "stop_limit"
     direction = letter(message, "quantity_sign", {"=": 0, "+": 1, "-": -1})
     if direction:
         command.open_change = direction * (message["quantity"] or 0)
@@ -123,6 +135,7 @@ def order_notice(execution: Execution, order: Order | None, was_asked: bool) -> 
             "price_type": _PRICE_TYPE_LETTERS.get(execution.order_type, "L"),
             "trade_type": "O" if execution.is_aggressor is None else "F",
             "trade_number": execution.trade_number % _EIGHT_DIGITS,
+            "trade_memo": _memo(execution),
         }
     fields["price"] = None if execution.price is None else _fitted(execution.price)
     if execution.kind in ("new", "replaced"):
@@ -138,6 +151,13 @@ def order_notice(execution: Execution, order: Order | None, was_asked: bool) -> 
     }
 
 
+def _memo(fill: Execution) -> str:
+    """It ties a strategy's notice to those of its legs, which follow it."""
+    if fill.strategy_fill is not None:
+        return f"LEG {fill.strategy_fill.trade_id}"
+    return f"STRATEGY {fill.trade_id}" if fill.leg_fills else ""
+
+
 def _status(order: Order | Execution) -> str:
     if order.self_match_with is not None:
         return _SELF_MATCH_STATUSES[order.self_match_with]
@@ -147,9 +167,17 @@ def _status(order: Order | Execution) -> str:
     return "" if order.status == "open" else "E"
 
 
-def _check_plain(message: Fields) -> None:
-    letter(message, "special_price_term", {"": None})
-    letter(message, "quantity_term", {"": None})
+def _stop_and_disclosed(message: Fields, reads_instructions: bool) -> tuple[int | None, int | None]:
+    """The stop price, and the quantity to show at a time."""
+    is_stop = letter(message, "special_price_term", _PRICE_TERMS if reads_instructions else _NO_TERM)
+    is_iceberg = letter(message, "quantity_term", _QUANTITY_TERMS if reads_instructions else _NO_TERM)
+    if is_stop and message["additional_price"] is None:
+        raise Refused("invalid_price", "special price term S needs the stop price as its additional price")
+    if is_iceberg and not message["additional_quantity"]:
+        raise Refused("invalid_size", "quantity term D needs the part to show as its additional quantity")
+    return message["additional_price"] if is_stop else None, message[
+        "additional_quantity"
+    ] if is_iceberg else None
 
 
 def _last_day(message: Fields) -> int | None:

@@ -296,8 +296,10 @@ class SailSession(Session):
             orders.letter(message, "cancel_type", {"Q": None})
             return commands.CancelQuotes(trader, "groups", [group])
         if kind == "OE":
-            return orders.new_order(message)
-        return orders.replace_order(message) if kind == "OM" else orders.cancel_order(message)
+            return orders.new_order(message, self.spec.reads_instructions)
+        if kind == "OM":
+            return orders.replace_order(message, self.spec.reads_instructions)
+        return orders.cancel_order(message)
 
     def _bulk_quote(self, step: Step, bulk: BulkQuote) -> None:
         if bulk.trader not in self._connected:

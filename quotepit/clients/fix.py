@@ -4,7 +4,7 @@ import asyncio
 import re
 import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import count
 from typing import Final, Literal, Self
@@ -16,17 +16,31 @@ from quotepit.gateway.core.sent import SentMessages
 from quotepit.gateway.errors import QuotepitError
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.framing import Framer, Garbled
-from quotepit.gateway.fix.codec.message import HEADER_TAGS, GarbledMessage, Message, parse_fields, render
+from quotepit.gateway.fix.codec.message import (
+    HEADER_TAGS,
+    Field,
+    GarbledMessage,
+    Message,
+    parse_fields,
+    render,
+)
 from quotepit.gateway.fix.codec.versions import version_named
 from quotepit.gateway.fix.session.outbound import Outbound
 from quotepit.gateway.fix.session.session_layer import SessionLayer
 from quotepit.gateway.formatting import is_same_value
 
 _TICK_SECONDS: Final = 0.1
+_SIDES: Final = {"buy": 1, "sell": 2}
 _TIMES_IN_FORCE: Final = {"day": 0, "gtc": 1, "ioc": 3, "fok": 4}
 # Session messages that a test may want to see. The rest are the session layer's own business.
 _SHOWN_SESSION_TYPES: Final = ("3", "5")
 _QUOTE_MESSAGE: Final = re.compile(rb"8=[^\x01]*\x019=[0-9]+\x0135=[iS]\x01")
+
+
+def _overridden(defaults: Mapping[int, object], fields: Fields) -> list[Field]:
+    given = pairs(fields)
+    replaced = {tag for tag, _ in given}
+    return [*(field for field in pairs(defaults) if field[0] not in replaced), *given]
 
 
 class AsyncFixClient(Connection[FixMessage]):
@@ -139,21 +153,78 @@ class AsyncFixClient(Connection[FixMessage]):
         time_in_force: Literal["day", "gtc", "ioc", "fok"] = "day",
         fields: Fields = (),
     ) -> str:
-        """Send an order; without a price, at market. Returns the ClOrdID."""
-        client_id = f"O{next(self._ids)}"
+        """Send an order; without a price, at market. StopPx(99) makes it a stop. Returns the ClOrdID."""
+        return await self._order("D", symbol, side, quantity, price, time_in_force, fields)
+
+    async def _order(
+        self,
+        msg_type: str,
+        symbol: str,
+        side: str,
+        quantity: int,
+        price: Number | None,
+        time_in_force: str,
+        fields: Fields,
+    ) -> str:
+        client_id, given = f"O{next(self._ids)}", pairs(fields)
+        is_stop = any(tag == tags.StopPx and value.strip("0.") for tag, value in given)
+        unpriced_type, priced_type = (3, 4) if is_stop else (1, 2)
         body = {
             tags.ClOrdID: client_id,
             tags.HandlInst: 1,
             tags.Symbol: symbol,
-            tags.Side: {"buy": 1, "sell": 2}[side],
+            tags.Side: _SIDES[side],
             tags.TransactTime: self._outbound.timestamp(time.time_ns()),
             tags.OrderQty: quantity,
-            tags.OrdType: 1 if price is None else 2,
+            tags.OrdType: unpriced_type if price is None else priced_type,
             tags.Price: price,
             tags.TimeInForce: _TIMES_IN_FORCE[time_in_force],
         }
-        await self.send("D", [*pairs(body), *pairs(fields)])
+        await self.send(msg_type, [*pairs(body), *given])
         return client_id
+
+    async def multileg_order(
+        self,
+        legs: Sequence[tuple[str, Literal["buy", "sell"], int]],
+        side: Literal["buy", "sell"],
+        quantity: int,
+        price: Number | None = None,
+        time_in_force: Literal["day", "gtc", "ioc", "fok"] = "day",
+        fields: Fields = (),
+    ) -> str:
+        """Order a strategy by its legs, each a symbol, a side and a ratio. Returns the ClOrdID."""
+        named: list[tuple[int, object]] = [(tags.NoLegs, len(legs))]
+        for symbol, leg_side, ratio in legs:
+            named += [(tags.LegSymbol, symbol), (tags.LegRatioQty, ratio), (tags.LegSide, _SIDES[leg_side])]
+        return await self._order(
+            "AB", "[N/A]", side, quantity, price, time_in_force, [*named, *pairs(fields)]
+        )
+
+    async def request_positions(self, subscribe: bool = False, fields: Fields = ()) -> str:
+        """Ask for Position Reports. Returns the PosReqID."""
+        request_id, now = f"P{next(self._ids)}", self._outbound.timestamp(time.time_ns())
+        body = {
+            tags.PosReqID: request_id,
+            tags.PosReqType: 0,
+            tags.SubscriptionRequestType: int(subscribe),
+            tags.Account: self._sender,
+            tags.AccountType: 1,
+            tags.ClearingBusinessDate: now[: len("YYYYMMDD")],
+            tags.TransactTime: now,
+        }
+        await self.send("AN", _overridden(body, fields))
+        return request_id
+
+    async def request_trades(self, subscribe: bool = False, fields: Fields = ()) -> str:
+        """Ask for Trade Capture Reports. Returns the TradeRequestID."""
+        request_id = f"C{next(self._ids)}"
+        body = {
+            tags.TradeRequestID: request_id,
+            tags.TradeRequestType: 0,
+            tags.SubscriptionRequestType: int(subscribe),
+        }
+        await self.send("AD", _overridden(body, fields))
+        return request_id
 
     async def expect(
         self, msg_type: str, fields: Fields = (), timeout: float = DEFAULT_TIMEOUT
@@ -314,6 +385,9 @@ class FixClient(Blocking[AsyncFixClient]):
     mass_quote = blocking(AsyncFixClient.mass_quote)
     cancel_quotes = blocking(AsyncFixClient.cancel_quotes)
     order = blocking(AsyncFixClient.order)
+    multileg_order = blocking(AsyncFixClient.multileg_order)
+    request_positions = blocking(AsyncFixClient.request_positions)
+    request_trades = blocking(AsyncFixClient.request_trades)
     receive = blocking(AsyncFixClient.receive)
     expect = blocking(AsyncFixClient.expect)
     sync = blocking(AsyncFixClient.sync)

@@ -16,12 +16,6 @@ def quote(client, fields):
     return client.ask(f"35=S|117=s|301=2|55={A}|{fields}")
 
 
-@pytest.mark.parametrize("name", [f"55={A}|", "55=[N/A]|"])
-def test_a_quote_with_legs_is_refused(exchange, maker, name):
-    (report,) = maker.ask(f"35=S|117=s|301=2|537=1|{name}555=2|600={A}|600={B}|{PRICES}")
-    assert (report, "NoLegs(555)" in report[58], exchange.quotes()) == ("35=AI|297=5", True, [])
-
-
 @pytest.mark.parametrize(
     ("field", "status"),
     [

@@ -93,7 +93,7 @@ class QuickFixPeer:
     """One session. `dictionaries` is a folder with the stock files' names; `config` replaces all settings."""
 
     def __init__(
-        self, binary, workdir, port, version, comp_id="QF", target="QUOTEPIT", dictionaries=None, config=None
+        self, binary, workdir, port, version, comp_id="QF", target="QUOTEPIT", dictionaries=None, config=None, backup_port=None
     ):
         self._binary = binary
         self._workdir = Path(workdir).resolve()
@@ -103,6 +103,9 @@ class QuickFixPeer:
                 raise ValueError(f"version is {version!r}; choose from {', '.join(VERSION_SETTINGS)}")
             folder = Path(dictionaries or DICTIONARIES).resolve()
             version_settings = VERSION_SETTINGS[version].format(folder=folder)
+            if backup_port is not None:
+                # QuickFIX takes its addresses in turn, one for each attempt to connect.
+                version_settings += f"\nSocketConnectHost1=127.0.0.1\nSocketConnectPort1={backup_port}"
             config = self._workdir / f"{comp_id}.cfg"
             config.write_text(
                 SETTINGS.format(port=port, comp_id=comp_id, target=target, version_settings=version_settings)

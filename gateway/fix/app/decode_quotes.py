@@ -73,7 +73,7 @@ _MAX_LIFETIME_NS: Final = 3660 * _DAY_NS
 _SERIES_TAGS: Final = frozenset({tags.PutOrCall, tags.StrikePrice, tags.MaturityMonthYear, tags.MaturityDate})
 _MODIFIES: Final = {"1": False, "2": True}
 # The tags with which a set names its underlying, each with its like in an entry.
-_SET_NAMING: Final = {
+UNDERLYING_NAMING: Final = {
     tags.UnderlyingSymbol: tags.Symbol,
     tags.UnderlyingSecurityID: tags.SecurityID,
     tags.UnderlyingSecurityIDSource: tags.SecurityIDSource,
@@ -108,7 +108,9 @@ def quote_sets(message: Message, inherits_names: bool = True) -> Node:
 
 def _name_entries_after_set(node: Node) -> None:
     """An entry that names no instrument quotes the one that its set names."""
-    named = {tag: node.values[set_tag] for set_tag, tag in _SET_NAMING.items() if set_tag in node.values}
+    named = {
+        tag: node.values[set_tag] for set_tag, tag in UNDERLYING_NAMING.items() if set_tag in node.values
+    }
     if not has_identity(named):
         return
     for entry in node.entries:

@@ -1,11 +1,11 @@
 """Market Data Requests, and the book feed's updates as snapshots (35=W) or increments (35=X)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Final
 
-from quotepit.engine.commands import MentionInstrument
+from quotepit.engine.commands import MentionInstrument, StrategyName
 from quotepit.engine.model.book import Book
 from quotepit.engine.prices import format_price
 from quotepit.gateway import capacity
@@ -22,7 +22,7 @@ from quotepit.gateway.feed.levels import (
 )
 from quotepit.gateway.fix.app.client import Client
 from quotepit.gateway.fix.app.decode_parts import instrument_name
-from quotepit.gateway.fix.app.reference_data import SUBSCRIPTIONS, books_named
+from quotepit.gateway.fix.app.reference_data import SUBSCRIPTIONS, GroupPart, books_named, part_of_group
 from quotepit.gateway.fix.app.writer import optional
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
@@ -60,6 +60,8 @@ class Subscription:
     coverage: Coverage
     wants_trades: bool
     incremental: bool
+    # The groups that it names, whose new series it follows too.
+    parts: Collection[GroupPart]
 
     def send_snapshot(self, book: Book, levels: Levels) -> None:
         writer = self.session.writer
@@ -153,9 +155,9 @@ class MarketData:
                 self._end(self._subscriptions.pop(request_id))
             return
         types = frozenset(value for tag, value in message.fields if tag == tags.MDEntryType) or _ENTRY_TYPES
-        books = self._books(step)
-        if books is None:
+        if (named := self._books(step)) is None:
             return
+        books, parts = named
         if request_id in self._subscriptions:
             self._refuse(step, _DUPLICATE_ID, f"the id {request_id!a} belongs to a live subscription")
         elif types.isdisjoint(_ENTRY_TYPES):
@@ -169,12 +171,30 @@ class MarketData:
         else:
             kinds = frozenset(kind for kind, entry_type in _TYPE_OF_KIND.items() if entry_type in types)
             coverage = Coverage(kinds, depth or None)
-            subscription = Subscription(session, request_id, books, coverage, TRADE in types, is_incremental)
+            subscription = Subscription(
+                session, request_id, books, coverage, TRADE in types, is_incremental, parts
+            )
             pictures = (
                 self._begin(subscription)
                 if action == "subscribe"
                 else (levels_of(book, coverage) for book in books)
             )
+            for book, levels in zip(books, pictures, strict=True):
+                subscription.send_snapshot(book, levels)
+
+    def announce(self, listed: Sequence[Book]) -> None:
+        """New series join the subscriptions to their group, each with a snapshot."""
+        for subscription in [each for each in self._subscriptions.values() if each.parts]:
+            books = [book for book in listed if any(part.covers(book) for part in subscription.parts)]
+            if self._subscribed_books + len(books) > capacity.MAX_SUBSCRIBED_BOOKS:
+                self._end(self._subscriptions.pop(subscription.request_id))
+                text = f"new series would pass the limit of {capacity.MAX_SUBSCRIBED_BOOKS} subscribed books"
+                body = f"262={subscription.request_id}{SOH}281={_BANDWIDTH}{SOH}58={text}{SOH}"
+                self._session.send("Y", body, self._session.routing)
+                continue
+            subscription.books += books
+            self._subscribed_books += len(books)
+            pictures = self._feed.add_books(subscription, books, subscription.coverage)
             for book, levels in zip(books, pictures, strict=True):
                 subscription.send_snapshot(book, levels)
 
@@ -185,22 +205,28 @@ class MarketData:
             if explanation is not None:
                 self._session.send("Y", f"262={request_id}{SOH}58={explanation}{SOH}", self._session.routing)
 
-    def _books(self, step: Step) -> list[Book] | None:
+    def _books(self, step: Step) -> tuple[list[Book], set[GroupPart]] | None:
         session = self._session
         root = split_groups(step.message.fields, _REQUEST)
         found: dict[Book, None] = {}
+        parts: set[GroupPart] = set()
         for entry in root.entries or [root]:
             name = instrument_name(entry.values, session.reader)
             books = books_named(session, entry.values)
-            if not books and name:
+            if not books and name and not isinstance(name, StrategyName):
                 session.dispatcher.execute(MentionInstrument(name))
                 books = books_named(session, entry.values)
+            if not books and isinstance(name, StrategyName):
+                self._refuse(step, _UNKNOWN_SYMBOL, "no strategy is listed with these legs")
+                return None
             if not books:
                 named = entry.values.get(tags.SecurityDesc) or entry.values.get(tags.Symbol, "")
                 self._refuse(step, _UNKNOWN_SYMBOL, f"unknown instrument or group {named!a}")
                 return None
             found.update(dict.fromkeys(books))
-        return list(found)
+            if part := part_of_group(session, entry.values):
+                parts.add(part)
+        return list(found), parts
 
     def _begin(self, subscription: Subscription) -> Iterable[Levels]:
         self._subscriptions[subscription.request_id] = subscription

@@ -1,30 +1,40 @@
 """The chain and its states: security lists, definitions and status, and trading session status."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Final
+from typing import Final, NamedTuple, get_args
 
 from quotepit.engine.commands import StrategyName
 from quotepit.engine.events import GroupStateChanged, InstrumentStateChanged
 from quotepit.engine.model.book import Book
 from quotepit.engine.model.listing import Group, expiries_agree
 from quotepit.engine.prices import format_price
-from quotepit.engine.specs import security_type
+from quotepit.engine.refusals import Refused
+from quotepit.engine.specs import SeriesState, security_type
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app.client import Client
 from quotepit.gateway.fix.app.decode_parts import OPTION_KINDS, has_identity, instrument_name, read_expiry
 from quotepit.gateway.fix.app.decode_quotes import SECURITY_TYPES
+from quotepit.gateway.fix.app.strategy_definitions import define, requested_strategy
 from quotepit.gateway.fix.app.writer import UNKNOWN_ID, as_named, optional
 from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
+from quotepit.gateway.fix.codec.legs import legs_in
+from quotepit.gateway.fix.codec.message import Message
 from quotepit.gateway.fix.codec.values import Values
 from quotepit.gateway.formatting import format_amount
+
+BookFilter = Callable[[Book], bool]
 
 LIST_PAGE_SIZE: Final = 100
 SUBSCRIPTIONS: Final = {"0": "snapshot", "1": "subscribe", "2": "unsubscribe"}
 
 _SESSION_STATUS: Final = {"halted": 1, "open": 2, "closed": 3, "pre_open": 4}
-_SECURITY_STATUS: Final = {"halted": 2, "open": 17, "closed": 18, "pre_open": 21}
-_OPENING_DELAY, _NOT_AVAILABLE, _UNKNOWN_SECURITY = 1, 18, 20
+# SecurityTradingStatus(326). A reserved series has an opening delay, and an expired one will not resume.
+_SECURITY_STATUS: Final = {"open": 17, "reserved": 1, "pre_open": 21, "halted": 2, "closed": 18, "expired": 4}
+_STATES: Final[tuple[SeriesState, ...]] = get_args(SeriesState)
+_NOT_AVAILABLE, _UNKNOWN_SECURITY = 18, 20
+# SecurityResponseType(323).
+_AS_PROPOSED, _WITH_REVISIONS, _PROPOSAL_REJECTED = 1, 2, 5
 _DAY_SESSION: Final = "1"
 _WHOLE_DAY: Final = ("", _DAY_SESSION, "DAY")
 # SecurityListRequestType(559). Instruments have no product class or market, so 2 and 5 cannot be served.
@@ -33,50 +43,86 @@ _LIST_BY_INSTRUMENT, _LIST_BY_SESSION, _LIST_ALL = ("0", "1"), "3", "4"
 _KINDS_BY_CFI: Final = {"OP": {"put"}, "OC": {"call"}, "O": {"put", "call"}, "F": {"future"}}
 
 
+class GroupPart(NamedTuple):
+    """A group's series of one kind and expiry. Either may be "" for all."""
+
+    code: str
+    kind: str
+    expiry: str
+
+    def covers(self, book: Book) -> bool:
+        instrument = book.instrument
+        is_of_kind = self.kind in ("", instrument.kind)
+        return instrument.group == self.code and is_of_kind and expiries_agree(self.expiry, instrument.expiry)
+
+
 def books_named(session: Client, fields: Values) -> Sequence[Book]:
     """One instrument, or those of a group that have the expiry and kind given."""
     listing = session.dispatcher.market.listing
-    name = instrument_name(fields, session.reader)
-    if (book := listing.find(name)) is not None:
+    if (book := listing.find(instrument_name(fields, session.reader))) is not None:
         return [book]
+    part = part_of_group(session, fields)
+    return [] if part is None else list(filter(part.covers, listing.groups[part.code].books))
+
+
+def part_of_group(session: Client, fields: Values) -> GroupPart | None:
+    """None unless the fields name a group, and not one instrument."""
+    listing, name = session.dispatcher.market.listing, instrument_name(fields, session.reader)
     if isinstance(name, StrategyName) or (not isinstance(name, str) and (name[0] or name[1] or name[5])):
-        return []
-    code = fields.get(tags.Symbol, "").replace("[N/A]", "") or fields.get(tags.UnderlyingSymbol, "")
-    books = listing.groups[code].books if code in listing.groups else []
+        return None
+    code = group_named(fields)
+    if code is None or code not in listing.groups or listing.find(name) is not None:
+        return None
     expiry = fields.get(tags.MaturityDate) or fields.get(tags.MaturityMonthYear, "")
     kind = "" if isinstance(name, str) else name[4]
-    return [
-        book
-        for book in books
-        if kind in ("", book.instrument.kind) and expiries_agree(expiry, book.instrument.expiry)
-    ]
+    wants_strategies = fields.get(tags.SecurityType) == "MLEG" and session.reader.reads_instructions
+    return GroupPart(code, "strategy" if wants_strategies else kind, expiry[: len("YYYYMMDD")])
+
+
+def group_named(fields: Values) -> str | None:
+    """The code where a group's would be, or "" for none. None if the fields can only mean one instrument."""
+    if tags.SecurityID in fields or tags.SecurityDesc in fields or legs_in(fields):
+        return None
+    return fields.get(tags.Symbol, "").replace("[N/A]", "") or fields.get(tags.UnderlyingSymbol, "")
 
 
 def _listed(session: Client, asked: Values) -> list[Book]:
     """The instruments that the session may trade, and that pass every filter given."""
     market = session.dispatcher.market
     trader, listing = market.trader_or_blank(session.name), market.listing
-    code = asked.get(tags.Symbol, "").replace("[N/A]", "") or asked.get(tags.UnderlyingSymbol, "")
-    name = instrument_name(asked, session.reader)
+    code, name = group_named(asked), instrument_name(asked, session.reader)
     books: Iterable[Book]
     if has_identity(asked) and (book := listing.find(name)) is not None:
-        books = [book]
-    elif tags.SecurityID in asked or tags.SecurityDesc in asked:
+        books = [book] if _wanted_type(asked) in (None, security_type(book.instrument)) else []
+    elif code is None:
         books = []
-    elif code:
-        books = filter(_contract_filter(asked), listing.groups[code].books if code in listing.groups else [])
     else:
-        books = filter(_contract_filter(asked), listing.books.values())
-    wanted_type = SECURITY_TYPES.get(asked.get(tags.SecurityType, ""), asked.get(tags.SecurityType))
-    return [
-        book
-        for book in books
-        if trader.may_trade(book.group) and wanted_type in (None, security_type(book.instrument))
-    ]
+        group = listing.groups.get(code)
+        books = group.books if group else () if code else listing.books.values()
+        books = filter(contract_filter(asked), (book for book in books if book.own_state != "expired"))
+    return [book for book in books if trader.may_trade(book.group)]
 
 
-def _contract_filter(asked: Values) -> Callable[[Book], bool]:
-    kinds = {"put", "call", "future"}
+def later_listings(session: Client, request: Message) -> BookFilter:
+    """Which new series a Security List Request or Security Definition Request would have found."""
+    asked = (
+        _list_filters(session, request.values) if request.msg_type == "x" else _definition_filters(request)
+    )
+    if asked is None:
+        return lambda _: False
+    code, name, has_terms = group_named(asked), instrument_name(asked, session.reader), contract_filter(asked)
+    return lambda book: (
+        (code in ("", book.group.code) and has_terms(book))
+        or (session.dispatcher.market.listing.find(name) is book)
+    )
+
+
+def _wanted_type(asked: Values) -> str | None:
+    return SECURITY_TYPES.get(asked.get(tags.SecurityType, ""), asked.get(tags.SecurityType))
+
+
+def contract_filter(asked: Values) -> BookFilter:
+    kinds, wanted_type = {"put", "call", "future", "strategy"}, _wanted_type(asked)
     if (kind := values.choice(asked, tags.PutOrCall, OPTION_KINDS)) is not None:
         kinds = {kind}
     if category := asked.get(tags.CFICode):
@@ -86,19 +132,22 @@ def _contract_filter(asked: Values) -> Callable[[Book], bool]:
     def passes(book: Book) -> bool:
         instrument = book.instrument
         is_due = not expiry or (bool(instrument.expiry) and expiries_agree(expiry, instrument.expiry))
-        return instrument.kind in kinds and is_due and strike in (None, instrument.strike)
+        is_of_type = instrument.kind in kinds and wanted_type in (None, security_type(instrument))
+        return is_of_type and is_due and strike in (None, instrument.strike)
 
     return passes
 
 
-def _definition(session: Client, book: Book) -> str:
+def definition(session: Client, book: Book) -> str:
     spec, level = book.group.spec, session.writer.level
     terms, tick = f"231={format_amount(spec.multiplier)}{SOH}", format_price(spec.ticks.sizes[0])
     text = session.writer.describe(book.instrument, terms + (f"969={tick}{SOH}" if level == 50 else ""))
     if level == 44:
         # FIX 4.4 has no field for the tick, so it goes in an attribute of the type "text".
         text += f"870=1{SOH}871=99{SOH}872=MinPriceIncrement={tick}{SOH}"
-    return text if level == 42 else f"{text}711=1{SOH}311={book.group.code}{SOH}"
+    if level == 42:
+        return text + session.writer.related_legs(book.instrument)
+    return f"{text}711=1{SOH}311={book.group.code}{SOH}{session.writer.legs(book.instrument)}"
 
 
 def _list_filters(session: Client, asked: Values) -> Values | None:
@@ -127,14 +176,36 @@ def security_list(session: Client, step: Step) -> None:
         body = (
             f"{ids}-{page_number}{SOH}560=0{SOH}393={len(books)}{SOH}893={is_last}{SOH}146={len(page)}{SOH}"
         )
-        session.send("y", body + "".join(_definition(session, book) for book in page), step.routing)
+        session.send("y", body + "".join(definition(session, book) for book in page), step.routing)
+
+
+def _definition_filters(request: Message) -> Values:
+    return {} if request.values.get(tags.SecurityRequestType) == "8" else request.values
+
+
+def _propose_strategy(session: Client, step: Step, ids: str, name: StrategyName) -> None:
+    level = session.writer.level
+    try:
+        book, text = define(session, name)
+    except Refused as refused:
+        session.note_rejection(text := str(refused))
+        response, described = _PROPOSAL_REJECTED, as_named(step.message.values, level)
+    else:
+        response, described = _WITH_REVISIONS if text else _AS_PROPOSED, definition(session, book)
+    total = f"393={int(response != _PROPOSAL_REJECTED)}{SOH}" if level == 42 else ""
+    session.send(
+        "d", f"{ids}{SOH}323={response}{SOH}{total}{optional(tags.Text, text)}{described}", step.routing
+    )
 
 
 def security_definition(session: Client, step: Step) -> None:
     asked, level = step.message.values, session.writer.level
     ids = f"320={values.required_text(asked, tags.SecurityReqID)}{SOH}322=D{step.number}"
     request_type = asked.get(tags.SecurityRequestType, "0")
-    books = _listed(session, {} if request_type == "8" else asked)
+    if (strategy := requested_strategy(step.message, session.reader)) is not None:
+        _propose_strategy(session, step, ids, strategy)
+        return
+    books = _listed(session, _definition_filters(step.message))
     total = f"393={len(books)}{SOH}" if level == 42 else ""
     if not books:
         body = f"{ids}{SOH}323=6{SOH}{total}{as_named(asked, level)}"
@@ -142,7 +213,7 @@ def security_definition(session: Client, step: Step) -> None:
     # FIX 4.4 dropped the response type for a list.
     response_type = 4 if request_type not in ("0", "1") and level != 44 else 1
     for number, book in enumerate(books, 1):
-        body = f"{ids}-{number}{SOH}323={response_type}{SOH}{total}{_definition(session, book)}"
+        body = f"{ids}-{number}{SOH}323={response_type}{SOH}{total}{definition(session, book)}"
         session.send("d", body, step.routing)
 
 
@@ -152,11 +223,13 @@ class StatusFeed:
     def __init__(self, session: Client) -> None:
         self._session = session
         self._symbols: dict[str, str] = {}
+        # For the series that are listed later.
+        self._parts: dict[GroupPart, str] = {}
         self._groups: dict[str, str] = {}
         self._whole_venue: str | None = None
 
     def end_all(self) -> None:
-        self._symbols, self._groups, self._whole_venue = {}, {}, None
+        self._symbols, self._parts, self._groups, self._whole_venue = {}, {}, {}, None
 
     def security_status(self, step: Step) -> None:
         asked = step.message.values
@@ -164,6 +237,7 @@ class StatusFeed:
         action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
         if action == "unsubscribe":
             self._symbols = {symbol: each for symbol, each in self._symbols.items() if each != request_id}
+            self._parts = {part: each for part, each in self._parts.items() if each != request_id}
             return
         books = books_named(self._session, asked)
         if not books:
@@ -175,6 +249,15 @@ class StatusFeed:
             self._send_security(book, request_id, unsolicited=False)
             if action == "subscribe":
                 self._symbols[book.instrument.symbol] = request_id
+        if books and action == "subscribe" and (part := part_of_group(self._session, asked)):
+            self._parts.pop(part, None)
+            self._parts[part] = request_id
+
+    def announce(self, listed: Sequence[Book]) -> None:
+        for book in listed if self._parts else ():
+            if request_ids := [each for part, each in self._parts.items() if part.covers(book)]:
+                self._symbols[book.instrument.symbol] = request_ids[-1]
+                self._send_security(book, request_ids[-1], unsolicited=True)
 
     def session_status(self, step: Step) -> None:
         session, asked = self._session, step.message.values
@@ -199,27 +282,28 @@ class StatusFeed:
     def tell(self, event: GroupStateChanged | InstrumentStateChanged) -> None:
         listing = self._session.dispatcher.market.listing
         if isinstance(event, InstrumentStateChanged):
-            books = [listing.books[event.instrument.symbol]]
-            state = books[0].group.state if event.state == "open" else "open"
+            book = listing.books[event.instrument.symbol]
+            # A series is reserved as its group opens.
+            changes = [(book, event.state, "open" if event.state == "reserved" else book.group.state)]
         elif event.state == "opening":
             return
         else:
             group, state = listing.groups[event.group], event.state
-            books = (
-                [book for book in group.books if not (book.is_stopped and state == "open")]
-                if self._symbols
-                else []
-            )
+            # These have had a notice of their own.
+            told = ("expired", "reserved") if state == "open" else ("expired",)
+            books = group.books if self._symbols else ()
+            changes = [(book, book.own_state, state) for book in books if book.own_state not in told]
             if request_id := self._groups.get(group.code, self._whole_venue):
                 self._send_session(group, request_id, unsolicited=True, state=state)
-        for book in books:
+        for book, own_state, group_state in changes:
             if request_id := self._symbols.get(book.instrument.symbol):
-                self._send_security(book, request_id, unsolicited=True, state=state)
+                stricter = max(own_state, group_state, key=_STATES.index)
+                self._send_security(book, request_id, unsolicited=True, state=stricter)
 
     def _send_security(self, book: Book, request_id: str, unsolicited: bool, state: str = "") -> None:
         writer = self._session.writer
-        state = state or book.group.state
-        status = _OPENING_DELAY if book.is_stopped and state == "open" else _SECURITY_STATUS[state]
+        state = state or book.state
+        status = _SECURITY_STATUS[state]
         if state == "pre_open" and writer.level == 42:
             status = _NOT_AVAILABLE
         body = (

@@ -309,6 +309,7 @@ TotNoCxldQuotes: Final = 1168
 TotNoAccQuotes: Final = 1169
 TotNoRejQuotes: Final = 1170
 PrivateQuote: Final = 1171
+ListUpdateAction: Final = 1324
 LegPutOrCall: Final = 1358
 MassActionReportID: Final = 1369
 NoMatchInst: Final = 1624

@@ -16,7 +16,10 @@ from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.fix.app import encode_quotes, reference_data
 from quotepit.gateway.fix.app.dialect import FixDialect
 from quotepit.gateway.fix.app.drop_copies import send_copies_to
+from quotepit.gateway.fix.app.listing_feed import ListingFeed
 from quotepit.gateway.fix.app.market_data import MarketData
+from quotepit.gateway.fix.app.reconciliation.positions import PositionFeed
+from quotepit.gateway.fix.app.reconciliation.trade_capture import TradeCaptureFeed
 from quotepit.gateway.fix.app.strategy_checks import fit_to_listing
 from quotepit.gateway.fix.app.writer import NOT_AVAILABLE, OTHER_BUSINESS_REASON, UNSUPPORTED_TYPE
 from quotepit.gateway.fix.codec import tags
@@ -82,6 +85,12 @@ class FixSession(Session):
         self._handlers.setdefault("e", self._status_feed.security_status)
         self._handlers.setdefault("g", self._status_feed.session_status)
         self._handlers.setdefault("V", self._market_data.request)
+        self._positions, self._trade_capture = PositionFeed(self), TradeCaptureFeed(self)
+        self._handlers.setdefault("AN", self._positions.request)
+        self._handlers.setdefault("AD", self._trade_capture.request)
+        self._listing_feed = ListingFeed(self)
+        for msg_type in self._handlers.keys() & {"x", "c"} if spec.reads_instructions else ():
+            self._handlers[msg_type] = partial(self._listing_feed.request, self._handlers[msg_type])
         self._market_ns = -1
         self._rates = rates_of(spec)
 
@@ -169,6 +178,11 @@ class FixSession(Session):
             self._tell_answer(event, step)
         elif isinstance(event, events.GroupStateChanged | events.InstrumentStateChanged):
             self._status_feed.tell(event)
+        elif type(event) is events.InstrumentsListed and self.logged_on and self.spec.reads_instructions:
+            books = self.dispatcher.market.listing.books
+            listed = [books[instrument.symbol] for instrument in event.instruments]
+            for feed in (self._listing_feed, self._status_feed, self._market_data):
+                feed.announce(listed)
 
     def keep_time(self) -> None:
         self._market_ns = self.dispatcher.market.now_ns
@@ -253,8 +267,10 @@ class FixSession(Session):
 
     def disconnect_traders(self) -> None:
         # Still logged on means that the market is being reset under the session.
-        self._market_data.end_all("the venue was reset; subscribe again" if self.logged_on else None)
+        for feed in (self._market_data, self._positions, self._trade_capture):
+            feed.end_all("the venue was reset; subscribe again" if self.logged_on else None)
         if not self.logged_on:
+            self._listing_feed.end_all()
             self._status_feed.end_all()
         if not self.spec.is_drop_copy:
             self.dispatcher.execute(commands.Disconnect(self.name, channel=self.channel))

@@ -8,7 +8,7 @@ from quotepit.engine.events import CancelAnswered, CancelFailure, QuotesRemoved,
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.fix.app import encode_quotes
 from quotepit.gateway.fix.app.decode_quotes import cancel_entries
-from quotepit.gateway.fix.app.encode_quotes import ACCEPTED, CANCELLED_GROUP, REJECTED
+from quotepit.gateway.fix.app.encode_quotes import ACCEPTED, CANCELLED_GROUP, CANCELLED_SYMBOL, REJECTED
 from quotepit.gateway.fix.app.writer import OTHER_BUSINESS_REASON, Writer, as_named, copied, optional
 from quotepit.gateway.fix.codec import tags
 from quotepit.gateway.fix.codec.framing import SOH
@@ -33,6 +33,7 @@ _CANCEL_TYPES: Final = {
     "protection": "F",
     "self_match": "H",
 }
+_SERIES_STOPS: Final = ("halt", "close", "pre_open")
 
 
 def cancel_ack(writer: Writer, answer: CancelAnswered, step: Step) -> None:
@@ -86,7 +87,12 @@ def quotes_removed(writer: Writer, event: QuotesRemoved, routing: str) -> None:
         encode_quotes.list_removed(writer, event.quotes, details, routing)
         return
     quote_id = event.quotes[0].terms.quote_id if event.quotes else _NO_QUOTE_ID
-    body = f"117={quote_id}{SOH}297={CANCELLED_GROUP}{SOH}{counted}9775={_CANCEL_TYPES[event.cause]}{SOH}"
+    if event.quotes and event.cause in _SERIES_STOPS:
+        # Only the listed series have stopped, so the notice must not name their group as cancelled.
+        body = f"117={quote_id}{SOH}297={CANCELLED_SYMBOL}{SOH}9772={event.count}{SOH}"
+    else:
+        body = f"117={quote_id}{SOH}297={CANCELLED_GROUP}{SOH}{counted}"
+    body += f"9775={_CANCEL_TYPES[event.cause]}{SOH}"
     body += optional(tags.MMProtectionReset, "Y" if event.cause == "protection" else None)
     body += _AUTOMATED + optional(tags.CmeSelfMatchPreventionID, event.self_match_id)
     # Where one instrument is concerned, the maker could not otherwise tell which.

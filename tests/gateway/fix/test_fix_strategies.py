@@ -57,7 +57,7 @@ def test_a_multileg_order_is_entered_replaced_asked_about_and_cancelled(exchange
 
 def test_the_opposite_legs_are_reported_as_sent_but_as_listed_where_there_are_no_legs(open_venue):
     copies = [{"comp_id": name, "drop_copy": True} for name in ("OLD", "NEW")]
-    exchange, fix = open_venue(**venue(sessions=copies))
+    exchange, fix = open_venue(**venue(sessions=[*copies, {"comp_id": "MM1"}]))
     list_vertical(exchange)
     client, old, new = fix(), fix("OLD", "4.2"), fix("NEW", "5.0SP2")
     exchange.buy(VERTICAL, 2, 20)

@@ -1,7 +1,11 @@
 """Post-only, iceberg and stop orders over FIX."""
 
+from dataclasses import replace
+
 import pytest
-from wire import VERSIONS, A, entry, levels, venue
+from wire import VERSIONS, A, B, entry, levels, venue
+
+from quotepit.gateway.spec import VenueSpec
 
 pytestmark = pytest.mark.quotepit(**venue())
 
@@ -70,3 +74,19 @@ def test_what_cannot_be_honoured_is_refused_by_name(fix):
     for each in ("18=6", "111=2", "1138=2", "99=52"):
         assert client.ask(f"35=S|117=q|537=1|301=2|55={A}|132=51|134=10|{each}") == ["297=5"]
         assert client.quote(entry(A, "10@51", more=each)) == ["297=5"]
+
+
+def test_a_format_1_session_ignores_and_refuses_what_its_venue_did(exchange, fix, monkeypatch):
+    present = VenueSpec.session
+    monkeypatch.setattr(VenueSpec, "session", lambda *given: replace(present(*given), reads_instructions=False))
+    client = fix()
+    exchange.sell(A, 1, 51)
+    ignored = f"18=6|111=1|555=2|600={A}|600={B}"
+    assert client.order(A, "buy", "5@51", ignored) == [f"150=0|55={A}|!18|!111", "150=F|!527"]
+    assert stop(client, "40=3|99=53") == ["150=8|103=11"]
+    taken = "unsupported message type; on FIX 4.4 the venue takes D F G S i Z q R AG AJ a H AF x c e g V"
+    for msg_type in ("AB", "AC", "AD", "AN"):
+        assert client.ask(f"35={msg_type}|555=1") == [f"35=j|58={taken}"]
+    client.ask("35=x|320=x|559=4|263=1")
+    exchange.add_instruments("ES", [{"symbol": "NEW"}])
+    assert client.replies() == []

@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 from quickfix_peer import QuickFixPeer, build_initiator, unavailable
 from stock_files import dictionary_paths
-from wire import VERSIONS, A, B, C, entry, timestamp, venue
+from wire import PUT, VERSIONS, A, B, C, entry, timestamp, venue
 
 pytestmark = pytest.mark.skipif(bool(unavailable()), reason=str(unavailable()))
 
 SENT_IN_EVERY_VERSION = {*"A034589bdfhjRSWXY"}
-SENT_FROM_FIX44 = {"r", "y", "AG", "AI", "AJ"}
+SENT_FROM_FIX44 = {"r", "y", "AE", "AG", "AI", "AJ", "AO", "AP", "AQ"}
 
 
 @pytest.fixture(scope="session")
@@ -150,6 +150,71 @@ def negotiation(peer, other, version):
         peer.expect("AI", {693: "x", 297: 5})
 
 
+def spread_order(peer, version, client_id, terms):
+    """FIX 4.2 defines the spread first, and then orders it by its symbol."""
+    if version == "4.2":
+        peer.send(f"35=c|320={client_id}|321=1|55=SPREAD|146=2|311={A}|319=1|54=1|311={PUT}|319=2|54=2")
+        peer.expect("d", {320: client_id, 323: 1, 319: 2})
+        peer.send(order(client_id, terms, "SPREAD"))
+    else:
+        legs = f"555=2|600={A}|623=1|624=1|600={PUT}|623=2|624=2"
+        peer.send(f"35=AB|11={client_id}|54=1|55=[N/A]|{legs}|60={timestamp()}|{terms}")
+    return dict(peer.expect("8", {11: client_id, 150: 0, 442: 3}))[55]
+
+
+def instructions_and_listings(peer, exchange, version):
+    if version != "4.2":
+        peer.send("35=c|320=new|321=3|263=1")
+        peer.send("35=x|320=new|559=4|263=1")
+        peer.expect("y", {320: "new"})
+    spread = spread_order(peer, version, "stop", "38=4|40=4|44=-5|99=-5|111=2|18=6")
+    if version != "4.2":
+        peer.expect("BP" if version == "5.0SP2" else "d", {320: "new", 55: spread})
+        peer.expect("BK" if version == "5.0SP2" else "y", {320: "new", 55: spread})
+    peer.send(f"35=V|262=spread|263=1|264=0|265=1|267=1|269=2|146=1|55={spread}")
+    peer.expect("W", {262: "spread"})
+    exchange.sell(spread, 1, -5)
+    exchange.buy(spread, 1)
+    peer.expect("X", {262: "spread", 270: -5})
+    peer.expect("8", {11: "stop", 150: "L" if version == "5.0SP2" else "D", 99: -5, 111: 2, 18: 6})
+
+
+def trade_a_spread_through_a_failover(peer, exchange, version):
+    spread = spread_order(peer, version, "spread", "38=9|40=2|44=2")
+    if version != "4.2":
+        peer.send("35=AD|568=live|569=0|263=1|11=spread")
+        peer.expect("AQ", {568: "live", 748: 0})
+    exchange.sell(spread, 2, 2)
+    if version != "4.2":
+        peer.expect("AE", {568: "live", 325: "Y", 55: A, 32: 2})
+    # The primary numbers this fill, and dies before it is sent.
+    exchange.add_fault("silence", "QF")
+    exchange.sell(spread, 3, 2)
+    exchange.clear_faults()
+    assert exchange.fail_over() >= 1
+    exchange.sell(spread, 4, 2)
+    assert (43, "Y") in peer.expect("8", {11: "spread", 442: 3, 32: 3}, timeout=10)
+    assert [each.gateway for each in exchange.sessions() if each.name == "QF"] == ["backup"]
+    for quantity in (2, 4):
+        peer.expect("8", {11: "spread", 442: 3, 32: quantity})
+    exec_ids = []
+    for symbol, side, left in ((A, 1, 9), (PUT, 2, 18)):
+        while left:
+            fill = dict(peer.expect("8", {11: "spread", 442: 2, 55: symbol, 54: side}))
+            exec_ids.append(fill[17])
+            left -= int(fill[32])
+    if version != "4.2":
+        peer.send("35=AD|568=all|569=0|11=spread")
+        peer.expect("AQ", {568: "all", 748: len(exec_ids), 749: 0})
+        for exec_id in exec_ids:
+            peer.expect("AE", {568: "all", 17: exec_id, 442: 2})
+        owner = "453=1|448=QF|447=D|452=1|1=acct|581=1"
+        peer.send(f"35=AN|710=p|724=0|{owner}|715={timestamp()[:8]}|60={timestamp()}")
+        peer.expect("AO", {710: "p", 728: 0})
+        peer.expect("AP", {710: "p", 55: PUT, 704: 0, 705: 18})
+    exchange.fail_back()
+
+
 def lose_the_connection_and_recover(peer, exchange):
     peer.send(order("rests", "38=5|40=2|44=45"))
     peer.expect("8", {11: "rests"})
@@ -162,16 +227,18 @@ def lose_the_connection_and_recover(peer, exchange):
     peer.expect("0", {112: "last"})
 
 
-@pytest.mark.quotepit(**venue())
+@pytest.mark.quotepit(**venue(), backup_fix_port=0)
 @pytest.mark.parametrize("version", VERSIONS)
 def test_every_message_that_the_venue_sends(exchange, fix, initiator, tmp_path, version):
-    with QuickFixPeer(initiator, tmp_path, exchange.fix_port, version) as peer:
+    with QuickFixPeer(initiator, tmp_path, exchange.fix_port, version, backup_port=exchange.backup_fix_port) as peer:
         peer.wait_logon(timeout=60)
         other = fix("OTHER", "5.0SP2")
         quotes_and_protection(peer, exchange, version)
         orders(peer, exchange, version)
         reference_and_market_data(peer, exchange, other, version)
         negotiation(peer, other, version)
+        instructions_and_listings(peer, exchange, version)
+        trade_a_spread_through_a_failover(peer, exchange, version)
         exchange.add_fault("skip_sequence", "QF")
         lose_the_connection_and_recover(peer, exchange)
         peer.logout()
@@ -207,6 +274,7 @@ def test_cme_with_the_configuration_and_dictionary_that_we_write(exchange, initi
             (mass_quote("4", *[good] * 16, body=body), "j", {379: "4"}),
             ("35=Z|117=5|298=100|1028=N|295=1|55=ES|302=1", "b", {297: 100, 9772: 1}),
             ("35=Z|117=6|298=4|295=1|55=[N/A]", "b", {297: 4, 9774: "ES"}),
+            (f"35=c|320=s|321=1|146=2|311=ES|307={A}|54=1|311=ES|307={B}|54=2", "d", {323: 1, 307: B}),
             (order("o", "38=1|40=2|44=1|1028=N|7928=1"), "8", {150: 0, 1028: "N"}),
             (f"35=F|11=c|41=none|55={A}|54=1|60={timestamp()}|1028=N", "9", {102: 1}),
         ]:

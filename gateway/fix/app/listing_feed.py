@@ -1,0 +1,85 @@
+"""Pushing the series that are listed during the day to those who subscribed to a list or to definitions."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from quotepit.engine.model.book import Book
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.fix.app import reference_data
+from quotepit.gateway.fix.app.client import Client
+from quotepit.gateway.fix.app.reference_data import LIST_PAGE_SIZE, SUBSCRIPTIONS, BookFilter, definition
+from quotepit.gateway.fix.app.subscriptions import check_room, refuse_unknown
+from quotepit.gateway.fix.codec import tags, values
+from quotepit.gateway.fix.codec.framing import SOH
+
+
+class _Subscription(NamedTuple):
+    is_for_list: bool
+    covers: BookFilter
+
+
+class ListingFeed:
+    """One connection's subscriptions. A later request with the same id replaces an earlier."""
+
+    def __init__(self, session: Client) -> None:
+        self._session = session
+        self._subscriptions: dict[str, _Subscription] = {}
+
+    def request(self, answer: Callable[[Step], None], step: Step) -> None:
+        """`answer` gives the list or the definitions as they are now."""
+        asked, is_for_list = step.message.values, step.message.msg_type == "x"
+        request_id = values.required_text(asked, tags.SecurityReqID)
+        action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
+        if action == "unsubscribe":
+            if self._subscriptions.pop(request_id, None) is None:
+                refuse_unknown(self._session, step, request_id)
+            return
+        if action == "subscribe":
+            check_room(self._subscriptions, request_id)
+        answer(step)
+        if action == "subscribe":
+            covers = reference_data.later_listings(self._session, step.message)
+            self._subscriptions[request_id] = _Subscription(is_for_list, covers)
+
+    def end_all(self) -> None:
+        self._subscriptions.clear()
+
+    def announce(self, listed: Sequence[Book]) -> None:
+        session = self._session
+        if not self._subscriptions:
+            return
+        trader = session.dispatcher.market.trader_or_blank(session.name)
+        permitted = [book for book in listed if trader.may_trade(book.group)]
+        for request_id, (is_for_list, covers) in self._subscriptions.items():
+            books = list(filter(covers, permitted))
+            if is_for_list:
+                self._send_list(request_id, books)
+            else:
+                self._send_definitions(request_id, books)
+
+    def _ids(self, request_id: str, first: Book) -> str:
+        """A symbol is listed once, so it makes the response's id unique."""
+        response_id = f"{request_id}:{first.instrument.symbol}"
+        return f"320={request_id}{SOH}322={response_id}{SOH}"
+
+    def _send_list(self, request_id: str, books: Sequence[Book]) -> None:
+        session = self._session
+        is_update = session.writer.level == 50
+        kind, action, entry_action = ("BK", f"980=A{SOH}", f"1324=A{SOH}") if is_update else ("y", "", "")
+        for start in range(0, len(books), LIST_PAGE_SIZE):
+            page = books[start : start + LIST_PAGE_SIZE]
+            is_last = "Y" if start + len(page) == len(books) else "N"
+            body = (
+                f"{self._ids(request_id, page[0])}560=0{SOH}393={len(books)}{SOH}{action}893={is_last}{SOH}"
+            )
+            entries = "".join(entry_action + definition(session, book) for book in page)
+            session.send(kind, f"{body}146={len(page)}{SOH}{entries}", session.routing)
+
+    def _send_definitions(self, request_id: str, books: Sequence[Book]) -> None:
+        session, level = self._session, self._session.writer.level
+        details = {42: f"323=4{SOH}393={len(books)}{SOH}", 44: f"323=1{SOH}", 50: f"323=4{SOH}980=A{SOH}"}[
+            level
+        ]
+        for book in books:
+            body = f"{self._ids(request_id, book)}{details}{definition(session, book)}"
+            session.send("BP" if level == 50 else "d", body, session.routing)

@@ -1,0 +1,1 @@
+"""Position and trade capture reports, by which a client checks its own books against the venue."""

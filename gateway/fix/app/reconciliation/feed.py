@@ -1,0 +1,38 @@
+"""A connection's subscriptions to one kind of report. Commands are observed only while there are any."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
+from quotepit.engine.events import Event
+from quotepit.gateway.fix.app.client import Client
+
+Request = TypeVar("Request")
+
+
+class ReportFeed(ABC, Generic[Request]):
+    def __init__(self, session: Client) -> None:
+        self._session = session
+        self._subscriptions: dict[str, Request] = {}
+        self._key = f"{type(self).__name__} {session.name} {session.channel} {id(self)}"
+
+    @abstractmethod
+    def observe(self, events: list[Event]) -> None: ...
+
+    @abstractmethod
+    def _say_ended(self, request: Request, explanation: str) -> None: ...
+
+    def end_all(self, explanation: str | None) -> None:
+        for request_id, request in list(self._subscriptions.items()):
+            self._unsubscribe(request_id)
+            if explanation is not None:
+                self._say_ended(request, explanation)
+
+    def _subscribe(self, request_id: str, request: Request) -> None:
+        self._subscriptions[request_id] = request
+        self._session.dispatcher.observers[self._key] = self
+
+    def _unsubscribe(self, request_id: str) -> bool:
+        was_live = self._subscriptions.pop(request_id, None) is not None
+        if not self._subscriptions:
+            self._session.dispatcher.observers.pop(self._key, None)
+        return was_live

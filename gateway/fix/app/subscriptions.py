@@ -1,0 +1,23 @@
+"""What the subscriptions to listings, positions and trades have in common."""
+
+from collections.abc import Collection
+
+from quotepit.engine.refusals import Refused
+from quotepit.gateway import capacity
+from quotepit.gateway.core.steps import Step
+from quotepit.gateway.fix.app.client import Client
+from quotepit.gateway.fix.app.writer import UNKNOWN_ID
+
+
+def check_room(live_ids: Collection[str], request_id: str) -> None:
+    if request_id not in live_ids and len(live_ids) >= capacity.MAX_SUBSCRIPTIONS:
+        limit = capacity.MAX_SUBSCRIPTIONS
+        raise Refused("capacity", f"the limit is {limit} subscriptions of one kind; end one with 263=2")
+
+
+def refuse_unknown(session: Client, step: Step, request_id: str) -> None:
+    text = f"no subscription has the id {request_id!a}"
+    session.note_rejection(text)
+    session.writer.business_reject(
+        step.number, step.message.msg_type, UNKNOWN_ID, text, request_id, step.routing
+    )
