@@ -82,7 +82,7 @@ class FixConversation:
 
     def send(self, text):
         if self.wire.socket is None:
-            self.wire.connect() if text.startswith("35=A") else self.wire.logon()
+            self.wire.connect() if text.startswith("35=A|") else self.wire.logon()
         self.wire.send(text)
         self.is_logging_out = text == "35=5"
 
@@ -154,7 +154,7 @@ def conversations():
 @pytest.mark.parametrize(("wire", "profile", "lines"), list(conversations()))
 def test_the_venue_answers_as_the_examples_show(wire, profile, lines):
     def without_times(lines):
-        return [re.sub(r"\d{8}-\d\d:\d\d:[\d.]+", "TIME", line) for line in lines]
+        return [re.sub(r"\d{8}-\d\d:\d\d:[\d.]+|\|71?5=\d{8}", "TIME", line) for line in lines]
 
     assert without_times(play(wire, profile, lines)) == without_times(lines)
 

@@ -93,7 +93,16 @@ class QuickFixPeer:
     """One session. `dictionaries` is a folder with the stock files' names; `config` replaces all settings."""
 
     def __init__(
-        self, binary, workdir, port, version, comp_id="QF", target="QUOTEPIT", dictionaries=None, config=None, backup_port=None
+        self,
+        binary,
+        workdir,
+        port,
+        version,
+        comp_id="QF",
+        target="QUOTEPIT",
+        dictionaries=None,
+        config=None,
+        backup_port=None,
     ):
         self._binary = binary
         self._workdir = Path(workdir).resolve()

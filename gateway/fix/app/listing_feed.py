@@ -1,7 +1,6 @@
 """Pushing the series that are listed during the day to those who subscribed to a list or to definitions."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 from quotepit.engine.model.book import Book
 from quotepit.gateway.core.steps import Step
@@ -13,33 +12,29 @@ from quotepit.gateway.fix.codec import tags, values
 from quotepit.gateway.fix.codec.framing import SOH
 
 
-class _Subscription(NamedTuple):
-    is_for_list: bool
-    covers: BookFilter
-
-
 class ListingFeed:
-    """One connection's subscriptions. A later request with the same id replaces an earlier."""
+    """One connection's subscriptions. A later request of the same type and id replaces an earlier."""
 
     def __init__(self, session: Client) -> None:
         self._session = session
-        self._subscriptions: dict[str, _Subscription] = {}
+        # By the request's MsgType(35) and id.
+        self._subscriptions: dict[tuple[str, str], BookFilter] = {}
 
     def request(self, answer: Callable[[Step], None], step: Step) -> None:
         """`answer` gives the list or the definitions as they are now."""
-        asked, is_for_list = step.message.values, step.message.msg_type == "x"
+        asked = step.message.values
         request_id = values.required_text(asked, tags.SecurityReqID)
+        key = step.message.msg_type, request_id
         action = values.choice(asked, tags.SubscriptionRequestType, SUBSCRIPTIONS)
         if action == "unsubscribe":
-            if self._subscriptions.pop(request_id, None) is None:
+            if self._subscriptions.pop(key, None) is None:
                 refuse_unknown(self._session, step, request_id)
             return
         if action == "subscribe":
-            check_room(self._subscriptions, request_id)
+            check_room(self._subscriptions, key)
         answer(step)
         if action == "subscribe":
-            covers = reference_data.later_listings(self._session, step.message)
-            self._subscriptions[request_id] = _Subscription(is_for_list, covers)
+            self._subscriptions[key] = reference_data.later_listings(self._session, step.message)
 
     def end_all(self) -> None:
         self._subscriptions.clear()
@@ -50,9 +45,9 @@ class ListingFeed:
             return
         trader = session.dispatcher.market.trader_or_blank(session.name)
         permitted = [book for book in listed if trader.may_trade(book.group)]
-        for request_id, (is_for_list, covers) in self._subscriptions.items():
+        for (msg_type, request_id), covers in self._subscriptions.items():
             books = list(filter(covers, permitted))
-            if is_for_list:
+            if msg_type == "x":
                 self._send_list(request_id, books)
             else:
                 self._send_definitions(request_id, books)

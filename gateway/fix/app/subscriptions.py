@@ -9,8 +9,8 @@ from quotepit.gateway.fix.app.client import Client
 from quotepit.gateway.fix.app.writer import UNKNOWN_ID
 
 
-def check_room(live_ids: Collection[str], request_id: str) -> None:
-    if request_id not in live_ids and len(live_ids) >= capacity.MAX_SUBSCRIPTIONS:
+def check_room(live: Collection[object], new: object) -> None:
+    if new not in live and len(live) >= capacity.MAX_SUBSCRIPTIONS:
         limit = capacity.MAX_SUBSCRIPTIONS
         raise Refused("capacity", f"the limit is {limit} subscriptions of one kind; end one with 263=2")
 

@@ -80,18 +80,21 @@ def _failed(writer: Writer, failures: Sequence[CancelFailure], step: Step) -> st
 
 
 def quotes_removed(writer: Writer, event: QuotesRemoved, routing: str) -> None:
-    counted = f"9772={event.count}{SOH}9774={event.group}{SOH}"
     if event.cause not in _CANCEL_TYPES:
         # CME has no code for an expiry, so the text says what happened.
-        details = f"58={encode_quotes.removal_text(event)}{SOH}{counted}{_AUTOMATED}"
-        encode_quotes.list_removed(writer, event.quotes, details, routing)
+        # Quotes that expire together with their series each get the notice that one alone would.
+        details = f"58={encode_quotes.removal_text(event)}{SOH}9772={min(event.count, 1)}{SOH}"
+        for state in event.quotes:
+            encode_quotes.list_removed(
+                writer, [state], f"{details}9774={event.group}{SOH}{_AUTOMATED}", routing
+            )
         return
     quote_id = event.quotes[0].terms.quote_id if event.quotes else _NO_QUOTE_ID
     if event.quotes and event.cause in _SERIES_STOPS:
         # Only the listed series have stopped, so the notice must not name their group as cancelled.
         body = f"117={quote_id}{SOH}297={CANCELLED_SYMBOL}{SOH}9772={event.count}{SOH}"
     else:
-        body = f"117={quote_id}{SOH}297={CANCELLED_GROUP}{SOH}{counted}"
+        body = f"117={quote_id}{SOH}297={CANCELLED_GROUP}{SOH}9772={event.count}{SOH}9774={event.group}{SOH}"
     body += f"9775={_CANCEL_TYPES[event.cause]}{SOH}"
     body += optional(tags.MMProtectionReset, "Y" if event.cause == "protection" else None)
     body += _AUTOMATED + optional(tags.CmeSelfMatchPreventionID, event.self_match_id)

@@ -104,6 +104,15 @@ def test_cme_names_legs_its_own_way_and_lists_the_quotes_of_a_halted_series(open
     assert maker.replies() == ["297=3|9772=1|9774=ES"]
 
 
+def test_cme_reports_each_quote_that_expires_with_its_series(open_venue):
+    exchange, fix = open_venue(**venue("cme", expire=True, top={"start_time": "2026-12-18T15:00:00Z"}))
+    maker = fix(version="4.2")
+    maker.quote(entry(A, "1@1"), entry(C, "1@1"))
+    exchange.advance_clock(86_400)
+    assert maker.replies() == [f"297=1|9772=1|107={A}", f"297=1|9772=1|107={C}"]
+    assert maker.quote(entry(A, "1@1")) == ["297=5|300=4"]
+
+
 @pytest.mark.parametrize(("version", "code"), list(zip(VERSIONS, [0, 99, 16], strict=True)))
 def test_a_price_outside_the_band_has_its_code(open_venue, version, code):
     exchange, fix = open_venue(**venue(price_band=2))

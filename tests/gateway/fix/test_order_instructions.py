@@ -78,7 +78,9 @@ def test_what_cannot_be_honoured_is_refused_by_name(fix):
 
 def test_a_format_1_session_ignores_and_refuses_what_its_venue_did(exchange, fix, monkeypatch):
     present = VenueSpec.session
-    monkeypatch.setattr(VenueSpec, "session", lambda *given: replace(present(*given), reads_instructions=False))
+    monkeypatch.setattr(
+        VenueSpec, "session", lambda *given: replace(present(*given), reads_instructions=False)
+    )
     client = fix()
     exchange.sell(A, 1, 51)
     ignored = f"18=6|111=1|555=2|600={A}|600={B}"

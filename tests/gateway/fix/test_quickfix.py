@@ -190,7 +190,7 @@ def trade_a_spread_through_a_failover(peer, exchange, version):
     # The primary numbers this fill, and dies before it is sent.
     exchange.add_fault("silence", "QF")
     exchange.sell(spread, 3, 2)
-    exchange.clear_faults()
+    exchange.remove_fault()
     assert exchange.fail_over() >= 1
     exchange.sell(spread, 4, 2)
     assert (43, "Y") in peer.expect("8", {11: "spread", 442: 3, 32: 3}, timeout=10)
@@ -230,7 +230,9 @@ def lose_the_connection_and_recover(peer, exchange):
 @pytest.mark.quotepit(**venue(), backup_fix_port=0)
 @pytest.mark.parametrize("version", VERSIONS)
 def test_every_message_that_the_venue_sends(exchange, fix, initiator, tmp_path, version):
-    with QuickFixPeer(initiator, tmp_path, exchange.fix_port, version, backup_port=exchange.backup_fix_port) as peer:
+    with QuickFixPeer(
+        initiator, tmp_path, exchange.fix_port, version, backup_port=exchange.backup_fix_port
+    ) as peer:
         peer.wait_logon(timeout=60)
         other = fix("OTHER", "5.0SP2")
         quotes_and_protection(peer, exchange, version)
