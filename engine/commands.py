@@ -20,7 +20,8 @@ from quotepit.protection.limits import Settings
 # (security id, description, symbol or group, expiry, kind, strike), with "" for what was not given.
 # A plain tuple, so that a decoder can build a column of them with one `zip`.
 Description = tuple[str, str, str, str, str, str]
-OutrightName = str | Description
+# A symbol, a description, or the id that `NumericIds` gives it.
+OutrightName = str | Description | int
 
 
 class LegName(NamedTuple):

@@ -51,7 +51,7 @@ def all_wires() -> dict[str, Wire]:
     """By name, FIX first. Any of them can be turned on under any profile, by giving it a port."""
     venues = all_venues()
     fix = FixWire({venue.name: venue.dialect for venue in venues})
-    wires = [fix, *(wire for venue in venues for wire in venue.wires)]
+    wires = [fix, *(wire for venue in venues for wire in (*venue.wires, *venue.optional_wires))]
     return {wire.name: wire for wire in wires}
 
 

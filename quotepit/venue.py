@@ -22,6 +22,8 @@ class Venue:
     protection: Settings = field(default_factory=dict)
     # Every venue listens for FIX. These are its other wires, which are on whenever it is chosen.
     wires: tuple[Wire, ...] = ()
+    # These are off under every profile until they are given a port.
+    optional_wires: tuple[Wire, ...] = ()
     dialect: FixDialect = STANDARD_DIALECT
     # The version that its FIX clients usually speak.
     fix_version: str = "4.4"

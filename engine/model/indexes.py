@@ -7,15 +7,20 @@ from __future__ import annotations
 
 from collections import OrderedDict, deque
 from collections.abc import Callable, Collection, Iterable, Sequence
-from itertools import takewhile
+from itertools import count, islice, takewhile
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Final
+from zlib import crc32
 
 from quotepit.engine.events import Trade
 
 if TYPE_CHECKING:
     from quotepit.engine.model.book import Book, Order, Slot
     from quotepit.engine.model.listing import Group
+
+# One more is the null of a 32-bit field.
+_MAX_NUMERIC_ID: Final = 2**31 - 2
+_FIRST_MADE_ID: Final = 10**9
 
 
 class QuoteIndex:
@@ -92,3 +97,36 @@ class TradeIndex:
         while self._indexed and self._indexed[0][0] not in trades:
             self._ids[self._indexed.popleft()[1]].popleft()
         return self._ids.get(symbol, ())
+
+
+class NumericIds:
+    """A number for each instrument, for wires that name instruments by a 32-bit integer.
+
+    It is the instrument's security id, where that is such a number and no earlier instrument has it.
+    Otherwise it is made from the symbol, so that it stays the same when others are listed or dropped.
+    """
+
+    def __init__(self, books: dict[str, Book]) -> None:
+        self._books = books
+        self._by_symbol: dict[str, int] = {}
+        self._by_id: dict[int, Book] = {}
+
+    def of(self, symbol: str) -> int:
+        if symbol not in self._by_symbol:
+            self._catch_up()
+        return self._by_symbol[symbol]
+
+    def find(self, number: int) -> Book | None:
+        if len(self._by_id) != len(self._books):
+            self._catch_up()
+        return self._by_id.get(number)
+
+    def _catch_up(self) -> None:
+        new = list(islice(reversed(self._books.values()), len(self._books) - len(self._by_id)))
+        for book in reversed(new):
+            symbol, own = book.instrument.symbol, book.instrument.security_id
+            number = int(own) if own.isdecimal() else 0
+            if not 0 < number <= _MAX_NUMERIC_ID or number in self._by_id:
+                first = _FIRST_MADE_ID + crc32(symbol.encode()) % _FIRST_MADE_ID
+                number = next(each for each in count(first) if each not in self._by_id)
+            self._by_symbol[symbol], self._by_id[number] = number, book

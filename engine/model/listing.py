@@ -18,6 +18,7 @@ from quotepit.engine.commands import (
     StrategyName,
 )
 from quotepit.engine.model.book import Book
+from quotepit.engine.model.indexes import NumericIds
 from quotepit.engine.prices import NumberError, format_price, parse_price
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import (
@@ -85,7 +86,9 @@ class PricePath:
 
 
 class Group:
-    def __init__(self, spec: GroupSpec, line: ProductLine) -> None:
+    def __init__(self, spec: GroupSpec, line: ProductLine, numeric_ids: NumericIds) -> None:
+        # The whole venue's.
+        self.numeric_ids = numeric_ids
         self.spec = spec
         self.code = spec.code
         self.line = line
@@ -137,7 +140,7 @@ def name_text(name: InstrumentName) -> str:
         return ", ".join(
             f"{'+' if leg.is_buy else '-'}{leg.ratio} {name_text(leg.name)}" for leg in name.legs
         )
-    return name if isinstance(name, str) else " ".join(part for part in name if part)
+    return str(name) if isinstance(name, str | int) else " ".join(part for part in name if part)
 
 
 class Listing:
@@ -147,6 +150,7 @@ class Listing:
         self.groups: dict[str, Group] = {}
         self.lines: dict[str, ProductLine] = {}
         self.books: dict[str, Book] = {}
+        self.numeric_ids = NumericIds(self.books)
         # None where two groups use one id, as SAIL's four characters allow.
         self._by_security_id: dict[str, Book | None] = {}
         # What was listed while running, in order.
@@ -182,6 +186,8 @@ class Listing:
     def find(self, name: InstrumentName) -> Book | None:
         if isinstance(name, str):
             return self.books.get(name)
+        if isinstance(name, int):
+            return self.numeric_ids.find(name)
         if isinstance(name, StrategyName):
             found = self.find_strategy(name.legs)
             return found[0] if found else None
@@ -207,7 +213,13 @@ class Listing:
             text = name_text(name)[: 2 * capacity.MAX_SYMBOL_LENGTH]
             if isinstance(name, StrategyName):
                 raise Refused("unknown_instrument", f"no strategy is listed with the legs {text!a}")
-            listed = ", ".join(repr(symbol) for symbol in islice(self.books, 2))
+            symbols = islice(self.books, 2)
+            if isinstance(name, int):
+                listed = ", ".join(
+                    f"{symbol!r} with the id {self.numeric_ids.of(symbol)}" for symbol in symbols
+                )
+            else:
+                listed = ", ".join(map(repr, symbols))
             hint = f"listed symbols look like {listed}" if listed else "no instrument is listed"
             if not self.auto_list:
                 hint += "; start the venue with --auto-list to trade any symbol"
@@ -336,7 +348,7 @@ class Listing:
         line_name = spec.product_line or spec.code
         line = self.lines.setdefault(line_name, ProductLine(line_name))
         line.protection.update(spec.protection)
-        group = self.groups[spec.code] = Group(spec, line)
+        group = self.groups[spec.code] = Group(spec, line, self.numeric_ids)
         line.groups.append(group)
         return group
 
@@ -357,6 +369,7 @@ class Listing:
         return book
 
     def _invent(self, name: OutrightName) -> Instrument:
+        name = (str(name), "", "", "", "", "") if isinstance(name, int) else name
         parts: Description = ("", "", name, "", "", "") if isinstance(name, str) else name
         security_id, description, symbol, expiry, kind, strike = parts
         is_root = symbol in self.groups or (" " not in symbol and 0 < len(symbol) <= _MAX_ROOT_LENGTH)

@@ -109,7 +109,7 @@ def _targets(trader: Trader, command: CancelQuotes) -> dict[_Target, int]:
 def _group_named(market: Market, name: InstrumentName) -> Group:
     """By its code, or by one of its instruments."""
     listing = market.listing
-    if isinstance(name, StrategyName):
+    if isinstance(name, StrategyName | int):
         return listing.existing(name).group
     code = name if isinstance(name, str) else name[2]
     book = None if code in listing.groups else listing.find(name)

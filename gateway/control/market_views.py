@@ -170,6 +170,7 @@ def instrument_view(book: Book) -> views.Instrument:
             for leg in instrument.legs
         ),
         shape_of(instrument.legs) if instrument.legs else None,
+        book.group.numeric_ids.of(instrument.symbol),
     )
 
 

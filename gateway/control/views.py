@@ -56,6 +56,8 @@ class Instrument:
     # For a strategy: its legs, and the name of their shape.
     legs: tuple[Leg, ...] = ()
     strategy: Shape | None = None
+    # Its SecurityID(48) on iLink 3 and MDP 3.0.
+    numeric_id: int = 0
 
 
 @dataclass(frozen=True, slots=True)

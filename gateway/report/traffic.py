@@ -119,7 +119,7 @@ class Traffic:
                     codes.add(book.group.code)
                 elif isinstance(name, commands.StrategyName):
                     codes |= self._groups_of(trader, [leg.name for leg in name.legs])
-                elif (code := name if isinstance(name, str) else name[2]) in listing.groups:
+                elif (code := name[2] if isinstance(name, tuple) else str(name)) in listing.groups:
                     codes.add(code)
         return codes
 

@@ -1,4 +1,4 @@
-"""Where QuickFIX's dictionaries and acceptance scripts are. They are not ours, so git holds no copy."""
+"""Where QuickFIX's files and CME's are. They are not ours, so git holds no copy."""
 
 from pathlib import Path
 
@@ -23,6 +23,10 @@ NO_DICTIONARIES = "QuickFIX's dictionaries are missing (scripts/fetch_dictionari
 # QuickFIX's source package for Python leaves these out, so nothing can fetch them.
 SESSION_SCRIPTS = sorted((_BESIDE_THE_CHECKOUT / "session-scripts").glob("*.def"))
 NO_SESSION_SCRIPTS = "QuickFIX's acceptance scripts are not in ../shared/fix/session-scripts, so none was run"
+
+CME = _CHECKOUT.parent / "shared" / "cme"
+HAS_CME_FILES = (CME / "schemas").is_dir()
+NO_CME_FILES = "CME's schemas and captures are not in ../shared/cme"
 
 
 def dictionary_paths(version):

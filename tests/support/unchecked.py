@@ -3,7 +3,7 @@
 from collections import Counter
 
 import pytest
-from stock_files import HAS_DICTIONARIES, NO_DICTIONARIES, NO_SESSION_SCRIPTS
+from stock_files import HAS_CME_FILES, HAS_DICTIONARIES, NO_CME_FILES, NO_DICTIONARIES, NO_SESSION_SCRIPTS
 
 needs_dictionaries = pytest.mark.skipif(not HAS_DICTIONARIES, reason=NO_DICTIONARIES)
 
@@ -12,7 +12,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--require-prerequisites",
         action="store_true",
-        help="fail if anything went unchecked, except for want of QuickFIX's acceptance scripts",
+        help="fail if anything went unchecked, except for want of QuickFIX's scripts or CME's files",
     )
 
 
@@ -24,6 +24,8 @@ def _gaps(reporter):
     if not HAS_DICTIONARIES:
         # These tests still run, for all else that they assert, so no skip speaks for them.
         gaps.insert(0, f"No FIX reply was validated, even in tests that passed: {NO_DICTIONARIES}")
+    if not HAS_CME_FILES:
+        gaps.append(f"No binary message was read by an outside decoder: {NO_CME_FILES}")
     return gaps
 
 
@@ -31,7 +33,7 @@ def _forbidden_gaps(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
     if reporter is None or not config.getoption("require_prerequisites"):
         return []
-    return [gap for gap in _gaps(reporter) if not gap.endswith(NO_SESSION_SCRIPTS)]
+    return [gap for gap in _gaps(reporter) if not gap.endswith((NO_SESSION_SCRIPTS, NO_CME_FILES))]
 
 
 def pytest_sessionfinish(session):

@@ -1,0 +1,1 @@
+"""iLink 3's frames and layouts."""

@@ -1,0 +1,1 @@
+"""Simple Binary Encoding, as both of CME's binary wires use it."""
