@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Final
 
 from quotepit.engine.commands import CancelOrder, Instructions, Terms
@@ -130,10 +130,9 @@ def execution_report(
             order_type = "limit"
     if execution.last_quantity:
         average = format_price(execution.last_price)
-        liquidity = _liquidity(writer.level, writer.always_flags_aggressor, execution.is_aggressor)
-        last = f"32={execution.last_quantity}\x0131={average}\x01{liquidity}"
-        if writer.trade_id_tag:
-            extra += f"{writer.trade_id_tag}={execution.trade_id}\x01"
+        last = f"32={execution.last_quantity}\x0131={average}\x01{writer.liquidity[execution.is_aggressor]}"
+        if writer.trade_id_start:
+            extra = f"{extra}{writer.trade_id_start}{execution.trade_id}\x01"
         if execution.busted_exec_id:
             references += f"19={execution.busted_exec_id}\x01"
     if not (filled and writer.gives_average_price):
@@ -143,11 +142,13 @@ def execution_report(
     if execution.cause != "requested":
         notes += f"58={_CAUSES[execution.cause]}\x01"
     price = "" if execution.price is None else _price_field(execution.price)
+    if instrument is not given.instrument:
+        given.instrument, given.instrument_fields = instrument, writer.instrument(instrument)
     writer.send(
         "8",
         f"37={execution.order_id}\x0111={execution.client_id or execution.order_id}\x01{extra}"
         f"17={execution.exec_id}\x01{references}150={exec_type}\x0139={status}\x01{given.account}"
-        f"{writer.instrument(instrument)}54={side}\x01"
+        f"{given.instrument_fields}54={side}\x01"
         f"38={execution.quantity}\x01{_ORDER_KINDS[order_type][execution.time_in_force]}{price}{last}"
         f"151={execution.leaves}\x0114={filled}\x016={average}\x0160={writer.now}\x01{notes}",
         given.routing if routing is None else routing,
@@ -201,14 +202,6 @@ def _end_fields(execution: Execution) -> str:
 @lru_cache(maxsize=65_536)
 def _price_field(price: int) -> str:
     return price_field(tags.Price, price)
-
-
-@cache
-def _liquidity(level: int, always_flags_aggressor: bool, is_aggressor: bool | None) -> str:
-    is_known = is_aggressor is not None
-    indicator = f"851={2 if is_aggressor else 1}{SOH}" if is_known and level > 42 else ""
-    has_flag = always_flags_aggressor or (is_known and level == 50)
-    return f"{indicator}1057={'Y' if is_aggressor else 'N'}{SOH}" if has_flag else indicator
 
 
 def _code(writer: Writer, refusal: Refusal, codes: Mapping[str, tuple[int, int]], fix42_other: int) -> int:

@@ -105,6 +105,9 @@ class TermsFields:
     routing: str
     # For a quote's fill: the OfferID(1867) and the BidID(390), each as SecondaryClOrdID(526).
     side_ids: tuple[str, str]
+    # Those of the latest report, as an order's reports come together.
+    instrument: Instrument | None = None
+    instrument_fields: str = ""
 
 
 class Writer:
@@ -130,8 +133,10 @@ class Writer:
         self.send = send
         # Market time, as TransactTime(60) gives it. The session keeps it current.
         self.now = ""
-        # The tag for a fill's trade id, if there is one.
-        self.trade_id_tag = {44: tags.SecondaryExecID, 50: tags.TrdMatchID}.get(self.level)
+        # What a fill's trade id follows, if it is given: SecondaryExecID(527) or TrdMatchID(880).
+        self.trade_id_start = {44: "527=", 50: "880="}.get(self.level, "")
+        # A fill's fields by whether it was the aggressor, which at the opening is None.
+        self.liquidity = {each: self._liquidity(each) for each in (True, False, None)}
         self.latest_terms: TermsFields | None = None
         self._instruments: dict[str, tuple[Instrument, str]] = {}
 
@@ -207,6 +212,12 @@ class Writer:
         text += optional(tags.LegSecurityDesc, outright.symbol if self.describes_legs else None)
         text += f"623={leg.ratio}{SOH}624={1 if leg.is_buy else 2}{SOH}"
         return text + (f"1358={int(outright.kind == 'call')}{SOH}" if is_option and self.level == 50 else "")
+
+    def _liquidity(self, is_aggressor: bool | None) -> str:
+        is_known = is_aggressor is not None
+        indicator = f"851={2 if is_aggressor else 1}{SOH}" if is_known and self.level > 42 else ""
+        has_flag = self.always_flags_aggressor or (is_known and self.level == 50)
+        return f"{indicator}1057={'Y' if is_aggressor else 'N'}{SOH}" if has_flag else indicator
 
     def parties(self, echo: Mapping[str, str]) -> str:
         return echo.get("parties", "") if self.level > 42 else ""

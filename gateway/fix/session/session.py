@@ -64,7 +64,7 @@ class FixSession(Session):
         self._resends = Resends(self.outbound, self._clock.wall_ns)
         self.writer = dialect.writer(version, spec.status_quote_id, self.send)
         if version.level == 44 and not spec.reads_instructions:
-            self.writer.trade_id_tag = None
+            self.writer.trade_id_start = ""
         self.reader = dialect.reader(
             name,
             version,
