@@ -68,13 +68,13 @@ def books_named(session: Client, fields: Values) -> Sequence[Book]:
 def part_of_group(session: Client, fields: Values) -> GroupPart | None:
     """None unless the fields name a group, and not one instrument."""
     listing, name = session.dispatcher.market.listing, instrument_name(fields, session.reader)
-    if isinstance(name, StrategyName) or (not isinstance(name, str) and (name[0] or name[1] or name[5])):
+    if isinstance(name, StrategyName) or (isinstance(name, tuple) and (name[0] or name[1] or name[5])):
         return None
     code = group_named(fields)
     if code is None or code not in listing.groups or listing.find(name) is not None:
         return None
     expiry = fields.get(tags.MaturityDate) or fields.get(tags.MaturityMonthYear, "")
-    kind = "" if isinstance(name, str) else name[4]
+    kind = name[4] if isinstance(name, tuple) else ""
     wants_strategies = fields.get(tags.SecurityType) == "MLEG" and session.reader.reads_instructions
     return GroupPart(code, "strategy" if wants_strategies else kind, expiry[: len("YYYYMMDD")])
 
