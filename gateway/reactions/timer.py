@@ -20,10 +20,17 @@ from typing import Any, Final, Protocol
 
 from quotepit.engine.commands import Command, Disconnect
 from quotepit.engine.core import Engine
-from quotepit.engine.events import Event, Execution, GroupStateChanged, QuotesRemoved, UnderlyingMoved
+from quotepit.engine.events import (
+    Event,
+    Execution,
+    GroupStateChanged,
+    InstrumentStateChanged,
+    QuotesRemoved,
+    UnderlyingMoved,
+)
 from quotepit.engine.model.book import QuoteSide
 from quotepit.engine.model.traders import is_venue_trader
-from quotepit.engine.specs import Underlying
+from quotepit.engine.specs import Instrument, Underlying
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.feed.book_feed import BookFeed, Reader
 from quotepit.gateway.reactions.answers import QuoteChanges, quoter_of
@@ -113,12 +120,16 @@ class ReactionTimer:
     def observe(self, events: list[Event]) -> None:
         for place, event in enumerate(events):
             if type(event) is Execution:
-                if event.is_quote and event.kind == "fill" and not is_venue_trader(event.owner):
+                # A strategy's quote is refilled as a whole, and not leg by leg.
+                is_quote_fill = event.is_quote and event.kind == "fill" and event.strategy_fill is None
+                if is_quote_fill and not is_venue_trader(event.owner):
                     self._note_fill(event)
             elif type(event) is UnderlyingMoved:
                 self._note_move(event, events, place)
             elif type(event) is GroupStateChanged:
                 self._release(list(self.waiting))
+            elif type(event) is InstrumentStateChanged and event.state != "open":
+                self._release_series(event.instrument)
 
     def end_batch(self, after_commit: Callable[[Callable[[], None]], None]) -> None:
         """Call once the feed has published, and before the commit."""
@@ -274,6 +285,20 @@ class ReactionTimer:
         trader = self._engine.market.trader_or_blank(maker.name)
         state = trader.maker_groups.get(maker.group)
         return state is not None and state.group.state == "open" and bool(trader.connected or state.live)
+
+    def _release_series(self, instrument: Instrument) -> None:
+        """Nobody can refill a series that has stopped, nor answer a move once they all have."""
+        book = self._engine.market.listing.books[instrument.symbol]
+        for name, by_group in list(self.waiting.items()):
+            if (maker := by_group.get(instrument.group)) is None:
+                continue
+            slots = self._engine.market.traders[name].slots
+            if (slot := slots.get(instrument.symbol)) is not None:
+                maker.open_fills.pop(slot.bid, None)
+                maker.open_fills.pop(slot.offer, None)
+                if all(each.book.is_stopped for each in slots.values() if each.book.group is book.group):
+                    maker.stop_waiting(self._clock.monotonic_ns())
+                self._changed(maker)
 
     def _release(self, names: list[str]) -> None:
         for name in names:

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 from typing import Any
 
 from quotepit.engine.capacity import TRADES_KEPT
-from quotepit.engine.events import Trade
+from quotepit.engine.events import PositionSettled, Trade
 from quotepit.engine.model.book import Book
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.market import Market
@@ -82,7 +82,7 @@ class GroupMeter:
         self.group, self.obligations, self.since_ns = group, obligations, market.now_ns
         self.standard = Standard(obligations)
         self.time = TradingTime(stopwatch, journal, self.section, group.state == "open")
-        self.options = [book for book in group.books if book.instrument.kind != "future"]
+        self.options = [book for book in group.books if book.instrument.is_option]
         self.makers: dict[str, MakerMeter] = {}
         self.prices = History(journal, (self.section, "price"))
         # Trades up to this one came before measuring began. Their positions were taken over at these marks.
@@ -150,7 +150,7 @@ class GroupMeter:
                 maker.pnl_history.add(marks.now_ns, maker.ledger.marked_pnl)
 
     def note_trade(self, trade: Trade, book: Book) -> None:
-        """A trade, or the bust of one."""
+        """A trade in an outright, or the bust of one. A strategy's trade counts by those of its legs."""
         buy, trade_id, symbol = trade.buy, trade.trade_id, book.instrument.symbol
         price, quantity, mark = buy.last_price, buy.last_quantity, self.marks().of(book)
         sign, is_measured = -1 if trade.busted else 1, trade_id > self.last_trade_before
@@ -173,6 +173,19 @@ class GroupMeter:
             if maker.is_client:
                 maker.pnl_history.add(self._market.now_ns, ledger.marked_pnl)
 
+    def note_settlement(self, settled: PositionSettled) -> None:
+        """It moves positions and money, and is no fill."""
+        maker, books, marks = self.maker(settled.owner), self._market.listing.books, self.marks()
+        # An option that delivers its future pays nothing itself: its worth is in the strike.
+        paid = settled.price if settled.future is None else 0
+        maker.ledger.move(books[settled.instrument.symbol], -settled.quantity, paid, paid)
+        if settled.future is not None:
+            future, strike = books[settled.future.symbol], settled.instrument.strike or 0
+            maker.ledger.move(future, settled.future_quantity, strike, marks.of(future))
+        maker.touch()
+        if maker.is_client:
+            maker.pnl_history.add(self._market.now_ns, maker.ledger.marked_pnl)
+
     def _loss(self, trade: Trade, value: int) -> int | None:
         """None unless the informed trader took part."""
         buy, losses = trade.buy, self.losses
@@ -180,7 +193,9 @@ class GroupMeter:
             return None
         if trade.busted:
             return losses.get(trade.trade_id, 0)
-        loss = losses[trade.trade_id] = abs(buy.last_price - value) * buy.last_quantity
+        # With its sign, because one leg of a stale strategy can be a gain for the maker.
+        bought = buy.last_quantity if buy.owner == INFORMED else -buy.last_quantity
+        loss = losses[trade.trade_id] = (value - buy.last_price) * bought
         self._journal.put((self.section, "loss", trade.trade_id), loss)
         if len(losses) > TRADES_KEPT:
             self._journal.drop((self.section, "loss", losses.popitem(last=False)[0]))

@@ -144,7 +144,7 @@ class Presence:
             size = 0
         if type(series) is not Series or series.new_spreads is not self._new_spreads:
             # A private answer to a quote request is in no book.
-            if not size or slot.book.instrument.kind == "future" or slot not in slot.book.slots:
+            if not size or not slot.book.instrument.is_option or slot not in slot.book.slots:
                 return
             series = slot.leeway = self.series_of(slot.book)
         spread, levels, standard = offer.price - bid.price if size else 0, self.levels, self._standard

@@ -164,7 +164,7 @@ class Reporter:
     def _note_listings(self) -> None:
         listing = self.market.listing
         for instrument in listing.added[self._listed :]:
-            if instrument.kind != "future" and (meter := self.groups.get(instrument.group)) is not None:
+            if instrument.is_option and (meter := self.groups.get(instrument.group)) is not None:
                 book = listing.books[instrument.symbol]
                 meter.options.append(book)
                 meter.time.set_series(book, 0, is_stopped=False)
@@ -196,12 +196,15 @@ class Reporter:
             if type(event) is events.Execution:
                 continue
             if type(event) is events.Trade:
-                if meter := groups.get(event.buy.instrument.group):
+                if not event.buy.instrument.legs and (meter := groups.get(event.buy.instrument.group)):
                     meter.note_trade(event, books[event.buy.instrument.symbol])
             elif type(event) is events.QuotesRemoved:
                 if event.trigger is not None and event.owner and (meter := groups.get(event.group)):
                     meter.maker(event.owner).note_trigger(event.trigger)
                     self.begin_recovery(meter, meter.maker(event.owner))
+            elif type(event) is events.PositionSettled:
+                if meter := groups.get(event.instrument.group):
+                    meter.note_settlement(event)
             elif type(event) is events.UnderlyingMoved:
                 if meter := groups.get(event.group):
                     meter.note_move(event.after)
@@ -211,16 +214,23 @@ class Reporter:
             elif type(event) is events.InstrumentStateChanged and (
                 meter := groups.get(event.instrument.group)
             ):
-                self._note_reservation(meter, event)
+                self._note_series_state(meter, event)
 
     def _note_state(self, meter: GroupMeter, is_open: bool) -> None:
         meter.time.set_open(is_open)
         for maker in meter.makers.values() if is_open else ():
             self.begin_recovery(meter, maker)
 
-    def _note_reservation(self, meter: GroupMeter, event: events.InstrumentStateChanged) -> None:
-        if event.instrument.kind != "future":
-            book = self.market.listing.books[event.instrument.symbol]
-            meter.time.set_series(book, meter.time.of(book), event.state != "open")
-            for slot in book.slots:
-                self.market.touch_slot(slot)
+    def _note_series_state(self, meter: GroupMeter, event: events.InstrumentStateChanged) -> None:
+        if not event.instrument.is_option:
+            return
+        book = self.market.listing.books[event.instrument.symbol]
+        meter.time.set_series(book, meter.time.of(book), event.state != "open")
+        for slot in book.slots:
+            self.market.touch_slot(slot)
+        for maker in meter.makers.values():
+            if event.state == "open" and meter.time.is_open:
+                self.begin_recovery(meter, maker)
+            elif maker.recoveries.began_ns >= 0:
+                # Among fewer series, the quotes that it has may be enough.
+                self._to_check[maker] = meter

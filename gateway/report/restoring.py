@@ -67,7 +67,7 @@ def _restore_group(reporter: Reporter, meter: GroupMeter, start: dict[str, Any],
             time.restore_series(books[symbol], *map(int, row))
             listed_since.discard(symbol)
     for symbol in listed_since:
-        time.set_series(books[symbol], 0, is_stopped=False)
+        time.set_series(books[symbol], 0, books[symbol].is_stopped)
     for _, stretch in tables["price"]:
         meter.prices.restore(stretch)
     meter.losses.update((trade_id, checked(loss, int)) for trade_id, loss in tables["loss"])
@@ -97,7 +97,8 @@ def _restore_makers(meter: GroupMeter, tables: _Tables) -> None:
             vars(part).update({field: checked(row[field], int) for field in vars(part)})
     for name, _, stretch in tables["pnl"]:
         meter.makers[name].pnl_history.restore(stretch)
-    for name, trade_id, is_buy, row in tables["fill"]:
+    # As they came: where a maker traded with itself, the purchase is first.
+    for name, trade_id, is_buy, row in sorted(tables["fill"], key=lambda each: (each[1], not each[2])):
         meter.makers[name].ledger.fills[trade_id, is_buy] = read_row(FillRow, row)
     for name, _, (time_ns, counter) in tables["trigger"]:
         meter.makers[name].triggers.append((checked(time_ns, int), checked(counter, str)))

@@ -21,9 +21,9 @@ class TradingTime:
         self.started_ns = self._changed_ns = stopwatch.ns
         self._open_before_ns = 0
         self.is_open = is_open
-        # How far a series is behind its group, because it was listed late or was reserved.
+        # How far a series is behind its group, because it was listed late or was stopped.
         self._behind_ns: dict[Book, int] = {}
-        # Where the clock of each reserved series stands.
+        # Where the clock of each series stands that is reserved, halted, closed or expired.
         self.stopped: dict[Book, int] = {}
         self._save()
 

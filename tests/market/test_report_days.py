@@ -1,6 +1,7 @@
 """Seeded random days: the report against a count made from the books themselves."""
 
 import json
+import os
 import random
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -35,12 +36,26 @@ def counts(bid, offer, size):
 
 
 def option(group, number):
-    # It has expired, so it is worth the price less 50.
-    return {"symbol": f"{group} {number}", "kind": "call", "strike": 50, "expiry": f"202001{number + 1:02}"}
+    # It is so far in the money that it is worth the price less 50.
+    return {"symbol": f"{group} {number}", "kind": "call", "strike": 50, "expiry": f"202702{number + 1:02}"}
+
+
+def expiring(group):
+    """At 16:00 UTC, which comes in the middle of each day. The underlying is then 96 to 104."""
+    contracts = (("X", "call", 50), ("Y", "put", 150), ("Z", "call", 150))
+    return [
+        {"symbol": f"{group} {name}", "kind": kind, "strike": strike, "expiry": "20270115"}
+        for name, kind, strike in contracts
+    ]
+
+
+def leg(symbol, side, ratio=1):
+    return {"symbol": symbol, "side": side, "ratio": ratio}
 
 
 def venue():
     return {
+        "start_time": "2027-01-15T15:59:48Z",
         "group": [
             {
                 "code": code,
@@ -49,14 +64,27 @@ def venue():
                 "instruments": [
                     {"symbol": f"{code} F", "kind": "future"},
                     *(option(code, n) for n in range(4)),
+                    *expiring(code),
                 ],
-                "underlying": {"price": 100, "volatility": 0.2, "symbol": f"{code} F"},
+                # Both are worth about as much as an outright.
+                "strategies": [
+                    {"symbol": f"{code} S", "legs": [leg(f"{code} 0", "buy", 2), leg(f"{code} 1", "sell")]},
+                    {"symbol": f"{code} T", "legs": [leg(f"{code} X", "buy", 2), leg(f"{code} Y", "sell")]},
+                ],
+                "legging": True,
+                "expire": True,
+                # Without a future to deliver, NQ settles in cash.
+                "underlying": {
+                    "price": 100,
+                    "volatility": 0.2,
+                    **({"symbol": "ES F"} if code == "ES" else {}),
+                },
                 "protection": {"volume": 40, "window": "rolling", "interval": 2, "resume": 0.3},
                 "opening": {"cross_constant": 1},
                 "obligations": OBLIGATIONS,
             }
             for code in GROUPS
-        ]
+        ],
     }
 
 
@@ -67,7 +95,7 @@ class Day:
         self.links = {name: logged_on(self.network, name, heartbeat=0) for name in MAKERS}
         self.tradeable, self.present, self.gap, self.longest_gap = (Counter() for _ in range(4))
         self.sums = defaultdict(Counter)
-        self.seen = set()
+        self.seen, self.final_prices = set(), {}
 
     def symbol(self, group=None):
         books = self.market.listing.groups[group or self.random.choice(GROUPS)].books
@@ -114,6 +142,20 @@ class Day:
         self.network.call("sell", symbol=symbol, quantity=20, price=45)
         self.network.call("set_state", group=group, state="open")
 
+    def trade_strategy(self, maker, group):
+        rng = self.random
+        symbol, is_buy = f"{group} {rng.choice('ST')}", rng.random() < 0.5
+        price = (60 if is_buy else 40) * UNIT
+        order = commands.NewOrder(
+            maker, f"{rng.random()}", symbol, is_buy, 2, price, commands.Terms(), "limit", "ioc"
+        )
+        self.network.hub.dispatcher.execute(order)
+
+    def set_series(self, state):
+        stopped = [symbol for symbol, book in self.market.listing.books.items() if book.own_state == "halted"]
+        symbol = self.random.choice(stopped) if stopped and state == "open" else self.symbol()
+        self.network.call("set_instrument_state", symbol=symbol, state=state)
+
     def act(self):
         rng, call = self.random, self.network.call
         maker, group = rng.choice(MAKERS), rng.choice(GROUPS)
@@ -130,7 +172,13 @@ class Day:
             lambda: call("set_state", group=group, state=rng.choice(("halted", "closed", "pre_open"))): 1,
             lambda: call("set_state", group=group, state="open"): 5,
             lambda: call("reopen", symbol=self.symbol()): 4,
-            lambda: call("add_instruments", group=group, instruments=[option(group, listed)]): listed < 16,
+            lambda: call("add_instruments", group=group, instruments=[option(group, listed)]): listed < 26,
+            lambda: call(
+                "add_strategy", legs=[leg(self.symbol(group), "buy", 2), leg(f"{group} 2", "sell")]
+            ): 0.5,
+            lambda: self.trade_strategy(maker, group): 6,
+            lambda: self.set_series("halted"): 1,
+            lambda: self.set_series("open"): 2,
             lambda: call("report"): 2,
             lambda: self.reserve(group): 1,
             lambda: self.reconnect(maker): 1,
@@ -139,8 +187,8 @@ class Day:
 
     def count_and_pass_time(self):
         for symbol, book in self.market.listing.books.items():
-            self.seen |= {book.group.state, "reserved"} if book.is_stopped else {book.group.state}
-            if book.instrument.kind == "future" or book.group.state != "open" or book.is_stopped:
+            self.seen |= {book.group.state, f"series {book.own_state}"}
+            if book.instrument.kind not in ("call", "put") or book.group.state != "open" or book.is_stopped:
                 continue
             self.tradeable[symbol] += 1
             for maker in MAKERS:
@@ -158,6 +206,8 @@ class Day:
                 self.gap[key] = 0 if is_present else self.gap[key] + 1
                 self.longest_gap[key] = max(self.longest_gap[key], self.gap[key])
         self.network.advance(STEP_NS / UNIT)
+        if not self.final_prices and self.market.listing.books["ES X"].own_state == "expired":
+            self.final_prices = {each.group: each.price for each in self.network.call("underlyings")}
 
     @staticmethod
     def owner(resting):
@@ -172,7 +222,7 @@ class Day:
         return self
 
 
-@pytest.fixture(scope="module", params=range(12))
+@pytest.fixture(scope="module", params=range(int(os.environ.get("QUOTEPIT_TEST_REPORT_DAYS", 12))))
 def day(request):
     return Day(request.param).play()
 
@@ -199,9 +249,13 @@ def test_presence_spread_and_size_equal_a_count_from_the_books(day):
 def test_pnl_follows_from_the_trades_and_sums_to_zero(day):
     call = day.network.call
     values = {row.symbol: row.value for row in call("values")}
+    for code, final in day.final_prices.items():
+        # What was exercised has followed the future since.
+        price = values["ES F"] if code == "ES" else final
+        values |= {f"{code} X": price - 50, f"{code} Y": 150 - price, f"{code} Z": 0}
     pnl, volume = Counter(), Counter()
     for trade in call("trades"):
-        for name, sign in () if trade.busted else ((trade.buyer, 1), (trade.seller, -1)):
+        for name, sign in () if trade.busted or trade.is_strategy else ((trade.buyer, 1), (trade.seller, -1)):
             key = name, trade.symbol[:2]
             pnl[key] += sign * trade.quantity * MULTIPLIER * (values[trade.symbol] - trade.price)
             volume[key] += trade.quantity
@@ -212,10 +266,28 @@ def test_pnl_follows_from_the_trades_and_sums_to_zero(day):
     assert any(row.pnl for row in rows) and sum(Fraction(row.pnl) for row in rows) == 0
 
 
+def test_delta_is_that_of_the_positions(day):
+    call = day.network.call
+    deltas = {row.symbol: row.delta for row in call("values")}
+    for row in call("report"):
+        held = [each for each in call("positions", trader=row.maker) if each.symbol.startswith(row.group)]
+        assert row.delta == pytest.approx(sum(each.quantity * deltas[each.symbol] for each in held))
+
+
 def test_the_days_hold_what_they_are_meant_to():
     days = [Day(seed).play() for seed in range(3)]
     rows = [row for day in days for row in day.network.call("report")]
-    assert set().union(*(day.seen for day in days)) == {"open", "pre_open", "halted", "closed", "reserved"}
+    assert set().union(*(day.seen for day in days)) == {
+        *("open", "pre_open", "halted", "closed"),
+        *("series open", "series reserved", "series halted", "series expired"),
+    }
+    outcomes = {each.outcome for day in days for each in day.network.call("settlements")}
+    assert outcomes == {"exercised", "assigned", "cash", "lapsed"}
+    spreads = [each for day in days for each in day.network.call("trades") if each.is_strategy]
+    assert {"(legs)", "(informed)", "(house)"} <= {
+        name for each in spreads for name in (each.buyer, each.seller)
+    }
+    assert any(each.busted for each in spreads)
     assert any(row.triggers for row in rows) and any(row.picked_off.count for row in rows)
     for day in days:
         assert day.market.listing.added and any(trade.busted for trade in day.market.trades.values())

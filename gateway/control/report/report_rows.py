@@ -3,6 +3,7 @@
 from decimal import Decimal
 from fractions import Fraction
 from heapq import nsmallest
+from math import fsum
 from typing import Final, Literal
 
 from quotepit.engine.model.book import Book
@@ -20,6 +21,8 @@ from quotepit.gateway.report.meters import GroupMeter, MakerMeter
 from quotepit.gateway.report.presence import Series
 from quotepit.gateway.report.verdict import Verdict
 
+# The model's is a float, and a fixed one is exact.
+Greek = float | Fraction
 WORST_SERIES_SHOWN: Final = 10
 _NEVER_QUOTED: Final = Series([], [])
 
@@ -163,18 +166,21 @@ def _recovery(meter: GroupMeter, maker: MakerMeter) -> views.Recovery:
 def _greeks(meter: GroupMeter, maker: MakerMeter) -> tuple[float | None, float | None]:
     """The model's, or else the instrument's fixed ones. None if a position has neither."""
     valuation = meter.marks().valuation
-    delta: float | None = 0.0
-    vega: float | None = 0.0
-    for book, held in maker.ledger.positions.items():
+    deltas: list[Greek | None] = []
+    vegas: list[Greek | None] = []
+    for book in maker.ledger.positions:
         instrument = book.instrument
         if valuation is not None and (greeks := valuation.greeks(instrument)) is not None:
-            own_delta, own_vega = greeks.delta, greeks.vega
-        elif instrument.kind == "future":
-            own_delta, own_vega = 1.0, 0.0
+            own: tuple[Greek | None, Greek | None] = greeks.delta, greeks.vega
         else:
-            own_delta, own_vega = float(instrument.delta or 0), float(instrument.vega or 0)
-            delta = None if instrument.delta is None else delta
-            vega = None if instrument.vega is None else vega
-        delta = None if delta is None else delta + held * own_delta
-        vega = None if vega is None else vega + held * own_vega
-    return delta, vega
+            own = (1, 0) if instrument.kind == "future" else (instrument.delta, instrument.vega)
+        deltas.append(own[0])
+        vegas.append(own[1])
+    return _total(maker, deltas), _total(maker, vegas)
+
+
+def _total(maker: MakerMeter, greeks: list[Greek | None]) -> float | None:
+    """Summed exactly, so that a restart, which changes the positions' order, changes no digit."""
+    held = maker.ledger.positions.values()
+    parts = [count * float(each) for count, each in zip(held, greeks, strict=True) if each is not None]
+    return fsum(parts) if len(parts) == len(greeks) else None
