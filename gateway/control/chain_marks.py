@@ -44,10 +44,10 @@ class _GroupMarker:
 
     def marks(self, book: Book) -> SeriesMarks:
         instrument = book.instrument
-        value = self._valuation.value(instrument)
+        value = None if book.own_state == "expired" else self._valuation.value(instrument)
         slots = {slot.maker_group.trader.id: slot for slot in book.slots}
         stale = [name for name in self._makers if name in slots and _is_through(slots[name], value)]
-        obliged = self._makers if book.is_trading and instrument.kind != "future" else []
+        obliged = self._makers if book.is_trading and instrument.is_option else []
         missing = [name for name in obliged if name not in slots or not self._counts(slots[name])]
         shown = None if value is None else Decimal(f"{to_decimal(value):z.{self._decimals}f}")
         return SeriesMarks(instrument.symbol, shown, tuple(stale), tuple(missing))

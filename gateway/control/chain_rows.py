@@ -1,4 +1,4 @@
-"""A group's books as an option chain lays them out."""
+"""A group's books as an option chain lays them out. Strategies have no place in it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Final, Literal
@@ -29,6 +29,8 @@ def _arrange(books: Sequence[Book]) -> _Rows:
     by_contract: dict[tuple[str, bool, int], _Rows] = {}
     for index, book in enumerate(books):
         instrument = book.instrument
+        if instrument.legs:
+            continue
         kind, strike = instrument.kind, instrument.strike
         place: Place = kind if kind in ("call", "put") and strike is not None else "other"
         rows = by_contract.setdefault((instrument.expiry, place != "other", strike or 0), [])

@@ -5,11 +5,24 @@ from decimal import Decimal
 from typing import Any, Literal
 
 from quotepit.engine import events
-from quotepit.gateway.control.market_views import trade_view
-from quotepit.gateway.core.event_log import Happening, Logon, Logout, Rejection, Reset
+from quotepit.gateway.control.market_views import settlement_view, trade_view
+from quotepit.gateway.core.event_log import GatewaySwitch, Happening, Logon, Logout, Rejection, Reset
 from quotepit.gateway.formatting import format_amount, to_datetime
 
-EventKind = Literal["trade", "bust", "trigger", "rejection", "logon", "logout", "state", "day", "reset"]
+EventKind = Literal[
+    "trade",
+    "bust",
+    "trigger",
+    "rejection",
+    "logon",
+    "logout",
+    "state",
+    "day",
+    "reset",
+    "listing",
+    "settlement",
+    "failover",
+]
 
 
 def event_view(time_ns: int, happening: Happening) -> tuple[EventKind, dict[str, Any]]:
@@ -17,11 +30,20 @@ def event_view(time_ns: int, happening: Happening) -> tuple[EventKind, dict[str,
     return kind, {**values, "time": to_datetime(time_ns)}
 
 
+def _values_of(view: Any) -> dict[str, Any]:
+    return {field.name: getattr(view, field.name) for field in fields(view)}
+
+
 def _described(happening: Happening) -> tuple[EventKind, dict[str, Any]]:
     match happening:
         case events.Trade(busted=busted):
-            trade = trade_view(happening)
-            return "bust" if busted else "trade", {f.name: getattr(trade, f.name) for f in fields(trade)}
+            return "bust" if busted else "trade", _values_of(trade_view(happening))
+        case events.PositionSettled():
+            return "settlement", _values_of(settlement_view(happening))
+        case events.InstrumentsListed(instruments=instruments):
+            return "listing", {"symbols": [each.symbol for each in instruments]}
+        case GatewaySwitch():
+            return "failover", happening._asdict()
         case events.QuotesRemoved(owner=maker, group=group, trigger=trigger) if trigger is not None:
             return "trigger", {
                 "maker": maker,

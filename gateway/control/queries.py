@@ -11,6 +11,7 @@ from quotepit.engine import queries as engine_queries
 from quotepit.engine.model.book import Book, Slot
 from quotepit.engine.model.listing import Group
 from quotepit.engine.model.traders import MakerGroupState, is_venue_trader
+from quotepit.engine.specs import InstrumentKind
 from quotepit.engine.valuation.values import Valuation
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control import conduct_views, value_views, views
@@ -77,10 +78,13 @@ class Queries:
         quoted: bool = False,
         offset: Index = 0,
         limit: Index | None = None,
+        kind: InstrumentKind | None = None,
     ) -> list[views.Instrument]:
         """Instruments with their best bid and offer. `search` is a part of the symbol."""
         listing, wanted = self._hub.market.listing, search.upper()
         books: Iterable[Book] = listing.books.values() if group is None else listing.group(group).books
+        if kind is not None:
+            books = (book for book in books if book.instrument.kind == kind)
         if search:
             books = (book for book in books if wanted in book.instrument.symbol.upper())
         if quoted:

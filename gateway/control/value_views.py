@@ -24,7 +24,7 @@ class Underlying:
 
 @dataclass(frozen=True, slots=True)
 class Value:
-    """All four are None for a series that cannot be valued."""
+    """All four are None for a series that cannot be valued, or that the venue has expired."""
 
     symbol: str
     value: Decimal | None
@@ -47,6 +47,6 @@ def underlying_view(group: Group) -> Underlying | None:
 def value_view(valuation: Valuation, book: Book) -> Value:
     instrument = book.instrument
     value, greeks = valuation.value(instrument), valuation.greeks(instrument)
-    if value is None or greeks is None:
+    if value is None or greeks is None or book.own_state == "expired":
         return Value(instrument.symbol, None, None, None, None)
     return Value(instrument.symbol, to_decimal(value), greeks.delta, greeks.gamma, greeks.vega)

@@ -38,7 +38,11 @@ class Reset(NamedTuple):
     keep_sessions: bool
 
 
-Happening = Event | Logon | Logout | Rejection | Reset
+class GatewaySwitch(NamedTuple):
+    failed_over: bool
+
+
+Happening = Event | Logon | Logout | Rejection | Reset | GatewaySwitch
 
 
 class EventLog:

@@ -28,6 +28,7 @@ _GAUGES: Final = {
     "loop_lag_seconds": "The longest that a timer ran late, in the last second.",
     "engine_share": "The part of the last second spent in the engine task.",
     "entries_per_second": "Quote entries in the last second.",
+    "failed_over": "1 while the primary gateway is down.",
 }
 # By name: the field of the report, and its meaning. All are gauges, as a bust or a fresh start lowers them.
 _MAKER_GAUGES: Final = {

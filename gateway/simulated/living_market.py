@@ -29,6 +29,9 @@ TAKER: Final = "(taker)"
 MAX_CATCH_UP: Final = 5000
 QUOTED_AT_START: Final = 200
 SWEEP_WIDTH: Final = 10
+# Where most series have expired, so many are drawn in search of one that has not.
+_MOST_DRAWS: Final = 20
+_SHUT: Final = ("halted", "closed", "expired")
 _FINEST_STEP: Final = SCALE // 100
 _STEPS_IN_UNDERLYING: Final = 100_000
 _DEFAULT_DELTAS: Final = {"call": Fraction(1, 2), "put": Fraction(-1, 2), "future": Fraction(1)}
@@ -67,9 +70,8 @@ class LivingMarket:
         # For the groups that have an underlying: its process, and the latest move that the rivals have seen.
         self._processes: dict[Group, PriceProcess] = {}
         self._moves_seen: dict[Group, int] = {}
-        for book in [book for group in self._groups() for book in group.books[:QUOTED_AT_START]][
-            :QUOTED_AT_START
-        ]:
+        books = (book for group in self._groups() for book in group.books if book.own_state not in _SHUT)
+        for book in list(islice(books, QUOTED_AT_START)):
             for rival in self._rivals:
                 self._quote(rival, book)
 
@@ -163,7 +165,8 @@ class LivingMarket:
         if clients and self._random.randrange(3):
             live = self._random.choice(clients).live
             return next(islice(live, self._random.randrange(len(live)), None)).book
-        return self._random.choice(group.books)
+        draws = (self._random.choice(group.books) for _ in range(_MOST_DRAWS))
+        return next((book for book in draws if book.own_state not in _SHUT), group.books[0])
 
     def _take(self, book: Book, is_buy: bool, quantity: int) -> None:
         if book.group.underlying is not None and self._value(book) is None:
@@ -176,7 +179,8 @@ class LivingMarket:
         return Valuation(self._dispatcher.market, book.group).value(book.instrument)
 
     def _quote(self, rival: str, book: Book) -> None:
-        ticks, random, underlying = book.group.spec.ticks, self._random, book.group.underlying
+        random, underlying = self._random, book.group.underlying
+        ticks = book.group.strategy_ticks if book.legs else book.group.spec.ticks
         if underlying is None:
             step = max(ticks.sizes[0], _FINEST_STEP)
             fair: int | None = self._guess(book, step)
@@ -203,11 +207,14 @@ class LivingMarket:
             # Either may have crossed into a band with a wider tick.
             bid, offer = bid - bid % ticks.at(bid), offer + -offer % ticks.at(offer)
         size, symbol = 10 * random.randint(1, 10), book.instrument.symbol
-        entries = QuoteSet(Terms(rival), ["1"], [symbol], [bid], [size if bid > 0 else 0], [offer], [size])
+        bid_size = size if bid > 0 or book.legs else 0
+        entries = QuoteSet(Terms(rival), ["1"], [symbol], [bid], [bid_size], [offer], [size])
         self._dispatcher.execute(MassQuote(rival, rival, [entries]))
 
     def _guess(self, book: Book, step: int) -> int:
         """A series' price in a group without an underlying."""
+        if book.legs:
+            return sum(bought * self._guess(leg, step) for leg, bought in book.legs)
         instrument = book.instrument
         if book not in self._anchors:
             shown = [price for is_buy in (True, False) for price, _, _ in book.depth(is_buy, 1)]

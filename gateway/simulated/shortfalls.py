@@ -14,9 +14,9 @@ def warn_of_unvalued(hub: Hub, group: Group) -> None:
         return
     hub.warnings.remember("unvalued", [subject[1]])
     valuation = Valuation(hub.market, group)
-    instruments = [book.instrument for book in group.books]
+    instruments = [book.instrument for book in group.books if not book.legs and book.own_state != "expired"]
     unvalued = [each.symbol for each in instruments if valuation.value(each) is None]
-    years = ((each, valuation.years_to(each.expiry)) for each in instruments if each.kind != "future")
+    years = ((each, valuation.years_to(each.expiry)) for each in instruments if each.is_option)
     expired = [each.symbol for each, left in years if left is not None and left <= 0]
     complaints = []
     if unvalued:
@@ -61,7 +61,7 @@ def warn_of_living_market(hub: Hub, groups: Sequence[Group]) -> None:
         for group in groups
         if group.underlying is None
         for book in group.books
-        if book.instrument.reference_price is None
+        if book.instrument.reference_price is None and not book.legs
     ]
     if guessed and living.settings["makers"]:
         guess = (

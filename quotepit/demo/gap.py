@@ -58,7 +58,7 @@ async def _through_the_gap(name: str, lag: float) -> MakerReport:
         quoting = asyncio.create_task(quoter.run())
 
         try:
-            options = [each for each in await exchange.instruments(_GROUP) if each.kind != "future"]
+            options = [each for each in await exchange.instruments(_GROUP) if each.kind in ("call", "put")]
             await exchange.wait_for_quote(options[-1].symbol, maker=name, timeout=_PATIENCE)
             await exchange.set_obligations(
                 _GROUP, max_spread=2, min_size=10, presence=90, max_reaction=_MAX_REACTION

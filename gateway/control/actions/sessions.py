@@ -10,6 +10,7 @@ from quotepit.gateway.control.actions.base import Actions, Quantity, SessionName
 from quotepit.gateway.control.market_views import settings_view
 from quotepit.gateway.control.names import nearest_name_hint, remember_names
 from quotepit.gateway.control.reset import reset_venue
+from quotepit.gateway.core.event_log import GatewaySwitch
 from quotepit.gateway.core.faults import LASTING, Fault, FaultKind
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.session_changes import change_session
@@ -106,13 +107,18 @@ class SessionActions(Actions):
         failover = self._hub.failover
         if not failover.wires:
             raise OperationError("the venue has no backup gateway; start it with --backup-fix-port")
-        failover.switch(to_backup=True)
+        self._switch_gateway(to_backup=True)
         return sum(connection.fail_over() for connection in list(self._hub.connections.open))
 
     def fail_back(self) -> views.Status:
         """Let the primary gateway take connections again. Those on the backup stay."""
-        self._hub.failover.switch(to_backup=False)
+        self._switch_gateway(to_backup=False)
         return self.status()
+
+    def _switch_gateway(self, to_backup: bool) -> None:
+        if to_backup != self._hub.failover.is_on_backup:
+            self._hub.failover.switch(to_backup)
+            self._hub.dispatcher.event_log.add(GatewaySwitch(to_backup))
 
     def reset(self, keep_sessions: bool = False) -> views.Status:
         """Return to the start. With `keep_sessions`, clients stay logged on and keep their numbers."""

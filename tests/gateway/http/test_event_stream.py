@@ -241,3 +241,12 @@ def test_what_was_not_stored_is_never_told(tmp_path):
             exchange.buy(A, 1)
         assert so_far(exchange)[0] == []
         assert [kind for kind, _ in reader] == ["ready", "end"]
+
+
+@pytest.mark.quotepit(backup_fix_port=0)
+def test_a_change_of_gateway_is_told_once(exchange):
+    exchange.fail_over()
+    exchange.fail_over()
+    exchange.fail_back()
+    events, _ = so_far(exchange)
+    assert [(kind, each["failed_over"]) for kind, each in events] == [("failover", True), ("failover", False)]
