@@ -14,8 +14,9 @@ export const timeOfDay = (time) => new Date(time).toISOString().slice(11, 23);
 
 export const HOUSE = "(house)";
 
-/** The house's trades, a sentence for each side. */
-export function fills(trades) {
+/** The house's trades, a sentence for each side. A strategy's legs are not counted again. */
+export function fills(withLegs) {
+  const trades = withLegs.filter((trade) => trade.strategy_trade_id === null);
   const sentence = (verb, side) => {
     if (!side.length) return [];
     const quantity = side.reduce((sum, trade) => sum + trade.quantity, 0);

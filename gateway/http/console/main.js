@@ -6,7 +6,7 @@ import { showOutcome } from "./connection.js";
 import { refreshFaults } from "./panels/faults.js";
 import { refreshGroups } from "./panels/groups.js";
 import { refreshLadder } from "./panels/ladder.js";
-import { refreshOrders, refreshPositions, refreshTrades } from "./panels/ledger.js";
+import { refreshOrders, refreshPositions, refreshSettlements, refreshTrades } from "./panels/ledger.js";
 import { refreshMessages, startMessages } from "./panels/messages.js";
 import { poll } from "./poll.js";
 import { guardPresses } from "./presses.js";
@@ -14,6 +14,7 @@ import { refreshProtection } from "./panels/protection.js";
 import { refreshReport, startReport } from "./panels/report.js";
 import { refreshSessions } from "./panels/sessions.js";
 import { showStatus } from "./panels/status.js";
+import { refreshStrategies } from "./panels/strategies.js";
 import { startTabs } from "./tabs.js";
 import { startTicket } from "./panels/ticket.js";
 import { showToolbar } from "./panels/toolbar.js";
@@ -34,6 +35,7 @@ const refreshActivity = startTabs({
   trades: refreshTrades,
   positions: refreshPositions,
   orders: refreshOrders,
+  settlements: refreshSettlements,
 });
 
 guardPresses();
@@ -46,6 +48,7 @@ poll(
     refreshStatus,
     refreshUnderlying,
     refreshChain,
+    refreshStrategies,
     refreshLadder,
     refreshProtection,
     refreshReport,

@@ -9,8 +9,9 @@ import { button } from "./widgets.js";
 export class Pager {
   #offset = 0;
 
-  /** `name` is the route, and starts the ids of the filter form and of the place for the buttons. */
-  constructor(name, size) {
+  /** `name` starts the ids of the filter form and of the place for the buttons. */
+  constructor(name, size, route = name) {
+    this.route = route;
     this.name = name;
     this.size = size;
     this.form = byId(`${name}-filter`);
@@ -34,7 +35,7 @@ export class Pager {
     const offset = this.#offset;
     this.isOutdated = false;
     // One row more tells whether there is a next page, without counting the list.
-    const rows = await get(this.name, { ...this.filters, ...query, offset, limit: this.size + 1 });
+    const rows = await get(this.route, { ...this.filters, ...query, offset, limit: this.size + 1 });
     if (!rows.length && offset && !this.isOutdated) this.#turnTo(0);
     const page = rows.slice(0, this.size);
     const hasMore = rows.length > this.size;

@@ -1,9 +1,11 @@
 // The small parts that panels are made of.
 
 import { h } from "./dom.js";
+import { words } from "./format.js";
 
 export const button = (label, onclick, more = {}) => h("button", { type: "button", key: label, onclick, ...more }, label);
 export const badge = (text, tone) => h("span", { class: `badge ${tone}` }, text);
+export const stateBadge = (state) => badge(words(state), state === "expired" ? "dim" : "warn");
 export const empty = (text) => h("p", { class: "empty", key: "empty" }, text);
 export const dim = (...children) => h("p", { class: "dim" }, children);
 export const line = (...children) => h("div", { class: "line" }, children);

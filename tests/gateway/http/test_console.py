@@ -548,3 +548,45 @@ def test_the_api_docs_load_nothing_from_elsewhere_and_try_a_route_with_the_token
     for button in (".opblock-summary-control", ".try-out__btn", ".execute"):
         route.locator(button).press("Enter")
     expect(route.locator(".live-responses-table")).to_contain_text('"profile": "standard"')
+
+
+def test_a_strategy_is_listed_traded_and_halted_and_orders_take_instructions(exchange, maker, page):
+    legs = f"buy 1 {CALL}, sell 2 {OTHER_CALL}"
+    values = {"Leg 1": CALL, "Leg 2": OTHER_CALL, "Ratio 2": "2", "Symbol of the strategy": "RATIO"}
+    operate(page, "Add strategy…", values, f"RATIO is listed: {legs}.")
+    quote(maker, "RATIO")
+    row = page.locator("#strategies tbody td")
+    expect(row).to_have_text(["RATIO", "custom", legs, "20", "49.75", "50.25", "30", ""])
+    ticket = page.get_by_role("form", name="House order")
+    press(ticket, "Buy")
+    expect(page.get_by_role("status")).to_contain_text("Bought 1 RATIO at 50.25.")
+    page.get_by_role("tab", name="Trades").press("Enter")
+    symbols = page.locator("#trades td:nth-child(3)")
+    expect(symbols).to_have_text(["RATIO", f"leg of 1: {CALL}", f"leg of 1: {OTHER_CALL}"])
+    ticket.get_by_text("Instructions").press("Enter")
+    ticket.get_by_label("Stop at").fill("60")
+    press(ticket, "Buy")
+    expect(page.get_by_role("status")).to_contain_text("waits for a trade at 60")
+    page.get_by_role("tab", name="Orders").press("Enter")
+    expect(page.locator("#orders")).to_contain_text("stop at 60, waiting")
+    operate(page, "Halt or reopen…", {}, "RATIO is halted.")
+    assert exchange.quotes() == []
+
+
+@pytest.mark.quotepit(backup_fix_port=0, sample="today", start_time="2027-01-15T15:00:00Z", manual_clock=True)
+def test_settlements_gateways_and_session_settings(exchange, page):
+    exchange.sell("ES H7 C5500", 2, 600)
+    with FixClient(exchange.host, exchange.backup_fix_port, "MM1") as client:
+        client.order("ES H7 C5500", "buy", 2, 600)
+        client.sync()
+        exchange.advance_clock(64 * 86_400)
+        page.get_by_role("tab", name="Settlements").press("Enter")
+        expect(page.locator("#settlements tr", has_text="exercised")).to_contain_text("bought 2 ES J7")
+        expect(page.get_by_role("group", name="Session MM1")).to_contain_text("backup gateway")
+        press(page, "Fail over")
+        press(page, "Fail back")
+        expect(page.get_by_role("status")).to_have_text("The primary gateway takes connections again.")
+        operate(page, "Settings…", {"Cancel on disconnect": "nothing"}, "The settings of MM1 are changed.")
+        operate(page, "Add a session", {"CompID": "MM2", "Groups": "CL, ES"}, "MM2 is listed.")
+    assert exchange.set_session("MM1", strict=False).cancel_on_disconnect == "nothing"
+    assert exchange.set_session("MM2", strict=False).groups == ["CL", "ES"]

@@ -6,11 +6,13 @@ import { expiry, whole } from "../format.js";
 import { legend, valueWithMarks } from "./marks.js";
 import { Pager } from "../pager.js";
 import { selection } from "../selection.js";
-import { badge, button, empty } from "../widgets.js";
+import { button, empty, stateBadge } from "../widgets.js";
 
 const MAX_GROUPS_OFFERED = 200;
 const COLUMNS = ["Size", "Bid", "Offer", "Size", "Last"];
 const pager = new Pager("chain", 14);
+// A series shows its state only where that is not its group's.
+let groupStates = new Map();
 
 const columnClass = (name) => `${name.toLowerCase()}-column`;
 
@@ -32,6 +34,7 @@ export async function refreshChain() {
 
 async function refreshGroupChoices() {
   const groups = await get("groups", { limit: MAX_GROUPS_OFFERED });
+  groupStates = new Map(groups.map(({ code, state }) => [code, state]));
   const options = () => groups.map(({ code }) => h("option", { key: code, value: code }, code));
   render(pager.form.elements.group, h("option", { value: "" }, "All groups"), options());
   render(byId("group-codes"), options());
@@ -68,7 +71,7 @@ function blanks(columns, isLeft) {
 
 function side(instrument, isLeft, marksOfRow, columns) {
   if (!instrument) return columns.includes("Value") ? blanks(columns, isLeft) : h("td", { colspan: columns.length + 1 });
-  const { symbol, bid, offer, last_price, state } = instrument;
+  const { symbol, group, bid, offer, last_price, state } = instrument;
   const marks = marksOfRow.find((each) => each.symbol === symbol);
   const isSelected = symbol === selection.symbol;
   const onclick = () => selection.choose(symbol);
@@ -76,7 +79,7 @@ function side(instrument, isLeft, marksOfRow, columns) {
   const name = cell(
     isLeft ? "" : "number",
     button(symbol, null, { class: "link", "aria-pressed": String(isSelected) }),
-    state === "reserved" && [" ", badge(state, "warn")],
+    state !== groupStates.get(group) && state !== "open" && [" ", stateBadge(state)],
   );
   const numbers = [
     cell("number dim", bid && whole(bid.quantity)),

@@ -3,22 +3,27 @@
 import { get, post } from "../api.js";
 import { openForm } from "../dialog.js";
 import { byId, h, render } from "../dom.js";
+import { choicesOf } from "../fields.js";
 import { fills, whole, words } from "../format.js";
 import { selection } from "../selection.js";
 import { setTicketPrice } from "./ticket.js";
-import { badge, button, cell, empty, numberCell, table } from "../widgets.js";
+import { button, cell, empty, numberCell, stateBadge, table } from "../widgets.js";
 
 const LEVELS = 6;
 const QUOTES = 6;
 
 export async function refreshLadder() {
   const { symbol } = selection;
-  if (symbol === null) return show(["Depth"], empty("Choose an instrument in the chain."));
+  if (symbol === null) {
+    render(byId("series-state"));
+    return show(["Depth"], empty("Choose an instrument in the chain."));
+  }
   try {
     const book = await get("book", { symbol, depth: LEVELS });
     const quotes = await get("quotes", { symbol, limit: QUOTES + 1 });
     if (symbol !== selection.symbol) return;
-    show([symbol, book.state !== "open" && [" ", badge(words(book.state), "warn")]], opening(book), levels(book), makers(quotes));
+    show([symbol, book.state !== "open" && [" ", stateBadge(book.state)]], opening(book), levels(book), makers(quotes));
+    render(byId("series-state"), book.state !== "expired" && button("Halt or reopen…", () => setSeriesState(book)));
   } catch (error) {
     // A reset takes added instruments away.
     if (error.status !== 404) throw error;
@@ -72,4 +77,15 @@ const hit = ({ maker, symbol }, side) =>
     fields: [{ name: "quantity", label: "Quantity", hint: "in full" }],
     verb: "Hit",
     submit: async (values) => fills(await post("hit", { ...values, maker, symbol, side })),
+  });
+
+const SERIES_STATES = choicesOf({ halted: "Halted", open: "Open", pre_open: "Pre-opening", closed: "Closed" });
+
+const setSeriesState = ({ symbol, state }) =>
+  openForm({
+    title: `State of ${symbol}`,
+    help: "Of this series alone, with the strategies on it. A halt removes its quotes, and opening runs its auction. It trades only while its group is open too.",
+    fields: [{ name: "state", label: "State", choices: SERIES_STATES, value: state === "open" ? "halted" : "open", full: true }],
+    verb: "Set",
+    submit: async (values) => `${symbol} is ${words((await post("instruments/state", { ...values, symbol })).state)}.`,
   });

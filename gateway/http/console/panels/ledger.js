@@ -1,4 +1,4 @@
-// Trades, positions and open orders.
+// Trades, positions, settlements and open orders.
 
 import { post, remove } from "../api.js";
 import { openForm } from "../dialog.js";
@@ -23,7 +23,7 @@ function list(name, headings, row) {
   return async () => show(pager, headings, (await pager.fetch()).map(row));
 }
 
-const symbolCell = (symbol) => cell(button(symbol, () => selection.choose(symbol), { class: "link" }));
+const symbolCell = (symbol, before) => cell(before, button(symbol, () => selection.choose(symbol), { class: "link" }));
 
 const tradePager = new Pager("trades", ROWS);
 const tradePause = new Pause(tradePager, (status) => status.last_trade_id);
@@ -32,8 +32,11 @@ export async function refreshTrades() {
   tradePause.showDropped(latest.status.trades_dropped, "trades");
   const trades = await tradePause.fetch();
   const headings = ["Time, UTC", "Id", "Symbol", ">Quantity", ">Price", "Buyer", "Seller", "Aggressor", ""];
-  if (trades !== null) show(tradePager, headings, trades.map(tradeRow));
+  if (trades !== null) show(tradePager, headings, trades.toSorted(legsUnderStrategy).map(tradeRow));
 }
+
+const wholeId = (trade) => trade.strategy_trade_id ?? trade.trade_id;
+const legsUnderStrategy = (one, other) => wholeId(other) - wholeId(one) || one.trade_id - other.trade_id;
 
 const tradeRow = (trade) =>
   h(
@@ -41,7 +44,7 @@ const tradeRow = (trade) =>
     { key: trade.trade_id, class: trade.busted && "busted" },
     h("td", { class: "dim" }, timeOfDay(trade.time)),
     cell(trade.trade_id),
-    symbolCell(trade.symbol),
+    symbolCell(trade.symbol, trade.strategy_trade_id !== null && h("span", { class: "dim" }, `leg of ${trade.strategy_trade_id}: `)),
     numberCell(whole(trade.quantity)),
     numberCell(trade.price),
     cell(trade.buyer),
@@ -54,7 +57,26 @@ export const refreshPositions = list("positions", ["Trader", "Symbol", ">Bought 
   h("tr", { key: `${trader} ${symbol}` }, cell(trader), symbolCell(symbol), numberCell(whole(quantity), quantity > 0 ? "bid" : "offer")),
 );
 
-export const refreshOrders = list("orders", ["Id", "Trader", "Symbol", "Side", ">Price", ">Open", ">Filled", ""], (order) =>
+export const refreshSettlements = list("settlements", ["Time, UTC", "Trader", "Symbol", ">Position", "Outcome", ">Worth", "Future"], (settled) =>
+  h(
+    "tr",
+    { key: `${settled.trader} ${settled.symbol}` },
+    h("td", { class: "dim" }, timeOfDay(settled.time)),
+    cell(settled.trader),
+    symbolCell(settled.symbol),
+    numberCell(whole(settled.quantity), settled.quantity > 0 ? "bid" : "offer"),
+    cell(settled.outcome),
+    numberCell(settled.price),
+    cell(settled.future && `${settled.future_quantity > 0 ? "bought" : "sold"} ${whole(Math.abs(settled.future_quantity))} ${settled.future}`),
+  ),
+);
+
+const instructions = ({ post_only, max_floor, stop_price, waiting }) =>
+  [post_only && "post only", max_floor && `shows ${whole(max_floor)}`, stop_price !== null && `stop at ${stop_price}, ${waiting ? "waiting" : "set off"}`]
+    .filter(Boolean)
+    .join("; ");
+
+export const refreshOrders = list("orders", ["Id", "Trader", "Symbol", "Side", ">Price", ">Open", ">Filled", "Instructions", ""], (order) =>
   h(
     "tr",
     { key: order.order_id },
@@ -65,17 +87,19 @@ export const refreshOrders = list("orders", ["Id", "Trader", "Symbol", "Side", "
     numberCell(order.price ?? "market"),
     numberCell(whole(order.open)),
     numberCell(whole(order.filled)),
+    cell(instructions(order)),
     numberCell(order.trader === HOUSE && button("Cancel", () => cancel(order))),
   ),
 );
 
 const cancel = (order) => attempt(() => remove(`orders/${order.order_id}`).then(() => `${orderName(order)} is cancelled.`));
 
-function bust({ trade_id, quantity, symbol, price, buyer, seller }) {
+function bust({ trade_id, is_strategy, strategy_trade_id, quantity, symbol, price, buyer, seller }) {
   const trade = `${buyer} bought ${whole(quantity)} ${symbol} at ${price} from ${seller}`;
+  const withLegs = is_strategy || strategy_trade_id !== null ? " The strategy's trade and all of its legs go together." : "";
   openForm({
     title: `Bust trade ${trade_id}`,
-    help: `Cancel the trade in which ${trade}. Both sides are told.`,
+    help: `Cancel the trade in which ${trade}. Both sides are told.${withLegs}`,
     verb: "Bust",
     async submit() {
       await post(`trades/${trade_id}/bust`);

@@ -16,6 +16,7 @@ export function showStatus(status) {
     h("span", { class: "dim", title: "Market time" }, `Day ${status.day} · ${time} UTC`),
     status.manual_clock && badge("manual clock", "warn"),
     status.living_market && badge("living market", "good"),
+    status.failed_over && badge("failed over", "bad"),
     status.errors > 0 && badge(`${whole(status.errors)} internal errors: see the venue's log`, "bad"),
   );
   const figures = [

@@ -18,11 +18,21 @@ export function startTicket() {
   selection.onChange = () => {
     // One series' price means nothing in another.
     setTicketPrice("");
+    ticket.elements.stop_price.value = "";
+    showInstructions();
     render(byId("ticket-symbol"), selection.symbol);
   };
+  ticket.addEventListener("input", showInstructions);
   for (const side of ticket.querySelectorAll("button")) {
     side.addEventListener("click", () => ticket.reportValidity() && attempt(() => send(side.value)));
   }
+}
+
+// They apply even while they are folded away.
+function showInstructions() {
+  const { stop_price, max_floor, post_only } = filledIn(ticket);
+  const set = [stop_price && "stop", max_floor && "iceberg", post_only && "post only"].filter(Boolean);
+  render(byId("instructions-set"), set.length > 0 && `: ${set.join(", ")}`);
 }
 
 async function send(side) {
@@ -30,5 +40,6 @@ async function send(side) {
   const order = await post("orders", { ...filledIn(ticket), symbol: selection.symbol, side }).catch((error) => {
     throw new Error(explain(error, ticket));
   });
+  if (order.waiting) return `${orderName(order)} waits for a trade at ${order.stop_price}.`;
   return `${fills(order.fills)} ${orderName(order)} ${order.open ? `rests with ${whole(order.open)}` : `is ${words(order.status)}`}.`;
 }

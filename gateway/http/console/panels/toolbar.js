@@ -11,6 +11,7 @@ import { addInstruments } from "./listing.js";
 import { startMarket, stopMarket } from "./living-market.js";
 import { attempt } from "../notice.js";
 import { disconnect } from "./sessions.js";
+import { addStrategy } from "./strategies.js";
 import { button } from "../widgets.js";
 
 export function showToolbar(status) {
@@ -22,6 +23,7 @@ export function showToolbar(status) {
     button("Add fault…", addFault),
     button("Disconnect…", () => disconnect()),
     button("Add instruments…", addInstruments),
+    button("Add strategy…", addStrategy),
     button("Advance clock…", advanceClock, { disabled: Boolean(needsClock), title: needsClock }),
     button("Next day…", nextDay),
     status.living_market
