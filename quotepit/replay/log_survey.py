@@ -9,6 +9,7 @@ from typing import Final, NamedTuple
 
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.legs import fold_legs
 from quotepit.gateway.fix.codec.message import InvalidMessage, Message
 from quotepit.gateway.fix.codec.values import required_integer
 from quotepit.gateway.fix.codec.versions import ADMIN_TYPES
@@ -20,8 +21,12 @@ from quotepit.replay.logged_answers import Answers
 from quotepit.replay.logged_fills import is_fill
 from quotepit.replay.logged_groups import LoggedGroups
 
-CLIENT_TYPES: Final = frozenset({"i", "Z", "D", "F", "G", "q", "a", "H", "AF", "x", "c", "e", "g", "V", "AJ"})
-VENUE_TYPES: Final = frozenset({"8", "9", "b", "AI", "W", "X", "Y", "y", "d", "f", "h", "r"})
+CLIENT_TYPES: Final = frozenset(
+    {"i", "Z", "D", "F", "G", "q", "a", "H", "AF", "x", "c", "e", "g", "V", "AJ", "AB", "AC", "AD", "AN"}
+)
+VENUE_TYPES: Final = frozenset(
+    {"8", "9", "b", "AI", "W", "X", "Y", "y", "d", "f", "h", "r", "AE", "AO", "AP", "AQ"}
+)
 _UNNAMED_CLIENT, _UNNAMED_VENUE = "CLIENT", "VENUE"
 
 
@@ -61,6 +66,10 @@ def read_entries(path: Path, survey: Survey) -> Iterator[Entry]:
                 survey.unreadable.append(logged)
                 continue
             message = Message(logged.fields)
+            if tags.NoLegs in message.values:
+                # If the legs are malformed, playing the message says so.
+                with suppress(InvalidMessage):
+                    message = fold_legs(message)
             fields, direction = message.values, sessions.direction(*_comp_ids(message), message)
             number, numbers = fields.get(tags.MsgSeqNum, "").lstrip("0"), seen.setdefault(direction, {})
             if message.msg_type == "A" and (number == "1" or fields.get(tags.ResetSeqNumFlag) == "Y"):

@@ -13,7 +13,7 @@ from quotepit.replay.log_sessions import Direction, reverse
 
 ACK_TYPES: Final = ("b", "AI")
 _QUOTE_TYPES: Final = ("i", "S", "Z")
-_ORDER_TYPES: Final = ("D", "F", "G")
+_ORDER_TYPES: Final = ("D", "F", "G", "AB", "AC")
 # QuoteStatus(297): cancelled by symbol, for a group or altogether, and removed from the market.
 _REMOVED_STATUSES: Final = ("1", "3", "4", "6")
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Final
 
 from quotepit.engine import events
-from quotepit.engine.commands import InstrumentName
+from quotepit.engine.commands import InstrumentName, StrategyName
 from quotepit.engine.model.book import QuoteSide, Slot
-from quotepit.engine.model.traders import is_venue_trader
+from quotepit.engine.model.traders import LEGS, is_venue_trader
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.core.hub import Hub
@@ -20,7 +20,6 @@ from quotepit.gateway.fix.session.session import FixSession
 # A replayed fill that the log has not reported by then never will be, unless it is resent.
 REPORT_PATIENCE_NS: Final = 5 * SECOND_NS
 _FILL_EXEC_TYPES: Final = ("1", "2", "F")
-_MULTI_LEG_REPORTING_TYPE: Final = 442
 _MAX_UNREPORTED: Final = 1000
 
 
@@ -37,22 +36,28 @@ class LoggedFill:
     is_resent: bool
 
 
+def _is_of_leg(message: Message) -> bool:
+    """Such a report repeats a part of its strategy's."""
+    return message.values.get(tags.MultiLegReportingType) == "2"
+
+
 def is_fill(message: Message) -> bool:
     fields = message.values
     return (
         message.msg_type == "8"
         and fields.get(tags.ExecType, fields.get(tags.OrdStatus)) in _FILL_EXEC_TYPES
         and fields.get(tags.ExecTransType, "0") == "0"
-        # The legs of a spread repeat its fill.
-        and fields.get(_MULTI_LEG_REPORTING_TYPE) != "2"
+        and not _is_of_leg(message)
     )
 
 
 def is_bust(message: Message) -> bool:
     """Or the correction of a trade."""
     fields = message.values
-    return message.msg_type == "8" and (
-        fields.get(tags.ExecType) in ("G", "H") or fields.get(tags.ExecTransType) in ("1", "2")
+    return (
+        message.msg_type == "8"
+        and not _is_of_leg(message)
+        and (fields.get(tags.ExecType) in ("G", "H") or fields.get(tags.ExecTransType) in ("1", "2"))
     )
 
 
@@ -73,6 +78,19 @@ def read_fill(message: Message, session: FixSession) -> LoggedFill:
         price if limit is None else limit,
         fields.get(tags.PossDupFlag) == "Y",
     )
+
+
+def turn_as_listed(hub: Hub, fill: LoggedFill) -> None:
+    """A report may give the opposite of the legs that are listed, with the side and prices to match."""
+    if not isinstance(fill.name, StrategyName):
+        return
+    with suppress(Refused):
+        if (found := hub.market.listing.find_strategy(fill.name.legs)) is not None:
+            fill.name = found[0].instrument.symbol
+            if found[1]:
+                fill.is_buy = not fill.is_buy
+                fill.price = fill.price and -fill.price
+                fill.quoted_price = fill.quoted_price and -fill.quoted_price
 
 
 def slot_of(hub: Hub, fill: LoggedFill) -> Slot | None:
@@ -111,10 +129,12 @@ class ReplayedFills:
 
     def observe(self, reported: list[events.Event]) -> None:
         for trade in reported:
-            if isinstance(trade, events.Trade) and not (
-                is_venue_trader(trade.buy.owner) or is_venue_trader(trade.sell.owner)
-            ):
-                for fill in (trade.buy, trade.sell):
+            if not isinstance(trade, events.Trade):
+                continue
+            # A strategy's fill counts whole, and not again by its legs.
+            fills = [fill for fill in (trade.buy, trade.sell) if fill.owner != LEGS]
+            if not any(is_venue_trader(fill.owner) for fill in fills):
+                for fill in (each for each in fills if each.strategy_fill is None):
                     key = fill.owner, fill.is_buy, fill.instrument.symbol if fill.is_quote else fill.order_id
                     made = _Made(trade.time_ns, fill.last_price, fill.last_quantity)
                     self._made.setdefault(key, deque()).append(made)

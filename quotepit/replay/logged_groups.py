@@ -8,20 +8,24 @@ from dataclasses import replace
 from enum import IntEnum
 from typing import Final, NamedTuple
 
+from quotepit.engine.commands import StrategyName
 from quotepit.engine.model.listing import Listing
 from quotepit.engine.refusals import Refused
 from quotepit.engine.specs import GroupSpec, Instrument, MarketSpec, TraderSpec
 from quotepit.engine.symbols import apparent_futures_root, read_symbol
-from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, instrument_name
+from quotepit.gateway.fix.app.decode_parts import NAMING_TAGS, Reader, has_identity, instrument_name
 from quotepit.gateway.fix.codec import tags
+from quotepit.gateway.fix.codec.legs import LEG_NAMING, legs_in
 from quotepit.gateway.fix.codec.message import Field, InvalidMessage, Message
 from quotepit.gateway.fix.codec.versions import BY_NAME
 from quotepit.gateway.formatting import counted
 
 _GROUP_TAGS: Final = (tags.SecurityGroup, tags.UnderlyingSymbol)
-_ENTRY_TAGS: Final = NAMING_TAGS | {tags.QuoteEntryID, tags.QuoteSetID, *_GROUP_TAGS}
+_ENTRY_TAGS: Final = NAMING_TAGS | {tags.QuoteEntryID, tags.QuoteSetID, tags.NoLegs, *_GROUP_TAGS}
 # The client's messages that list an instrument: quotes, orders and quote requests.
-_LISTING_TYPES: Final = ("i", "S", "D", "R")
+_LISTING_TYPES: Final = ("i", "S", "D", "R", "AB")
+# The venue's messages that say which legs a strategy's symbol stands for.
+_DEFINING_TYPES: Final = ("8", "d")
 _CANCEL_FOR_GROUP: Final = "3"
 _TRIGGERED_ON: Final = re.compile(r"protection triggered on (.+?)(?::| by the operator)")
 _READER: Final = Reader("", BY_NAME["4.4"], (), True)
@@ -61,6 +65,8 @@ class LoggedGroups:
         self._together: dict[tuple[_Mention, _Mention], int] = {}
         self._named_by_venue: dict[str, None] = {}
         self._cancelled: dict[str, None] = {}
+        # By the venue's symbol for it.
+        self.strategies: dict[str, StrategyName] = {}
 
     def group_of_notice(self, message: Message) -> str:
         named = next((message.values[tag] for tag in self._group_tags if tag in message.values), "")
@@ -75,6 +81,10 @@ class LoggedGroups:
         for entry in _entries(message):
             if kind == "Z" and message.values.get(tags.QuoteCancelType) == _CANCEL_FOR_GROUP:
                 self._cancelled[entry.get(tags.UnderlyingSymbol) or entry.get(tags.Symbol, "")] = None
+            elif legs_in(entry):
+                is_rejection = message.values.get(tags.ExecType) == "8"
+                if kind in _LISTING_TYPES or (kind in _DEFINING_TYPES and not is_rejection):
+                    self._read_strategy(entry, is_from_venue)
             elif is_from_venue or kind in _LISTING_TYPES:
                 triggered = group if is_trigger else ""
                 mention = _Mention(tuple(entry.items()), is_from_venue, triggered)
@@ -82,6 +92,18 @@ class LoggedGroups:
                 if kind == "i" and previous is not None:
                     self._together[previous, mention] = place
                 previous = mention
+
+    def _read_strategy(self, entry: dict[int, str], is_from_venue: bool) -> None:
+        """Its legs are listed, whoever names them. The strategy itself is listed when the log is played."""
+        for leg in legs_in(entry):
+            named = {tag: leg[leg_tag] for leg_tag, tag in LEG_NAMING.items() if leg_tag in leg}
+            if has_identity(named):
+                self._mentions[_Mention(tuple(named.items()), False, "")] = None
+        if is_from_venue:
+            with suppress(InvalidMessage, Refused):
+                name = instrument_name(entry, _READER)
+                if isinstance(name, StrategyName) and name.symbol:
+                    self.strategies.setdefault(name.symbol, name)
 
     def apply(self, market: MarketSpec, year: int, rejected: Container[int]) -> Grouping:
         """The market with the log's instruments listed. What the venue file lists stays where it is.
@@ -144,6 +166,8 @@ class LoggedGroups:
         # A venue's definitions can come before the quotes that list their instruments.
         for mention in sorted(self._mentions, key=lambda each: each.is_from_venue):
             fields = dict(mention.fields)
+            if (fields.get(tags.SecurityDesc) or fields.get(tags.Symbol)) in self.strategies:
+                continue
             with suppress(InvalidMessage, Refused):
                 name = instrument_name(fields, _READER)
                 book = listing.find(name) if mention.is_from_venue else listing.book(name)
@@ -249,7 +273,8 @@ def describe_guesses(guessed: dict[str, list[str]], listed_later: Iterable[Instr
     """A note for each group that holds instruments by a guess."""
     by_group = {code: list(symbols) for code, symbols in guessed.items()}
     for instrument in listed_later:
-        by_group.setdefault(instrument.group, []).append(instrument.symbol)
+        if not instrument.legs:
+            by_group.setdefault(instrument.group, []).append(instrument.symbol)
     notes = Counter(
         f"guessed that the group {code!a}, whose limits are its own, holds "
         f"{counted(len(symbols), 'instrument')} "

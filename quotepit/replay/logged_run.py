@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Final
 
-from quotepit.engine.commands import CancelOrder, ReplaceOrder
+from quotepit.engine.commands import CancelOrder, ListStrategy, ReplaceOrder, StrategyName
 from quotepit.engine.model.book import QuoteSide
-from quotepit.engine.model.traders import is_venue_trader
+from quotepit.engine.model.traders import HOUSE, is_venue_trader
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.capacity import SECOND_NS
 from quotepit.gateway.control.operations import Operations
@@ -36,6 +36,7 @@ from quotepit.replay.logged_fills import (
     read_fill,
     side_of,
     slot_of,
+    turn_as_listed,
 )
 from quotepit.replay.logged_groups import describe_guesses
 from quotepit.replay.makers import add_makers, measuring_every_group
@@ -68,6 +69,7 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
         )
         spec = replace(spec, market=market)
     player = Player(measuring_every_group(spec) if choice.measures_all else spec, start_ns, report)
+    _list_strategies(player, survey)
     run = _Run(player, survey, has_own_groups)
     for entry in read_entries(path, Survey()):
         run.play(entry)
@@ -98,6 +100,20 @@ def replay_log(path: Path, choice: VenueChoice, named_clients: Sequence[str] = (
     if survey.damage is not None:
         report.warnings[f"the replay ends early: {survey.damage}"] += 1
     return report
+
+
+def _list_strategies(player: Player, survey: Survey) -> None:
+    """A client may name a strategy by its symbol alone, and only the venue's reports give the legs."""
+
+    def list_one(name: StrategyName) -> None:
+        try:
+            player.hub.dispatcher.execute_or_raise(ListStrategy(HOUSE, name.legs, name.symbol))
+        except Refused as refused:
+            player.report.warnings[f"strategies that could not be listed: {refused.refusal.text}"] += 1
+
+    for symbol, name in survey.groups.strategies.items():
+        if player.hub.market.listing.auto_list and symbol not in player.hub.market.listing.books:
+            player.run(partial(list_one, name))
 
 
 class _Run:
@@ -282,13 +298,14 @@ class _Run:
         if order is None:
             self._fill_quote(fill, entry.logged.line)
             return
+        turn_as_listed(self._hub, fill)
         self._replayed.settle(fill, order.order_id, self._player.now_ns)
         if fill.quantity > 0:
             self._report.notes["fills of orders by traders outside the log, not shown as trades"] += 1
             # Otherwise the order would stay, and trade again.
             shrink = (
                 ReplaceOrder(session.name, "", order_id=order.order_id, open_change=-fill.quantity)
-                if fill.quantity < order.size
+                if fill.quantity < order.size + order.hidden
                 else CancelOrder(session.name, "", order_id=order.order_id)
             )
             self._player.run(partial(self._hub.dispatcher.execute, shrink))
@@ -317,6 +334,7 @@ class _Run:
             )
 
     def _unsettled_side(self, fill: LoggedFill) -> QuoteSide | None:
+        turn_as_listed(self._hub, fill)
         slot = slot_of(self._hub, fill)
         if slot is None:
             return None

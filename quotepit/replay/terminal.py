@@ -75,6 +75,8 @@ def _table(trades: Sequence[Trade]) -> Table:
         table.add_column(name, justify="right" if name in ("id", "qty", "price") else "left", overflow="fold")
     for trade in trades[:TRADES_SHOWN]:
         symbol = f"{trade.symbol} (busted)" if trade.busted else trade.symbol
+        if trade.strategy_trade_id is not None:
+            symbol += f" (leg of {trade.strategy_trade_id})"
         cells = trade.trade_id, _clock(trade.time), symbol, trade.quantity, f"{trade.price:f}"
         table.add_row(*(Text(printable(str(cell))) for cell in (*cells, trade.buyer, trade.seller)))
     if len(trades) > TRADES_SHOWN:
