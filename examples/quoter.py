@@ -6,6 +6,8 @@
 It keeps quoting, stands back when protection triggers and then resets it, and reconnects
 without losing a fill. Under mx it speaks SAIL, and otherwise FIX. It finds the venue by
 QUOTEPIT_HOST and QUOTEPIT_FIX_PORT or QUOTEPIT_SAIL_PORT, which `quotepit run` sets.
+Given QUOTEPIT_BACKUP_FIX_PORT too, it tries the two gateways in turn. A halted series
+has its entries rejected while the others stand, and is quoted again once it reopens.
 """
 
 import argparse
@@ -163,13 +165,15 @@ class Quoter(ABC, Generic[Message]):
 class FixQuoter(Quoter[FixMessage]):
     client: AsyncFixClient
 
-    def __init__(self, host: str, port: int, name: str, interval: float, version: str) -> None:
+    def __init__(self, host: str, ports: list[int], name: str, interval: float, version: str) -> None:
         super().__init__(interval)
+        self.ports = cycle(ports)
         # The client keeps its sequence numbers between logons, and asks for what it missed. When the venue
         # asks in turn, old quotes are skipped by a gap fill: sent again, they could trade at stale prices.
-        self.client = AsyncFixClient(host, port, name, version=version, resend_quotes=False)
+        self.client = AsyncFixClient(host, ports[0], name, version=version, resend_quotes=False)
 
     async def connect(self) -> None:
+        self.client.use_port(next(self.ports))
         reply = await self.client.logon()
         if reply[34] == "1" and 141 not in reply:
             # The venue has started afresh, so start both sequences again, with ResetSeqNumFlag(141).
@@ -280,6 +284,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Quote quotepit's sample chain.")
     parser.add_argument("--host", default=os.environ.get("QUOTEPIT_HOST", "127.0.0.1"))
     parser.add_argument("--port", type=int, help="by default from the environment, or 9878; under mx 9879")
+    parser.add_argument("--backup-port", type=int, default=os.environ.get("QUOTEPIT_BACKUP_FIX_PORT") or None)
     parser.add_argument("--profile", choices=["standard", "cme", "mx"], default="standard")
     parser.add_argument("--name", default="QUOTER1", help="the CompID, or the SAIL user id")
     parser.add_argument("--interval", type=float, default=0.25, help="seconds between quote messages")
@@ -292,7 +297,8 @@ def main() -> None:
     else:
         version = "4.2" if flags.profile == "cme" else "4.4"
         port = flags.port or int(os.environ.get("QUOTEPIT_FIX_PORT") or 9878)
-        quoter = FixQuoter(flags.host, port, flags.name, flags.interval, version)
+        ports = [port, flags.backup_port] if flags.backup_port else [port]
+        quoter = FixQuoter(flags.host, ports, flags.name, flags.interval, version)
     if flags.positions_port:
         serve_positions(quoter.positions, flags.positions_port)
     asyncio.run(run_until_stopped(quoter))

@@ -23,7 +23,6 @@ from quotepit.flags import (
     ProfileFlag,
     ReadyFileFlag,
     SailPortFlag,
-    port_flag,
 )
 from quotepit.flags import flag as _flag
 from quotepit.flags import venue_log_muted as _venue_log_muted
@@ -35,13 +34,17 @@ DEFAULT_HTTP_PORT: Final = 9880
 
 
 class _Commands(TyperGroup):
-    """Builds `load` and `run` only when they are asked for, because their flags import every venue."""
+    """Builds `load`, `run` and `explore` only when asked for, because their flags import every venue."""
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name == "run":
             from quotepit.scenarios.command import run_command
 
             return run_command()
+        if cmd_name == "explore":
+            from quotepit.explore.flags import explore_command
+
+            return explore_command()
         if cmd_name != "load":
             return super().get_command(ctx, cmd_name)
         from quotepit.load.command import load
@@ -209,50 +212,8 @@ def certify(
 
 
 @app.command()
-@_venue_log_muted()
-def explore(
-    command: Annotated[
-        list[str] | None, typer.Argument(metavar="-- COMMAND", help="Starts your quoter, for each run.")
-    ] = None,
-    runs: Annotated[int, _flag("runs", "How many sequences to play.", min=1, max=10**6)] = 50,
-    seed: Annotated[int, _flag("seed", "The same seed gives the same sequences.", min=0, max=10**18)] = 0,
-    out: Annotated[Path, _flag("out", "The folder for the scenario file of a failure.")] = Path(),
-    positions_url: Annotated[
-        str | None, _flag("positions-url", "A GET that gives the quoter's positions, to be checked.")
-    ] = None,
-    jobs: Annotated[int, _flag("jobs", "Play so many runs at once.", min=1, max=64)] = 1,
-    without: Annotated[list[str] | None, _flag("without", "Leave these disruptions out: halt,bust.")] = None,
-    max_recovery: Annotated[
-        float | None, _flag("max-recovery", "Seconds to quote again. By default the obligations', or 5.")
-    ] = None,
-    max_reconnect: Annotated[float, _flag("max-reconnect", "Seconds to log on again.")] = 35,
-    max_start: Annotated[float, _flag("max-start", "Seconds to start and quote.")] = 60,
-    profile: ProfileFlag = None,
-    config: ConfigFlag = None,
-    sample: Annotated[str | None, _flag("sample", "'today' lists a sample with an underlying.")] = None,
-    auto_list: AutoListFlag = False,
-    start_time: Annotated[str | None, _flag("start-time", "Begin market time here.")] = None,
-    fix_port: Annotated[int | None, port_flag("fix-port", "For a quoter that needs a fixed port.")] = None,
-    sail_port: Annotated[int | None, port_flag("sail-port", "Likewise. It turns SAIL on.")] = None,
-) -> None:
+def explore() -> None:
     """Search for disruptions that break your quoter. Exit code 0: passed; 1: failed; 2: could not run."""
-    from quotepit.explore.command import ExploreOptions, run_search
-
-    venue = {"sample": sample, "auto_list": auto_list or None, "start_time": start_time}
-    options = ExploreOptions(
-        command=command or [],
-        config=config,
-        venue_flags={"profile": profile and profile.value, **venue},
-        limits={"max_recovery": max_recovery, "max_reconnect": max_reconnect, "max_start": max_start},
-        wire_ports={"fix": fix_port, "sail": sail_port},
-        positions_url=positions_url,
-        out=out,
-        seed=seed,
-        runs=runs,
-        jobs=jobs,
-        without=without or [],
-    )
-    raise typer.Exit(run_search(options))
 
 
 @app.command()

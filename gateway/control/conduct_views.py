@@ -36,6 +36,8 @@ class SessionConduct:
     while_blocked: Offence
     probes_sent: int
     probe_answered: int
+    # Whether its wire can have a backup gateway.
+    wire_has_backup: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,12 +58,12 @@ def conduct_view(hub: Hub, name: str | None) -> Conduct:
         quoting.setdefault(trader.session, set()).update(groups)
     sessions = (each for each in hub.sessions if each.last_logon_ns and name in (None, each.name))
     return Conduct(
-        [_session_view(each, sorted(quoting.get(each.name, ()))) for each in sessions],
+        [_session_view(hub, each, sorted(quoting.get(each.name, ()))) for each in sessions],
         list(hub.endings.waiting),
     )
 
 
-def _session_view(session: Session, quoting: list[str]) -> SessionConduct:
+def _session_view(hub: Hub, session: Session, quoting: list[str]) -> SessionConduct:
     record = session.conduct
     return SessionConduct(
         name=session.name,
@@ -76,6 +78,7 @@ def _session_view(session: Session, quoting: list[str]) -> SessionConduct:
         while_blocked=_offence(record.while_blocked),
         probes_sent=record.probes_sent,
         probe_answered=record.probe_answered,
+        wire_has_backup=hub.wires[session.wire].has_backup,
     )
 
 

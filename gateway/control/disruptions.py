@@ -20,6 +20,9 @@ from quotepit.gateway.core.hub import Hub
 from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import OperationError
 
+# Its name among the disruptions in force.
+FAILOVER: Final = "the failover"
+
 
 class Perform(Protocol):
     def __call__(self, operation: str, /, **arguments: Any) -> Any: ...
@@ -94,6 +97,8 @@ class Disruption:
     needs_underlying: bool = False
     # For wires whose clients ask for a lost message on the same connection.
     needs_resend_requests: bool = False
+    # A scenario that has it gets a venue with backup gateways.
+    needs_backup: bool = False
 
 
 def _fill(target: Target) -> None:
@@ -128,6 +133,21 @@ def _halt(target: Target) -> None:
 
     target.do("set_state", group=code, state="halted")
     target.later(what, reopen)
+
+
+def _series_halt(target: Target) -> None:
+    """Of an outright: a strategy could not be reopened while another halt holds one of its legs."""
+    assert target.quote is not None
+    quoted = target.quote.book
+    book = quoted.legs[0][0] if quoted.legs else quoted
+    symbol = book.instrument.symbol
+
+    def reopen() -> None:
+        if book.own_state == "halted":
+            target.do("set_instrument_state", symbol=symbol, state="open")
+
+    target.do("set_instrument_state", symbol=symbol, state="halted")
+    target.later(f"the halt of the series {symbol}", reopen)
 
 
 def _bust(target: Target) -> None:
@@ -187,6 +207,18 @@ def _disconnect(target: Target) -> None:
         target.do("disconnect", session=target.trader.session)
 
 
+def _failover(target: Target) -> None:
+    """It ends with the primary gateway's return, so a quoter that knows no other gets back in too."""
+    hub = target.hub
+    if not any(hub.wires[session.wire].has_backup for session in target.sessions):
+        _disconnect(target)
+        return
+    if hub.failover.is_on_backup and FAILOVER not in hub.endings.waiting:
+        raise OperationError("the venue has failed over already, and a failover would end by failing back")
+    target.do("fail_over")
+    target.later(FAILOVER, lambda: target.do("fail_back"))
+
+
 def _cut_at_fill(target: Target) -> None:
     _lose_fills(target, 1)
     _disconnect(target)
@@ -214,6 +246,7 @@ DISRUPTIONS: Final[Mapping[str, Disruption]] = {
         _gap, "nothing", {"percent": (-1, 1, -0.3, 0.3), **_SECONDS}, makes_fills=True, needs_underlying=True
     ),
     "halt": Disruption(_halt, "nothing", _SECONDS),
+    "series_halt": Disruption(_series_halt, "quote", _SECONDS),
     "bust": Disruption(_bust, "quote", makes_fills=True),
     "duplicate_fill": Disruption(_fill_with("duplicate_fill"), "quote", makes_fills=True),
     "lost_fill": Disruption(_lost_fill, "quote", makes_fills=True, needs_resend_requests=True),
@@ -224,6 +257,7 @@ DISRUPTIONS: Final[Mapping[str, Disruption]] = {
     "disconnect": Disruption(_disconnect, "connection", cuts_connection=True),
     "cut_at_fill": Disruption(_cut_at_fill, "quote", makes_fills=True, cuts_connection=True),
     "cut_resend": Disruption(_cut_resend, "quote", makes_fills=True, cuts_connection=True),
+    "failover": Disruption(_failover, "connection", _SECONDS, cuts_connection=True, needs_backup=True),
     "delay": Disruption(_delay, "nothing", _SECONDS),
     "withhold": Disruption(_withhold, "nothing", _SECONDS),
     "reject": Disruption(_reject, "quote", _SECONDS),

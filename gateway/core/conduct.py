@@ -10,7 +10,17 @@ from quotepit.gateway import capacity
 
 # A correct client meets these too: the venue changed under a message in flight, or a tester asked for them.
 _NOT_ITS_FAULT: Final = frozenset(
-    {"not_open", "injected", "too_late", "unknown_quote", "unknown_order", "no_makers", "race"}
+    {
+        "not_open",
+        "expired",
+        "outside_band",
+        "injected",
+        "too_late",
+        "unknown_quote",
+        "unknown_order",
+        "no_makers",
+        "race",
+    }
 )
 # For so long, quotes may trail the first rejection that says that they are blocked.
 BLOCKED_GRACE_NS: Final = capacity.SECOND_NS

@@ -36,6 +36,10 @@ class Connection(ABC, Generic[Message]):
     def connected(self) -> bool:
         return self._writer is not None
 
+    def use_port(self, port: int) -> None:
+        """From the next connection on, as for a backup gateway. The session keeps its sequence numbers."""
+        self._address = self._address[0], port
+
     async def drop(self) -> None:
         """Cut the connection with no goodbye."""
         reading = self._reading

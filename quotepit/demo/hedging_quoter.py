@@ -4,7 +4,7 @@
     python examples/hedging_quoter.py --lag 0.05
 
 It speaks FIX 4.4 to the standard profile, and reconnects without losing a fill. It finds the venue by
-QUOTEPIT_HOST and QUOTEPIT_FIX_PORT, which `quotepit run` sets.
+QUOTEPIT_HOST, QUOTEPIT_FIX_PORT and perhaps QUOTEPIT_BACKUP_FIX_PORT, which `quotepit run` sets.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import json
 import os
 import time
 from collections import Counter, deque
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -101,13 +102,16 @@ class HedgingQuoter:
         self.unseen: deque[FixMessage | None] = deque()
         self.inbox: asyncio.Queue[FixMessage | None] = asyncio.Queue()
 
-    async def run(self) -> None:
+    async def run(self, ports: Sequence[int] = ()) -> None:
+        """`ports` are the gateways that it reconnects to, in turn. Without any, it stays with its first."""
         async with self.client, asyncio.TaskGroup() as tasks:
             await self.learn_the_chain()
             tasks.create_task(self.act())
             for attempt in count(1):
                 try:
                     if not self.client.connected:
+                        if ports:
+                            self.client.use_port(ports[(attempt - 1) % len(ports)])
                         # The client keeps its sequence numbers, and asks for what it missed.
                         await self.client.logon()
                     await self.subscribe(attempt)
@@ -122,8 +126,8 @@ class HedgingQuoter:
         # A snapshot of the future's best bid and offer, at every change.
         book = "263=1|264=1|265=0|267=2|269=0|269=1"
         await self.client.send("V", f"262=book{attempt}|{book}|146=1|55={self.future}")
-        # Its trading status, to hear of the end of a halt.
-        await self.client.send("e", f"324=status{attempt}|55={self.future}|263=1")
+        # The status of every series, to hear of the end of a halt, be it the group's or one series'.
+        await self.client.send("e", f"324=status{attempt}|55={self.group}|263=1")
 
     async def listen(self) -> None:
         while True:
@@ -196,7 +200,7 @@ class HedgingQuoter:
     async def quote_and_hedge(self, future: float) -> None:
         now, quotes = time.time() + self.clock_offset, []
         delta = float(self.positions[self.future])
-        for option in self.options:
+        for option in (each for each in self.options if each.expires > now):
             volatility = max(self.volatility + self.skew * log(option.strike / future), 0.01)
             value, option_delta = black76(option, future, volatility, now)
             delta += self.positions[option.symbol] * option_delta
@@ -216,6 +220,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Quote a group's options from its future, and hedge.")
     parser.add_argument("--host", default=os.environ.get("QUOTEPIT_HOST", "127.0.0.1"))
     parser.add_argument("--port", type=int, default=os.environ.get("QUOTEPIT_FIX_PORT") or 9878)
+    parser.add_argument("--backup-port", type=int, default=os.environ.get("QUOTEPIT_BACKUP_FIX_PORT") or None)
     parser.add_argument("--name", default="HEDGER1", help="the CompID")
     parser.add_argument("--group", default="ES")
     parser.add_argument("--lag", type=float, default=0, help="seconds by which it is late to every message")
@@ -232,7 +237,7 @@ def main() -> None:
     if flags.positions_port:
         serve_positions(quoter.positions, flags.positions_port)
     try:
-        asyncio.run(quoter.run())
+        asyncio.run(quoter.run([flags.port, flags.backup_port] if flags.backup_port else []))
     except* QuotepitError as errors:
         parser.exit(1, f"{str(errors.exceptions[0]).splitlines()[0]}\n")
     except* KeyboardInterrupt:

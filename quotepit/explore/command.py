@@ -127,7 +127,11 @@ def _tell_failure(options: ExploreOptions, plan: Plan, run: int, played: Played)
     _say(f"\n{played.evidence()}\n\nFailed: {played.reason}")
     steps = [f"{number}. {title_of(step)}" for number, step in enumerate(played.scenario.steps, 1)]
     _say(indent("\n".join(steps) or "It needs no disruption.", "  "))
-    flags = [f"--{wire}-port={port}" for wire, port in options.wire_ports.items() if port is not None]
+    flags = [
+        f"--{name.replace('_', '-')}-port={port}"
+        for name, port in options.wire_ports.items()
+        if port is not None
+    ]
     if options.positions_url and plan.blank.conduct and not plan.blank.conduct.positions_url:
         flags.append(f"--positions-url={options.positions_url}")
     again = ["quotepit", "run", str(_write(options, run, played)), *flags, "--", *options.command]

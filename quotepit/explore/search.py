@@ -103,6 +103,7 @@ class Search:
             {code: code in judge.groups_with_underlying for code in groups},
             all(each.resends_on_request for each in sessions),
             any(each.reset_on_logon for each in sessions),
+            all(each.wire_has_backup for each in sessions),
         )
 
     def _kinds(self, terrain: Terrain) -> list[str]:

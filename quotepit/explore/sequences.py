@@ -24,6 +24,7 @@ class Terrain:
     groups: Mapping[str, bool]
     resends_on_request: bool
     reset_on_logon: bool
+    wire_has_backup: bool = True
 
     def obstacle(self, disruption: Disruption, group: str | None = None) -> str | None:
         """Why a correct quoter could not be put through this, in one group or in any."""
@@ -31,6 +32,8 @@ class Terrain:
             return "no quoted group has an underlying"
         if disruption.needs_resend_requests and not self.resends_on_request:
             return "this wire resends only after a new logon"
+        if disruption.needs_backup and not self.wire_has_backup:
+            return "this wire has no backup gateway"
         if self.reset_on_logon and disruption.makes_fills and disruption.cuts_connection:
             return "with reset_on_logon, a lost fill cannot be asked for"
         return None

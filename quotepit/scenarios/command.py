@@ -1,6 +1,5 @@
 """The flags of `quotepit run`. Each wire gets a flag for its port, so this is built only when it is used."""
 
-import inspect
 import json
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,9 +7,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from quotepit.flags import AutoListFlag, ConfigFlag, HostFlag, ProfileFlag, flag, port_flag, venue_log_muted
+from quotepit.flags import AutoListFlag, ConfigFlag, HostFlag, ProfileFlag, flag, port_flag
 from quotepit.gateway.errors import ConfigError
-from quotepit.registry import all_wires
+from quotepit.port_flags import ports_given, with_port_flags
 from quotepit.scenarios.setup import Setup
 from quotepit.wording import printable
 
@@ -98,16 +97,10 @@ def _setup(ctx: Any) -> Setup:
         command=ctx.meta["quoter"],
         config=flags["config"] and Path(flags["config"]),
         profile=flags["profile"] and str(flags["profile"]),
-        wire_ports={name: flags[f"{name}_port"] for name in _port_titles()},
+        wire_ports=ports_given(flags),
         wants_html=flags["html"] is not None,
         **{name: flags[name] for name in as_given.split()},
     )
-
-
-def _port_titles() -> dict[str, str]:
-    wires = all_wires().values()
-    backups = {f"backup_{wire.name}": f"a backup {wire.title} gateway" for wire in wires if wire.has_backup}
-    return {wire.name: wire.title for wire in wires} | backups
 
 
 def setup_from_words(words: list[str]) -> Setup:
@@ -125,22 +118,4 @@ def setup_from_words(words: list[str]) -> Setup:
 
 
 def run_command() -> Any:
-    """`run`, with a flag for each wire in place of `**ports`."""
-    *named, _ = inspect.signature(run).parameters.values()
-    for name, title in _port_titles().items():
-        port = port_flag(f"{name.replace('_', '-')}-port", f"For {title}, which this turns on.")
-        kind = Annotated[int | None, port]
-        named.append(
-            inspect.Parameter(f"{name}_port", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        )
-
-    def command(**flags: Any) -> None:
-        with venue_log_muted():
-            run(**flags)
-
-    command.__signature__ = inspect.Signature(named)  # type: ignore[attr-defined]
-    command.__annotations__ = {each.name: each.annotation for each in named}
-    command.__doc__ = run.__doc__
-    alone = typer.Typer(add_completion=False)
-    alone.command("run", cls=_WithQuoter)(command)
-    return typer.main.get_command(alone)
+    return with_port_flags(run, _WithQuoter)

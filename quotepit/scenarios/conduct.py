@@ -23,7 +23,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from quotepit.certify.verdicts import CannotRun, Failed
 from quotepit.engine.model.traders import is_venue_trader
 from quotepit.gateway.control.conduct_views import Conduct, SessionConduct
-from quotepit.gateway.control.disruptions import DISRUPTIONS
+from quotepit.gateway.control.disruptions import DISRUPTIONS, FAILOVER
 from quotepit.gateway.settings.values import Model, not_boolean
 from quotepit.scenarios import conduct_positions as positions
 from quotepit.scenarios.stage import Stage
@@ -160,7 +160,8 @@ class Judge:
             absences += bool(absent) and not was_away
             was_away = bool(absent)
             if absent:
-                away += turn
+                # A quoter that knows no backup address cannot come back until the primary does.
+                away += 0 if FAILOVER in state.disruptions else turn
                 if away > (limit := self._settings.max_reconnect) * min(absences, _ABSENCES_ALLOWED):
                     raise Failed(f"reconnect: {absent[0]} did not log on again and stay, within {limit:g} s")
             elif not state.disruptions:

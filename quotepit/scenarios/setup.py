@@ -1,19 +1,21 @@
 """How scenarios are played: against which quoter, and on which venue."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from quotepit.config.venue_file import load_venue
 from quotepit.engine.specs import MarketSpec
 from quotepit.gateway.control import views
+from quotepit.gateway.control.disruptions import DISRUPTIONS
 from quotepit.gateway.control.operations import ACTIONS
+from quotepit.gateway.core.wire import port_names
 from quotepit.gateway.errors import ConfigError
 from quotepit.gateway.server import ServerOptions
 from quotepit.gateway.settings.mistakes import did_you_mean
-from quotepit.registry import wire_ports
+from quotepit.registry import all_wires, wire_ports
 from quotepit.scenarios.conduct_positions import parse_url
-from quotepit.scenarios.model import Scenario
+from quotepit.scenarios.model import Scenario, Step
 from quotepit.scenarios.operations import result_type
 from quotepit.scenarios.quoter import fill_in
 from quotepit.scenarios.venues import OwnVenue, Venue
@@ -74,11 +76,28 @@ class Setup:
             raise ConfigError(printable_lines(f"{scenario.place(scenario.venue_line)}: {error}")) from None
         _check_groups(scenario, spec.market)
         ports = wire_ports(spec.profile, self.wire_ports, use_free_ports=True)
+        ports |= {name: ports.get(name, 0) for name in self._backups_needed(scenario, ports)}
         is_manual = self.manual_clock or scenario.manual_clock
         venue = OwnVenue(spec, ServerOptions(self.host, ports, self.http_port, is_manual, self.token))
         on = {f"{name}_port": port for name, port in {**ports, "http": self.http_port}.items()}
         fill_in(self.command, self.host, {**venue.ports, **on, "positions_port": 0})
         return venue
+
+    def _backups_needed(self, scenario: Scenario, on: Collection[str]) -> list[str]:
+        """The backup ports of the wires that are on: all if a step fails over, else those in the command."""
+        fails_over = any(map(_fails_over, scenario.steps))
+        return [
+            name
+            for name, wire in port_names(all_wires()).items()
+            if name != wire.name
+            and wire.name in on
+            and (fails_over or any(f"{{{name}_port}}" in word for word in self.command))
+        ]
+
+
+def _fails_over(step: Step) -> bool:
+    disruption = DISRUPTIONS.get(str(step.arguments.get("kind"))) if step.do == "disrupt" else None
+    return step.do == "fail_over" or (disruption is not None and disruption.needs_backup)
 
 
 def _check_groups(scenario: Scenario, market: MarketSpec) -> None:

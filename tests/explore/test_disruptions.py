@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
-from wire import A, entry
+from wire import A, B, entry
 
 from quotepit import OperationError, WaitTimeout
 from quotepit.cli import app
@@ -88,3 +88,18 @@ def test_a_recording_of_disruptions_replays(open_venue, tmp_path):
 def test_each_is_documented():
     page = (Path(__file__).parents[2] / "docs" / "explore.md").read_text()
     assert [kind for kind in DISRUPTIONS if f"| `{kind}` |" not in page] == []
+
+
+def test_a_series_halt_leaves_the_other_quotes_and_ends(exchange, fix):
+    fix().quote(GOOD, entry(B, "1@1", "1@2"))
+    exchange.disrupt("series_halt", seconds=0.01)
+    wait_for_the_end(exchange)
+    assert ([each.symbol for each in exchange.quotes()], exchange.book(A).state) == ([B], "open")
+
+
+@pytest.mark.quotepit(backup_fix_port=0)
+def test_a_failover_cuts_and_ends_by_failing_back(exchange, fix):
+    fix().quote(GOOD)
+    exchange.disrupt("failover", seconds=0.01)
+    wait_for_the_end(exchange)
+    assert (exchange.status().failed_over, exchange.status().sessions) == (False, 0)

@@ -277,3 +277,56 @@ class TestUnderPytest:
         files.runpytest("-p", "no:asyncio").stdout.fnmatch_lines(["*scenario files were NOT played (2,*"])
         named = files.runpytest("-p", "no:asyncio", "good.scenario.toml")
         assert named.ret != 0 and "needs a quoter" in named.stdout.str()
+
+
+CONTROLS = """
+[[step]]
+name = "vertical"
+do = "add_strategy"
+legs = [{ symbol = "ES Z6 C1115", side = "buy" }, { symbol = "ES Z6 C1130", side = "sell", ratio = 2 }]
+expect = { kind = "strategy" }
+[[step]]
+do = "order"
+symbol = { from = "vertical", field = "symbol" }
+side = "buy"
+quantity = 9
+price = -1.25
+post_only = true
+max_floor = 2
+expect = { max_floor = 2, open = 9 }
+[[step]]
+do = "set_instrument_state"
+symbol = "ES Z6 C1130"
+state = "halted"
+[[step]]
+do = "instruments"
+kind = "strategy"
+expect = [{ state = "halted" }]
+[[step]]
+do = "settlements"
+expect_count = 0
+[[step]]
+do = "add_session"
+comp_id = "MM7"
+rate_limit = { orders = { reject = 5 } }
+[[step]]
+do = "set_session"
+comp_id = "MM7"
+groups = ["ES"]
+expect = { groups = ["ES"] }
+[[step]]
+do = "fail_over"
+[[step]]
+do = "status"
+expect = { failed_over = true }
+[[step]]
+do = "fail_back"
+expect = { failed_over = false }
+"""
+
+
+def test_strategies_and_controls_are_steps_and_a_failover_needs_no_flag():
+    assert played(CONTROLS).stop is None
+    with Exchange(backup_fix_port=0) as exchange:
+        for _ in range(2):
+            assert played(CONTROLS, url=f"http://127.0.0.1:{exchange.http_port}").stop is None
