@@ -98,7 +98,8 @@ class _InstrumentListCodec(FixCodec):
     def listed(self, by_description: bool) -> list[Series]:
         series = []
         for fields in self._instruments:
-            if fields[tags.Symbol] == "[N/A]":
+            # A strategy takes only the prices that its legs allow, and has no place in the usual load.
+            if fields[tags.Symbol] == "[N/A]" or fields.get(tags.SecurityType) == "MLEG":
                 continue
             if by_description and tags.SecurityDesc in fields:
                 series.append(Series(fields[tags.Symbol], fields[tags.SecurityDesc]))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from quotepit import Exchange
+from quotepit.load.discovery import choose_series
 from quotepit.load.plan import Plan, Wire
 from quotepit.load.runner import run_load
 from quotepit.load.verdict import advice
@@ -21,6 +22,12 @@ def test_the_sample_chain_is_found_quoted_and_traded(profile, wire):
     counts = results.counts
     assert results.series_origin == "listed by the venue"
     assert (counts.answered, counts.entries, counts.orders, counts.rejected) == (8, 12, 4, 0)
+
+
+def test_strategies_are_not_chosen(exchange):
+    outrights = [each.symbol for each in exchange.instruments()]
+    exchange.add_strategy([{"symbol": outrights[0], "side": "buy"}, {"symbol": outrights[1], "side": "sell"}])
+    assert [each.symbol for each in choose_series(Plan(port=exchange.fix_port)).series] == outrights
 
 
 def test_unknown_instruments_come_with_advice():
