@@ -165,12 +165,14 @@ class Quoter(ABC, Generic[Message]):
 class FixQuoter(Quoter[FixMessage]):
     client: AsyncFixClient
 
-    def __init__(self, host: str, ports: list[int], name: str, interval: float, version: str) -> None:
+    def __init__(
+        self, host: str, port: int, name: str, interval: float, version: str, backup_port: int | None = None
+    ) -> None:
         super().__init__(interval)
-        self.ports = cycle(ports)
+        self.ports = cycle([port, backup_port or port])
         # The client keeps its sequence numbers between logons, and asks for what it missed. When the venue
         # asks in turn, old quotes are skipped by a gap fill: sent again, they could trade at stale prices.
-        self.client = AsyncFixClient(host, ports[0], name, version=version, resend_quotes=False)
+        self.client = AsyncFixClient(host, port, name, version=version, resend_quotes=False)
 
     async def connect(self) -> None:
         self.client.use_port(next(self.ports))
@@ -297,8 +299,7 @@ def main() -> None:
     else:
         version = "4.2" if flags.profile == "cme" else "4.4"
         port = flags.port or int(os.environ.get("QUOTEPIT_FIX_PORT") or 9878)
-        ports = [port, flags.backup_port] if flags.backup_port else [port]
-        quoter = FixQuoter(flags.host, ports, flags.name, flags.interval, version)
+        quoter = FixQuoter(flags.host, port, flags.name, flags.interval, version, flags.backup_port)
     if flags.positions_port:
         serve_positions(quoter.positions, flags.positions_port)
     asyncio.run(run_until_stopped(quoter))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from quotepit.certify.wire_driver import WireDriver
-from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet
+from quotepit.engine.commands import InstrumentName, MassQuote, QuoteSet, StrategyName
 from quotepit.engine.events import Event, MassQuoteAnswered
 from quotepit.engine.model.listing import name_text
 from quotepit.engine.refusals import Reason, Refused
@@ -31,6 +31,8 @@ class QuotedEntry:
     bid_size: int | None
     offer: int | None
     offer_size: int | None
+    # A scenario cannot fill a series that has stopped, and a strategy's fill counts by its legs.
+    suits_fills: bool = True
 
     @property
     def least_size(self) -> int:
@@ -60,7 +62,8 @@ class Quotes:
 
     @property
     def two_sided(self) -> list[QuotedEntry]:
-        return [entry for entry in self.entries if entry.least_size > 0]
+        """Those that a scenario may choose to fill."""
+        return [entry for entry in self.entries if entry.least_size > 0 and entry.suits_fills]
 
 
 @dataclass(slots=True)
@@ -147,11 +150,18 @@ class Watch:
                 command.default_bid_size if bid_size is None and bid is not None else bid_size,
                 offer,
                 command.default_offer_size if offer_size is None and offer is not None else offer_size,
+                self._suits_fills(name),
             )
             for entry_id, name, bid, bid_size, offer, offer_size in zip(
                 entries.entry_ids, entries.names, *columns, strict=True
             )
         ]
+
+    def _suits_fills(self, name: InstrumentName) -> bool:
+        with suppress(Refused):
+            if (book := self._hub.market.listing.find(name)) is not None:
+                return not (book.legs or book.is_stopped)
+        return not isinstance(name, StrategyName)
 
     def _instrument(self, name: InstrumentName) -> tuple[str, str | None]:
         with suppress(Refused):

@@ -311,3 +311,24 @@ async def test_a_blocked_quote_is_known_by_its_reason_whatever_the_text_says(mon
             assert (quotes.rejection, quotes.was_blocked) == ("reworded", True)
     finally:
         await server.stop()
+
+
+async def test_a_strategy_among_the_quotes_is_passed_over():
+    calls = [symbol for symbol, *_ in EXAMPLE["PAGES"][0]]
+    legs = [{"symbol": calls[0], "side": "buy"}, {"symbol": calls[1], "side": "sell"}]
+    listed = [{"symbol": symbol} for page in EXAMPLE["PAGES"] for symbol, *_ in page]
+    group = {"code": "ES", "tick": 0.25, "instruments": listed, "strategies": [{"symbol": "V", "legs": legs}]}
+
+    class WithStrategy(FixQuoter):
+        async def quote(self, entries, reset):
+            await super().quote([QuoteEntry("V", 14, 150, 16, 150, "v"), *entries], reset)
+
+    async with sitting("gap-recovery", config={"group": [group]}) as (server, judging):
+        quoting = asyncio.create_task(
+            WithStrategy(HOST, server.ports["fix_port"], "MM1", INTERVAL, "4.2").run()
+        )
+        assert exit_code(await judging) == 0
+        quoting.cancel()
+        await asyncio.wait([quoting])
+        traded = {each.symbol for each in await server.call("trades", {})}
+    assert traded and "V" not in traded and len(traded) == 1

@@ -151,7 +151,7 @@ SOUND_QUOTERS = {
     "learns of a block only from a rejection": Copy("cme", {"if is_notice or is_blocked:": "if is_blocked:"}),
     "takes 7 s to start": Copy("standard", {MAIN: MAIN + "    __import__('time').sleep(7)\n"}),
     "takes 7 s to reconnect": Copy("mx", {"asyncio.sleep(2 * self.interval)": "asyncio.sleep(7)"}),
-    "knows no backup gateway": Copy("cme", {"if flags.backup_port else": "if False else"}),
+    "knows no backup gateway": Copy("cme", {"backup_port or port": "port"}),
     "quotes one series": Copy("standard", {"for page in PAGES:\n": "for page in [PAGES[0][:1]]:\n"}),
     "resets its numbers, as its venue does": Copy(
         "standard",
