@@ -41,6 +41,8 @@ def test_nothing_is_asked_that_a_correct_quoter_could_not_survive():
         assert not kinds & {"lost_fill", "garbled_fill", "skipped_number", "cut_at_fill", "cut_resend"}
         assert "disconnect" not in kinds or kinds <= {
             "disconnect",
+            "failover",
+            "series_halt",
             "trigger",
             "halt",
             "delay",
