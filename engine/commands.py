@@ -14,6 +14,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 from quotepit.engine.refusals import Refusal
+from quotepit.engine.rules import QuotingRules
 from quotepit.engine.specs import GroupState, Instrument, OnDisconnect, TraderSpec
 from quotepit.protection.limits import Settings
 
@@ -422,6 +423,8 @@ class Connect(TraderCommand):
     answers_requests: bool = True
     # See `Terms.channel`.
     channel: str = ""
+    # In place of the rules of the session's profile.
+    rules: QuotingRules | None = None
 
 
 @dataclass(slots=True)

@@ -304,3 +304,4 @@ class UnderlyingMoved(Event):
 @dataclass(slots=True)
 class DayStarted(Event):
     day_number: int
+    new_week: bool = False

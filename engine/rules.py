@@ -34,6 +34,12 @@ class QuotingRules:
     limits_cancel_entries: bool = False
     # If not, an incoming quote's instruction does not count, and a self-match cancels the resting side.
     quotes_choose_self_match: bool = True
+    # Each entry names its own set, so a message may return to one. Only where quote ids are unique.
+    may_repeat_set_ids: bool = False
+    # An order's id is free again once that order has finished.
+    reuses_client_ids: bool = False
+    # A lost connection also cancels the orders that would end with the day.
+    disconnect_cancels_day_orders: bool = False
 
 
 BULK_QUOTING_RULES: Final = QuotingRules(

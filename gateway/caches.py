@@ -17,7 +17,7 @@ class ColumnCache(Generic[Key, Value]):
         self._compute = compute
         self.known: dict[Key, Value] = {}
 
-    def convert(self, column: list[Key]) -> Sequence[Value]:
+    def convert(self, column: Sequence[Key]) -> Sequence[Value]:
         known, first = self.known, column[0]
         try:
             # Sizes seldom vary, and comparing is cheaper than hashing.

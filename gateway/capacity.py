@@ -68,3 +68,8 @@ MAX_CLOCK_ADVANCE_SECONDS: Final = 366 * 86_400
 MAX_MARKET_TIME_NS: Final = 7_258_118_400 * SECOND_NS
 # For each session's conduct: undelivered fills, and likewise garbled messages.
 LOST_MESSAGES_TRACKED: Final = 10_000
+
+MAX_ILINK_FRAME_BYTES: Final = 16_384
+ILINK_UUIDS_KEPT: Final = 100
+MAX_PARTIES_PER_FIRM: Final = 2500
+MAX_RETRANSMIT_MESSAGES: Final = 2500

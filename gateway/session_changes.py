@@ -79,7 +79,9 @@ def _check_groups(hub: Hub, codes: list[str]) -> None:
 
 def _specs(hub: Hub, name: str, stored: Mapping[str, Any]) -> tuple[SessionSpec, TraderSpec]:
     venue = hub.spec
-    keys = SessionKeys.model_validate({key: value for key, value in stored.items() if key != "password_hash"})
+    is_secret_lost = stored.get("secret") == ""
+    left_out = {"password_hash", "secret"} if is_secret_lost else {"password_hash"}
+    keys = SessionKeys.model_validate({key: value for key, value in stored.items() if key not in left_out})
     spec = changed_session(venue.sessions.get(name, venue.default_session), keys, venue.profile)
     if spec.profile not in venue.profile_rules:
         raise OperationError(
@@ -88,7 +90,9 @@ def _specs(hub: Hub, name: str, stored: Mapping[str, Any]) -> tuple[SessionSpec,
     if spec.copies_of is not None and not spec.is_drop_copy:
         raise OperationError("copies_of needs drop_copy = true")
     trader = venue.market.sessions.get(name, venue.market.default_trader)
-    spec = replace(spec, password_hash=stored.get("password_hash"))
+    spec = replace(
+        spec, password_hash=stored.get("password_hash"), secret=b"" if is_secret_lost else spec.secret
+    )
     return spec, changed_trader(trader, keys, venue.profile_rules[spec.profile])
 
 

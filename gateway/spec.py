@@ -42,6 +42,10 @@ class SessionSpec:
     cancel_logout_rate: int | None = None
     # In place of `password`, for one that an operation set: the data folder holds no more than this.
     password_hash: str | None = None
+    # For iLink 3. An empty secret is one that an operation set, and that a restart has lost.
+    access_key: str | None = None
+    secret: bytes | None = field(default=None, repr=False)
+    terminates_failed_logon: bool = False
 
     def accepts_password(self, given: bytes) -> bool:
         if self.password_hash is not None:

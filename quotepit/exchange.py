@@ -45,6 +45,8 @@ class _Setup:
         start_time: datetime | str | None = None,
         sample: str | None = None,
         backup_fix_port: int | None = None,
+        ilink_port: int | None = None,
+        backup_ilink_port: int | None = None,
     ) -> None:
         """`config` is a venue file, or its contents as a mapping. Port 0 picks a free port.
 
@@ -55,6 +57,7 @@ class _Setup:
             config, profile, auto_list, start_time=start_time, sample=sample, data_dir=folder
         )
         given = {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port}
+        given |= {"ilink": ilink_port, "backup_ilink": backup_ilink_port}
         ports = wire_ports(self._spec.profile, given, use_free_ports=True)
         self._options = ServerOptions(host, ports, http_port, manual_clock, token, folder, fsync)
         self._started: Server | None = None
@@ -73,6 +76,14 @@ class _Setup:
     @property
     def backup_fix_port(self) -> int | None:
         return self._server.ports["backup_fix_port"]
+
+    @property
+    def ilink_port(self) -> int | None:
+        return self._server.ports["ilink_port"]
+
+    @property
+    def backup_ilink_port(self) -> int | None:
+        return self._server.ports["backup_ilink_port"]
 
     @property
     def http_port(self) -> int | None:

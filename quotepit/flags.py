@@ -37,6 +37,8 @@ HostFlag = Annotated[str, flag("host", "The address to listen on.")]
 FixPortFlag = Annotated[int, port_flag("fix-port", "For FIX 4.2, 4.4 and 5.0 SP2.")]
 SailPortFlag = Annotated[int | None, port_flag("sail-port", "Turns SAIL on; under mx it is on, at 9879.")]
 BackupFixPortFlag = Annotated[int | None, port_flag("backup-fix-port", "Turns a backup FIX gateway on.")]
+ILinkPortFlag = Annotated[int | None, port_flag("ilink-port", "Turns CME's iLink 3 on.")]
+BackupILinkPortFlag = Annotated[int | None, port_flag("backup-ilink-port", "Turns its backup gateway on.")]
 HttpPortFlag = Annotated[int, port_flag("http-port", "For the console and the control API.")]
 ReadyFileFlag = Annotated[Path | None, flag("ready-file", "Write the ports here, as JSON, once listening.")]
 

@@ -85,8 +85,11 @@ def retire(market: Market, order: Order) -> None:
 
 def forget(market: Market, order: Order) -> None:
     del market.orders[order.order_id]
+    by_client_id = order.trader.orders_by_client_id
     for client_id in order.client_ids:
-        order.trader.orders_by_client_id.pop(client_id, None)
+        # A later order may have taken the id.
+        if by_client_id.get(client_id) is order:
+            del by_client_id[client_id]
     if market.changes is not None:
         market.changes.orders.add(order.order_id)
 

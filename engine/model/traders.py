@@ -11,6 +11,7 @@ from quotepit.engine.model.book import Book, Order, Slot
 from quotepit.engine.model.indexes import OrderIndex, QuoteIndex
 from quotepit.engine.model.listing import Group
 from quotepit.engine.refusals import Refused
+from quotepit.engine.rules import QuotingRules
 from quotepit.engine.specs import TraderSpec, security_type
 from quotepit.protection.guard import Guard
 from quotepit.protection.limits import Settings
@@ -79,6 +80,8 @@ class Trader:
         self.session = trader_id
         self.spec = spec
         self.rules = spec.rules
+        # Those that its wire has under every profile, if it has any.
+        self.wire_rules: QuotingRules | None = None
         self.connected = False
         # Those of its sessions that are logged on.
         self.channels: set[str] = set()

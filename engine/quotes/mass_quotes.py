@@ -105,7 +105,8 @@ class _Message:
             if not self.trader.used_quote_ids.are_new([command.quote_id]):
                 raise Refused("duplicate", f"quote id {command.quote_id!a} was used today; each must be new")
             self.trader.used_quote_ids.add_new([command.quote_id])
-            if len(command.sets) > 1 and len({s.terms.set_id for s in command.sets}) < len(command.sets):
+            sets = () if rules.may_repeat_set_ids else command.sets
+            if len(sets) > 1 and len({each.terms.set_id for each in sets}) < len(sets):
                 raise Refused("duplicate", "two sets have one id; each must be unique in its message")
         if not count:
             if not command.reset_protection:

@@ -30,6 +30,7 @@ from quotepit.engine.records.rows import (
 )
 from quotepit.engine.records.underlyings import restore_underlyings
 from quotepit.engine.refusals import Refused
+from quotepit.engine.rules import QuotingRules
 from quotepit.engine.specs import GroupState, Instrument, Leg, SeriesState
 from quotepit.engine.strategies import check_leg_count, check_legs
 from quotepit.engine.trading import orders
@@ -85,6 +86,7 @@ def _read_records(market: Market, read: Callable[[str], Iterable[Any]]) -> None:
     for record in read("trader"):
         trader = market.trader(record["id"])
         trader.connected = record["connected"]
+        trader.wire_rules = QuotingRules(**record["wire_rules"]) if record.get("wire_rules") else None
         if not is_venue_trader(trader.id):
             apply_session_settings(
                 market, trader, record["session"], record["bulk_quoting"], record["basic_protection_only"]
@@ -248,7 +250,8 @@ def _restore_order(market: Market, row: OrderRow) -> Order:
         market.has_follow_ups |= order.is_waiting
     market.orders[order.order_id] = order
     for client_id in order.client_ids:
-        if client_id:
+        holder = trader.orders_by_client_id.get(client_id)
+        if client_id and (holder is None or holder.status != "open"):
             trader.orders_by_client_id[client_id] = order
     if order.status != "open":
         order.expires_ns, order.last_day = row.expires_ns, row.last_day

@@ -1,6 +1,7 @@
 """Turning what commands have changed into records."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 from quotepit.engine import capacity
@@ -113,6 +114,7 @@ def _trader_record(trader: Trader) -> dict[str, Any]:
         "connected": trader.connected,
         "bulk_quoting": trader.bulk_quoting,
         "basic_protection_only": trader.basic_protection_only,
+        "wire_rules": None if trader.wire_rules is None else asdict(trader.wire_rules),
     }
 
 

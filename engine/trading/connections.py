@@ -1,6 +1,8 @@
 """A trader's logon, and what the end of its connection cancels."""
 
-from quotepit.engine.commands import Connect, Disconnect, DisconnectAll, SetTraderSpec, Terms
+from typing import get_args
+
+from quotepit.engine.commands import Connect, Disconnect, DisconnectAll, SetTraderSpec, Terms, TimeInForce
 from quotepit.engine.events import QuotesRemoved
 from quotepit.engine.fills import executions, protecting
 from quotepit.engine.fills.removal import clear_side, remove_quotes
@@ -14,7 +16,7 @@ def apply_session_settings(
 ) -> None:
     trader.session, trader.bulk_quoting, trader.basic_protection_only = session, bulk_quoting, basic_only
     trader.spec = market.trader_spec(session)
-    trader.rules = BULK_QUOTING_RULES if bulk_quoting else trader.spec.rules
+    trader.rules = BULK_QUOTING_RULES if bulk_quoting else trader.wire_rules or trader.spec.rules
     protecting.refresh_limits(market, trader)
     market.touch_trader(trader)
 
@@ -32,6 +34,7 @@ def connect(market: Market, command: Connect) -> None:
     trader = market.trader(command.trader)
     trader.connected, trader.answers_requests = True, command.answers_requests
     trader.channels.add(command.channel)
+    trader.wire_rules = command.rules
     apply_session_settings(
         market, trader, command.session, command.bulk_quoting, command.basic_protection_only
     )
@@ -73,8 +76,13 @@ def disconnect(market: Market, command: Disconnect) -> None:
         if count and trader.rules.reports_disconnect_at_logon:
             unreported = maker_group.unreported_at_disconnect
             unreported[channel] = unreported.get(channel, 0) + count
+    ending: tuple[TimeInForce, ...] = (
+        get_args(TimeInForce) if setting == "quotes_and_orders" else ("session",)
+    )
+    if trader.rules.disconnect_cancels_day_orders and command.cancel is None and setting != "nothing":
+        ending = ("session", "day", "ioc", "fok")
     for order in list(trader.open_orders.values()):
-        if (setting == "quotes_and_orders" or order.time_in_force == "session") and is_its_own(order.terms):
+        if order.time_in_force in ending and is_its_own(order.terms):
             executions.cancel(market, order, "disconnect")
 
 

@@ -196,7 +196,8 @@ def _open_order(market: Market, command: CancelOrder | ReplaceOrder) -> Order | 
             raise Refused.of(command.refusal)
         if order.status != "open":
             raise Refused("too_late", f"the order is {order.status} already")
-        if command.client_id != order.client_ids[-1]:
+        own_ids = order.client_ids if trader.rules.reuses_client_ids else order.client_ids[-1:]
+        if command.client_id not in own_ids:
             check_new_client_id(trader, command.client_id)
     except Refused as refused:
         market.events.append(RequestRefused(trader.id, refused.refusal, executions.order_state(order)))
@@ -209,7 +210,7 @@ def _rename(order: Order, client_id: str) -> str:
     original, by_client_id = order.client_ids[-1], order.trader.orders_by_client_id
     if client_id and client_id != original:
         by_client_id[client_id] = order
-        order.client_ids += (client_id,)
+        order.client_ids = (*(each for each in order.client_ids if each != client_id), client_id)
         if len(order.client_ids) > capacity.CLIENT_IDS_KEPT_PER_ORDER:
             by_client_id.pop(order.client_ids[0], None)
             order.client_ids = order.client_ids[1:]

@@ -9,8 +9,12 @@ from quotepit.engine.valuation.bands import check_band, check_band_around
 
 
 def check_new_client_id(trader: Trader, client_id: str) -> None:
-    if client_id in trader.orders_by_client_id:
+    if (earlier := trader.orders_by_client_id.get(client_id)) is None:
+        return
+    if not trader.rules.reuses_client_ids:
         raise Refused("duplicate", f"order id {client_id!a} was used today; each must be new")
+    if earlier.status == "open":
+        raise Refused("duplicate", f"order id {client_id!a} is that of an order that is still working")
 
 
 def check_state(book: Book, needs_trading: bool, needs_opening: bool) -> None:

@@ -151,6 +151,6 @@ def begin_day(market: Market, trading_day: int, new_week: bool) -> None:
             trader.limits_chosen.clear()
             trader.advanced.clear()
         protecting.refresh_limits(market, trader)
-    market.events.append(DayStarted(None, market.day_number))
+    market.events.append(DayStarted(None, market.day_number, new_week))
     for group in groups:
         change_state(market, group, "pre_open")

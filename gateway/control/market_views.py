@@ -114,7 +114,7 @@ def session_view(session: Session) -> views.Session:
         session.logged_on,
         None if session.connection is None else session.connection.peer,
         session.committed_next_in,
-        session.sent.next_number,
+        session.next_out,
         session.logons,
         None if session.connection is None else "backup" if session.connection.is_backup else "primary",
     )

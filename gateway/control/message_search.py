@@ -32,7 +32,7 @@ def text_matcher(log: MessageLog, wires: Mapping[str, Wire], text: str) -> Calla
         if any(wanted in note.lower() for note in notes):
             return True
         # The log shows the byte that separates fields as a bar.
-        place = data.replace(b"\x01", b"|").lower().rfind(raw)
+        place = 0 if wires[wire].is_binary else data.replace(b"\x01", b"|").lower().rfind(raw)
         if place < 0:
             return False
         if place > _BYTES_CHECKED:

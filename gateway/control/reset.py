@@ -55,5 +55,6 @@ def _forget_sessions(hub: Hub) -> None:
         # Sessions are full of circles, which only a garbage collection frees. Their messages go now.
         session.sent.reset()
     hub.sessions.by_key.clear()
+    hub.for_wires.for_sessions.shared.clear()
     hub.dispatcher.recipients.clear()
     hub.dispatcher.observers.clear()

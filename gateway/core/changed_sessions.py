@@ -14,4 +14,9 @@ class ChangedSessions:
 
     def take_records(self, everything: bool = False) -> Iterator[Record]:
         names, self.unsaved = set(self.keys) if everything else self.unsaved, set()
-        return (("changed_session", name, [name, self.keys[name]]) for name in names)
+        return (("changed_session", name, [name, _without_secret(self.keys[name])]) for name in names)
+
+
+def _without_secret(keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A signature cannot be checked against a hash, so only the fact that there was a secret is stored."""
+    return {**keys, "secret": ""} if keys.get("secret") else keys

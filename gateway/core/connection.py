@@ -146,6 +146,10 @@ class Connection(ABC):
         return self.claimed_name or self.peer if self.session is None else self.session.name
 
     @property
+    def awaits_logon(self) -> bool:
+        return self.session is None
+
+    @property
     def takes_input(self) -> bool:
         return self.state in ("reading", "awaiting_handover")
 
@@ -169,7 +173,7 @@ class Connection(ABC):
             return
         if self.state == "awaiting_handover":
             self._guarded(self._try_logon_again, now_ns)
-        elif self.session is None and now_ns - self.opened_ns >= capacity.LOGON_TIMEOUT_NS:
+        elif self.awaits_logon and now_ns - self.opened_ns >= capacity.LOGON_TIMEOUT_NS:
             seconds = capacity.LOGON_TIMEOUT_NS // capacity.SECOND_NS
             self._guarded(self.refuse, f"no whole logon message within the limit of {seconds} s")
         else:

@@ -6,12 +6,12 @@ wire fills in the abstract methods, and a `Connection` carries the bytes while t
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import Any, Final, Protocol
 
-from quotepit.engine.commands import CancelQuotes, MassQuote, MassQuoteRun
+from quotepit.engine.commands import CancelQuotes, Command, MassQuote, MassQuoteRun
 from quotepit.engine.events import Event
 from quotepit.engine.queries import house_hit, sides_cancelled_by
 from quotepit.engine.refusals import Refusal
@@ -47,6 +47,8 @@ class SessionContext:
     faults: Faults
     recorder: Recorder
     pending: Pending
+    # By wire: what its sessions have in common. It goes when a reset forgets the sessions.
+    shared: dict[str, Any] = field(default_factory=dict)
 
 
 class Outlet(Protocol):
@@ -212,6 +214,11 @@ class Session(ABC):
         self.context.recorder.add("logout", self.key)
         self.disconnect_traders()
 
+    @property
+    def next_out(self) -> int:
+        """The sequence number that its next message will carry."""
+        return self.sent.next_number
+
     def adopt(self, spec: SessionSpec) -> None:
         """Its settings were changed, in ways that can apply while it is logged on."""
         self.spec = spec
@@ -238,15 +245,18 @@ class Session(ABC):
             )
 
     def handle(self, step: Step) -> None:
-        command = step.command
-        if command is not None:
-            if self._faults.active and self._faults.concern(self.name):
-                if isinstance(command, MassQuote):
-                    command.slow_reason = "fault"
-                self._faults.spoil(command, self.name, partial(self.entry_at, step))
-                if isinstance(command, CancelQuotes | MassQuote):
-                    self._fill_before_cancel(command)
-            self.dispatcher.execute(command, self, step)
+        if step.command is not None:
+            self.execute(step, step.command)
+
+    def execute(self, step: Step, command: Command) -> list[Event]:
+        """The command that a message asks for, as far as faults allow."""
+        if self._faults.active and self._faults.concern(self.name):
+            if isinstance(command, MassQuote):
+                command.slow_reason = "fault"
+            self._faults.spoil(command, self.name, partial(self.entry_at, step))
+            if isinstance(command, CancelQuotes | MassQuote):
+                self._fill_before_cancel(command)
+        return self.dispatcher.execute(command, self, step)
 
     def entry_at(self, step: Step, position: int) -> int | None:
         """The index among the command's entries of the message's entry at `position`, counted from 1."""

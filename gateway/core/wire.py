@@ -31,6 +31,8 @@ class Wire(ABC):
     uses_tls = False
     # Whether it can listen on a second port, as `backup_fix_port`.
     has_backup = False
+    # Whether its bytes say nothing to a search for text until they are decoded.
+    is_binary = False
 
     async def listen(self, context: ConnectionContext, host: str, port: int) -> Listener:
         """Start serving. This is for TCP; a wire on UDP overrides it. Raises `ConfigError`."""

@@ -282,7 +282,7 @@ class SailSession(Session):
 
     def _run(self, step: Step, command: commands.Command) -> None:
         step.command = command
-        Session.handle(self, step)
+        self.execute(step, command)
 
     def _command(self, message: Mapping[str, Any]) -> commands.Command:
         kind, trader, group = message["type"], message["trader"], message["group"]

@@ -38,7 +38,9 @@ def explain_one(mistake: Mapping[str, Any], model: type[BaseModel]) -> str:
         text = mistake["msg"].removeprefix("Value error, ").replace("Input should", "must")
         text = re.sub(r"a valid dictionary.*", "a table", text)
         given = mistake["input"]
-        is_shown = not (isinstance(given, dict | list) or is_too_long(given) or "password" in where)
+        is_shown = not (
+            isinstance(given, dict | list) or is_too_long(given) or "password" in where or "secret" in where
+        )
         if is_shown and f"{given}" not in text:
             text += f", not {str(given)[:60]!r}"
     return f"{where}: {text}" if where else text

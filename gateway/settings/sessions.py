@@ -1,5 +1,6 @@
 """A session's settings, as the venue file and the operations both take them."""
 
+from base64 import b64decode
 from dataclasses import replace
 from typing import Annotated, Any, Final, Literal
 
@@ -14,7 +15,7 @@ from quotepit.gateway.settings.values import Count, Model, Name
 from quotepit.gateway.spec import SessionSpec, StatusQuoteId
 
 # No log, view or recording shows their values.
-SECRET_KEYS: Final = frozenset({"password"})
+SECRET_KEYS: Final = frozenset({"password", "secret"})
 # By key: the field of `SessionSpec` that takes its value as it is.
 _SESSION_FIELDS: Final = {
     **{
@@ -23,6 +24,8 @@ _SESSION_FIELDS: Final = {
     },
     "sail_heartbeat": "heartbeat_seconds",
     "password": "password",
+    "access_key": "access_key",
+    "ilink_terminate": "terminates_failed_logon",
     "drop_copy": "is_drop_copy",
 }
 
@@ -31,6 +34,19 @@ def _clients_name(name: str) -> str:
     if is_venue_trader(name):
         raise ValueError("comp_id may not start with a bracket: those names are the venue's own")
     return name
+
+
+def decode_secret(text: str) -> bytes:
+    """As CME hands it out: base64url, with or without its padding."""
+    try:
+        return b64decode(text + "=" * (-len(text) % 4), altchars=b"-_", validate=True)
+    except ValueError:
+        raise ValueError("must be base64url, as CME gives it") from None
+
+
+def _secret(text: str) -> str:
+    decode_secret(text)
+    return text
 
 
 CompId = Annotated[Name, AfterValidator(_clients_name)]
@@ -61,12 +77,15 @@ class SharedKeys(Model):
     timestamp_decimals: Literal[0, 3, 6, 9] = 3
     rate_limit: RateSettings | None = None
     sail_heartbeat: Annotated[int, Field(ge=1, le=3600)] = 30
+    ilink_terminate: bool = False
     protection: ProtectionSettings | None = None
     group_protection: dict[str, ProtectionSettings] = Field(default_factory=dict)
 
 
 class SessionKeys(SharedKeys):
     password: Annotated[str, Field(min_length=1)] | None = None
+    access_key: Annotated[str, Field(pattern="^[ -~]{1,20}$")] | None = None
+    secret: Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_secret)] | None = None
     groups: list[Name] | None = None
     drop_copy: bool = False
     copies_of: list[Name] | None = None
@@ -89,6 +108,8 @@ def changed_session(spec: SessionSpec, keys: SharedKeys, default_profile: str) -
             }
     if isinstance(keys, SessionKeys) and "copies_of" in given:
         changes["copies_of"] = None if keys.copies_of is None else frozenset(keys.copies_of)
+    if isinstance(keys, SessionKeys) and "secret" in given:
+        changes["secret"] = None if keys.secret is None else decode_secret(keys.secret)
     return replace(spec, **changes)
 
 

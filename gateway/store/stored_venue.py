@@ -34,7 +34,7 @@ _STORED_FIELDS: Final[Mapping[type, str]] = {
     VenueSpec: "market profile comp_id default_session sessions profile_rules",
     SessionSpec: "profile reset_on_logon timestamp_decimals status_quote_id reject_rate logout_rate "
     "is_drop_copy copies_of heartbeat_seconds sub_id_sessions strict reads_instructions "
-    "order_reject_rate order_logout_rate cancel_reject_rate cancel_logout_rate",
+    "order_reject_rate order_logout_rate cancel_reject_rate cancel_logout_rate terminates_failed_logon",
     MarketSpec: "groups protection default_trader sessions auto_list time_zone schedule",
     GroupSpec: "code ticks multiplier pro_rata state negative_prices protection minimum maximum "
     "product_line opening restricted instruments expiry_time underlying obligations strategies legging "
@@ -48,7 +48,8 @@ _STORED_FIELDS: Final[Mapping[type, str]] = {
     QuotingRules: "default_response_level max_entries one_group_per_message one_entry_per_instrument "
     "fixed_entry_ids zero_price_cancels_resting unique_quote_ids quotes_in_pre_open reports_each_quote "
     "reports_disconnect_at_logon pre_open_cancels_quotes reports_groups_without_quotes acknowledges_requests "
-    "cancels_by_side limits_cancel_entries quotes_choose_self_match",
+    "cancels_by_side limits_cancel_entries quotes_choose_self_match may_repeat_set_ids reuses_client_ids "
+    "disconnect_cancels_day_orders",
     Schedule: "pre_open open close weekdays",
 }
 

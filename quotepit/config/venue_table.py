@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from quotepit.config.venue_schema import VenueFile
+from quotepit.gateway.settings.sessions import SECRET_KEYS
 from quotepit.registry import DEFAULT_PROFILE
 
 
@@ -27,8 +28,9 @@ def venue_table(
     for session in (table.get("session_defaults") or {}, *table.get("session", ())):
         if session.get("dictionary"):
             session["dictionary"] = [str(folder / name) for name in session["dictionary"]]
-        if session.pop("password", None):
-            remarks.append(f"Not saved: the password of {session['comp_id']}.")
+        for key in sorted(SECRET_KEYS):
+            if session.pop(key, None):
+                remarks.append(f"Not saved: the {key} of {session['comp_id']}.")
     if only_groups:
         remarks.append(f"Not saved: the venue served only the groups {', '.join(only_groups)}.")
     return table, remarks

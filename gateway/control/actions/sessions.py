@@ -106,7 +106,7 @@ class SessionActions(Actions):
         """Cut the primary gateway's connections, and refuse new ones there. Returns how many were cut."""
         failover = self._hub.failover
         if not failover.wires:
-            raise OperationError("the venue has no backup gateway; start it with --backup-fix-port")
+            raise OperationError("the venue has no backup gateway; give it one, as with --backup-fix-port")
         self._switch_gateway(to_backup=True)
         return sum(connection.fail_over() for connection in list(self._hub.connections.open))
 

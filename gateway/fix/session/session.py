@@ -146,7 +146,7 @@ class FixSession(Session):
             return
         if self._rates and self._exceeds_rate(step):
             return
-        Session.handle(self, step)
+        self.execute(step, command)
         if type(command) is commands.Quote and command.terms.kind == "indicative":
             self._hint_if_indicative_by_default(step)
 

@@ -175,7 +175,10 @@ def test_every_setting_is_stored_or_left_out_on_purpose():
         if field.name not in stored.split()
     }
     # A replay has no use for the last two: its records have their times, and its settings the series.
-    secrets, made_while_running = {"password", "password_hash", "tls"}, {"changed_sessions"}
+    secrets, made_while_running = (
+        {"password", "password_hash", "access_key", "secret", "tls"},
+        {"changed_sessions"},
+    )
     assert left_out == secrets | made_while_running | {"dictionary", "describe", "start_ns", "sample_day"}
     # A strategy's legs are stored beside its row.
     assert set(Instrument._fields) == {*rows.InstrumentRow._fields, "legs"}

@@ -1,0 +1,1 @@
+"""iLink 3's business messages, to commands and from events."""

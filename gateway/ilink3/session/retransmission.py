@@ -1,0 +1,65 @@
+"""Answering a Retransmit Request."""
+
+from collections.abc import Iterator
+from typing import Final
+
+from quotepit.gateway.capacity import MAX_RETRANSMIT_MESSAGES
+from quotepit.gateway.core.sent import SentMessages
+from quotepit.gateway.ilink3.codec import admin
+from quotepit.gateway.ilink3.codec.codes import Rejected, RetransmitError
+from quotepit.gateway.ilink3.codec.framing import BODY_AT, REPLIES, frame, template_of
+from quotepit.gateway.ilink3.session.logon import MAX_REQUEST_AGE_NS
+from quotepit.gateway.ilink3.session.uuids import Uuids
+from quotepit.gateway.sbe.blocks import Values
+
+_REQUIRED: Final = {
+    "UUID": RetransmitError.NO_UUID,
+    "RequestTimestamp": RetransmitError.NO_TIMESTAMP,
+    "FromSeqNo": RetransmitError.NO_FIRST_NUMBER,
+    "MsgCount": RetransmitError.NO_COUNT,
+}
+
+
+def places_asked_for(request: Values, uuids: Uuids, sent: SentMessages, wall_ns: int) -> range:
+    """Raises `Rejected`."""
+    for name, code in _REQUIRED.items():
+        if not request[name]:
+            raise Rejected(code, f"{name} is missing")
+    if wall_ns - request["RequestTimestamp"] > MAX_REQUEST_AGE_NS:
+        raise Rejected(RetransmitError.BAD_TIMESTAMP, "RequestTimestamp is more than 5 s old")
+    places = uuids.places(request["LastUUID"] or uuids.current, sent.next_number)
+    if request["UUID"] != uuids.current or places is None:
+        which = "LastUUID" if places is None else "UUID"
+        raise Rejected(RetransmitError.UNKNOWN_UUID, f"{which} is not this session's")
+    first, count = request["FromSeqNo"], request["MsgCount"]
+    if count > MAX_RETRANSMIT_MESSAGES:
+        raise Rejected(RetransmitError.TOO_MANY, f"ask for at most {MAX_RETRANSMIT_MESSAGES} at a time")
+    asked = places[first - 1 : first - 1 + count]
+    if len(asked) < count:
+        raise Rejected(RetransmitError.OUT_OF_RANGE, f"the last message under that UUID is {len(places)}")
+    if asked[0] < sent.oldest_kept:
+        raise Rejected(RetransmitError.OUT_OF_RANGE, "the first of those is no longer kept")
+    return asked
+
+
+def sent_again(data: bytes) -> bytes:
+    at = BODY_AT + REPLIES[template_of(data)].root.fields["PossRetransFlag"].offset
+    return data[:at] + b"\x01" + data[at + 1 :]
+
+
+def retransmitted(kept: Iterator[tuple[int, bytes]], asked: range, request: Values) -> Iterator[bytes]:
+    """A Sequence stands for each run of numbers that has no messages, and gives the number after it."""
+
+    def gap_fill(place: int) -> bytes:
+        number, uuid = request["FromSeqNo"] + place - asked.start, request["LastUUID"] or request["UUID"]
+        return frame(admin.SEQUENCE.encode(UUID=uuid, NextSeqNo=number, FaultToleranceIndicator=1))
+
+    expected = asked.start
+    for place, data in kept:
+        if data:
+            if place > expected:
+                yield gap_fill(place)
+            yield sent_again(data)
+            expected = place + 1
+    if expected < asked.stop:
+        yield gap_fill(asked.stop)
