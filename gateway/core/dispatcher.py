@@ -15,6 +15,7 @@ from quotepit.engine.events import (
     GroupStateChanged,
     InstrumentsListed,
     InstrumentStateChanged,
+    PositionSettled,
     QuotesRemoved,
     RequestRefused,
     Trade,
@@ -151,8 +152,7 @@ class Dispatcher:
             try:
                 if event.owner is None:
                     if type(event) in _BROADCASTS:
-                        if type(event) is not InstrumentsListed:
-                            self.event_log.add(event)
+                        self.event_log.add(event)
                         for each in list(self._sessions.values()):
                             self._counters.attempt(partial(each.tell, event, None))
                 else:
@@ -175,6 +175,8 @@ class Dispatcher:
                 self.event_log.add(replace(event, quotes=()))
                 cause = event.trigger.counter
                 log(logging.INFO, "protection triggered", maker=event.owner, group=event.group, by=cause)
+            elif type(event) is PositionSettled:
+                self.event_log.add(event)
             elif type(event) is UnderlyingMoved:
                 self.reporter.price_history(event.group).add(event.time_ns, event.after.price)
         self.is_telling = was_telling

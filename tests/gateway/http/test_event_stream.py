@@ -243,10 +243,21 @@ def test_what_was_not_stored_is_never_told(tmp_path):
         assert [kind for kind, _ in reader] == ["ready", "end"]
 
 
-@pytest.mark.quotepit(backup_fix_port=0)
-def test_a_change_of_gateway_is_told_once(exchange):
+@pytest.mark.quotepit(backup_fix_port=0, sample="today", start_time="2027-01-15T15:00:00Z", manual_clock=True)
+def test_listings_failovers_and_settlements(exchange, fix):
+    call = "ES H7 C5500"
+    exchange.add_strategy([{"symbol": call, "side": "buy"}, {"symbol": "ES H7 C5525", "side": "sell"}], "V")
+    fix().order(call, "buy", "2@600")
+    exchange.sell(call, 2)
     exchange.fail_over()
     exchange.fail_over()
     exchange.fail_back()
-    events, _ = so_far(exchange)
-    assert [(kind, each["failed_over"]) for kind, each in events] == [("failover", True), ("failover", False)]
+    exchange.advance_clock(64 * 86_400)
+    events, _ = so_far(exchange, "after=0&kind=listing&kind=failover&kind=settlement")
+    assert [kind for kind, _ in events] == ["listing", "failover", "failover", "settlement", "settlement"]
+    listing, over, back, *settled = (values for _, values in events)
+    assert (listing["symbols"], over["failed_over"], back["failed_over"]) == (["V"], True, False)
+    assert {(each["trader"], each["outcome"]) for each in settled} == {
+        ("MM1", "exercised"),
+        ("(house)", "assigned"),
+    }
