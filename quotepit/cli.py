@@ -15,10 +15,12 @@ from typer.core import TyperGroup
 from quotepit.flags import (
     AutoListFlag,
     BackupFixPortFlag,
+    BackupILinkPortFlag,
     ConfigFlag,
     FixPortFlag,
     HostFlag,
     HttpPortFlag,
+    ILinkPortFlag,
     Profile,
     ProfileFlag,
     ReadyFileFlag,
@@ -116,6 +118,8 @@ def serve(
         _flag("sample", "'today' lists a sample with live expiries, an underlying and obligations."),
     ] = None,
     backup_fix_port: BackupFixPortFlag = None,
+    ilink_port: ILinkPortFlag = None,
+    backup_ilink_port: BackupILinkPortFlag = None,
 ) -> None:
     """Run the exchange."""
     # Until the venue is up: everything made on the way is kept, so collecting would only delay it.
@@ -138,7 +142,8 @@ def serve(
         sample=sample,
         data_dir=data_dir,
     )
-    ports = wire_ports(spec.profile, {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port})
+    given = {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port}
+    ports = wire_ports(spec.profile, given | {"ilink": ilink_port, "backup_ilink": backup_ilink_port})
     run(
         spec,
         ServerOptions(host, ports, http_port, manual_clock, token, data_dir, fsync),

@@ -103,7 +103,8 @@ def read_burst(frames: list[bytes], first: int, number: int) -> ILinkBurst | Non
     """The frames from `first` on that are alike, and count up from `number`."""
     if not frames[first].startswith(_START, HEADER_AT):
         return None
-    taken, quote_ids, counts = [], [], []
+    taken: list[bytes] = []
+    quote_ids, counts = [], []
     shared = None
     for data in islice(frames, first, None):
         if len(data) <= _HEAD.size:

@@ -149,7 +149,7 @@ def _client_id(values: Values) -> str:
     return client_id
 
 
-def _terms(request: Request, time_in_force: commands.TimeInForce, **more: int) -> commands.Terms:
+def _terms(request: Request, time_in_force: commands.TimeInForce, **more: int | None) -> commands.Terms:
     assert request.party is not None
     return terms_of(
         request.party, echo_of(request.values, request.party, time_in_force in ("gtc", "gtd"), **more)

@@ -1,4 +1,4 @@
-"""Party details: who is behind a business message. A firm registers them, or sends them before each message."""
+"""Party details: who is behind a business message. A firm registers them, or sends them each time."""
 
 from typing import Final
 

@@ -54,8 +54,9 @@ class Framer:
 
     def feed(self, data: bytes) -> tuple[list[bytes], BadFrame | None]:
         """The whole frames so far. A bad one is known by its first four bytes, so none of it is kept."""
-        data, frames, at = self._rest + data, [], 0
-        end = len(data)
+        frames: list[bytes] = []
+        data = self._rest + data
+        at, end = 0, len(data)
         while at + HEADER_AT <= end:
             length, encoding = _FRAMING.unpack_from(data, at)
             if encoding != _ENCODING or not BODY_AT <= length <= MAX_ILINK_FRAME_BYTES:

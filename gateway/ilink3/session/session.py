@@ -330,7 +330,11 @@ class ILinkSession(Session):
         party, layout = party or self._latest_party, replies.PARTY_DETAILS_DEFINITION_REQUEST_ACK
         groups = {name: party.values[name] for name in layout.groups} if party else {}
         self.reply(
-            layout, party and party.values, **groups, ListUpdateAction="A", PartyDetailsListReqID=party_id
+            layout,
+            party.values if party else None,
+            **groups,
+            ListUpdateAction="A",
+            PartyDetailsListReqID=party_id,
         )
 
     def is_registered(self, party_id: int) -> bool:
@@ -381,5 +385,6 @@ class ILinkSession(Session):
         if excess.logs_out and self.connection is not None:
             numbers = {"UUID": self._uuids.current, "RequestTimestamp": self._clock.item_ns}
             self.reply(admin.TERMINATE, **numbers, Reason=excess.text, ErrorCodes=Ending.MESSAGE_RATE)
+            self.send_gathered()
             self.connection.drop(excess.text)
         return True
