@@ -1,0 +1,136 @@
+"""The venue's MDP channel.
+
+Theory of operation
+
+    after each command:  the publisher turns what it did into messages
+    before the commit:   the batch's messages become numbered packets, and the store takes the last number
+    after the commit:    the packets go out on A and B and into the history, and the loops take their turn
+
+So no packet shows what a restart would forget, and no number is used twice. A loop begins only after the
+commit, when the publisher's state is exactly what the packets up to the last have said. Every tick ends in a
+batch, which is all the timer that heartbeats and loops need.
+"""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Final
+
+from quotepit.engine.events import Event
+from quotepit.engine.model.book import Book
+from quotepit.engine.model.market import Market
+from quotepit.gateway.capacity import MEBIBYTE, SECOND_NS
+from quotepit.gateway.core.clock import SocketTime
+from quotepit.gateway.core.session import SessionContext
+from quotepit.gateway.feed.channel import PACKET_RECORD, ChannelStatus
+from quotepit.gateway.logs import log
+from quotepit.gateway.mdp3 import layouts, loops
+from quotepit.gateway.mdp3.history import History
+from quotepit.gateway.mdp3.incremental import Delivery, IncrementalFeeds
+from quotepit.gateway.mdp3.packets import PACKET_HEADER, bodies_of, message, messages_in
+from quotepit.gateway.mdp3.publisher import Publisher
+from quotepit.gateway.mdp3.sender import Sender
+
+# Of one batch's messages. Only a long step of the manual clock under a living market comes near it.
+MAX_BATCH_BYTES: Final = 128 * MEBIBYTE
+# After a packet that a fault lost or holds, a heartbeat comes this soon, unless another packet does.
+_FAULT_HEARTBEAT_NS: Final = SECOND_NS // 4
+
+
+class MdpChannel:
+    name = "mdp"
+
+    def __init__(self, context: SessionContext, sender: Sender, address: str) -> None:
+        self.address, self.is_logged = address, False
+        self._clock, self._log, self._feed, self._sender = context.clock, context.messages, context.feed, sender
+        self._last_number = self._stored_number = context.dispatcher.stored_last_packet
+        self.history = History(self._last_number)
+        self._incremental = IncrementalFeeds(sender.send, context.faults, context.clock)
+        self._loops = {
+            "snapshots": loops.Loop(lambda: loops.snapshots(self._publisher, self._last_number)),
+            "definitions": loops.Loop(lambda: loops.all_definitions(self._publisher)),
+        }
+        self._heartbeat = message(layouts.ADMIN_HEARTBEAT)
+        # The current batch's.
+        self._bodies: list[bytes] = []
+        self._delivery = Delivery()
+        self._has_overflowed = False
+        self._last_sent_ns = self._next_turn_ns = self._clock.monotonic_ns()
+        self._publisher = Publisher(context.dispatcher.market, self._feed.watch_for_channel)
+        self._publisher.reset(with_definitions=True)
+
+    def observe(self, market: Market, events: Sequence[Event], changed: Iterable[Book]) -> None:
+        publisher = self._publisher
+        if market is not publisher.market:
+            self._publisher, self.is_logged = Publisher(market, self._feed.watch_for_channel), False
+            self._publisher.succeed(publisher)
+            self.reset(with_definitions=True)
+        elif events or changed:
+            publisher.observe(events, changed)
+            if publisher.size > MAX_BATCH_BYTES:
+                self._has_overflowed = True
+                publisher.take_messages()
+
+    def reset(self, with_definitions: bool = False) -> None:
+        self._publisher.reset(with_definitions)
+        for loop in self._loops.values():
+            loop.abandon()
+
+    def trade_entry_id(self, trade_id: int) -> int:
+        return self._publisher.trade_entries.id_of(trade_id)
+
+    def after_write(self, listener: Callable[[int], None]) -> None:
+        self._delivery.listeners.append(listener)
+
+    def end_batch(self) -> None:
+        if self._has_overflowed:
+            log(logging.WARNING, "one batch made too much market data, so the MDP channel is reset")
+            self._has_overflowed = False
+            self._publisher.take_messages()
+            self.reset(with_definitions=True)
+        self._bodies = list(bodies_of(self._publisher.take_messages()))
+        if not self._bodies:
+            patience_ns = _FAULT_HEARTBEAT_NS if self._incremental.needs_packet else loops.HEARTBEAT_NS
+            if self._clock.item_monotonic_ns - self._last_sent_ns >= patience_ns:
+                self._bodies = [self._heartbeat]
+        self._last_number += len(self._bodies)
+
+    def take_records(self) -> Iterator[tuple[str, str, Any]]:
+        if self._stored_number != self._last_number:
+            self._stored_number = self._last_number
+            yield PACKET_RECORD, "", self._last_number
+
+    def flush(self) -> None:
+        now_ns = self._clock.monotonic_ns()
+        if self._bodies or self._delivery.listeners:
+            self._send_batch(now_ns)
+        if now_ns >= self._next_turn_ns:
+            self._next_turn_ns = now_ns + loops.TURN_NS
+            for feed, loop in self._loops.items():
+                for number, body in loop.take_turn(now_ns):
+                    self._sender.send(feed, PACKET_HEADER.pack(number, self._clock.wall_ns()) + body)
+
+    def status(self) -> ChannelStatus:
+        history = self.history
+        return ChannelStatus(self.address, history.last, history.first, self._sender.errors, self.is_logged)
+
+    def close(self) -> None:
+        self._sender.close()
+
+    def _send_batch(self, now_ns: int) -> None:
+        bodies, delivery, self._bodies, self._delivery = self._bodies, self._delivery, [], Delivery()
+        time = SocketTime(self._clock.wall_ns(), now_ns)
+        numbered = enumerate(bodies, self.history.last + 1)
+        packets = [PACKET_HEADER.pack(number, time.wall_ns) + body for number, body in numbered]
+        if delivery.listeners:
+            delivery.unsent.update(packets)
+            delivery.tell_if_done(self._clock)
+        for packet, body in zip(packets, bodies, strict=True):
+            self._last_sent_ns = now_ns
+            self.history.add(packet)
+            was_sent = self._incremental.send(packet, delivery, is_heartbeat=body is self._heartbeat)
+            if self.is_logged:
+                # Each message is logged by itself, behind its packet's header, so that it has one type.
+                logged = [packet[: PACKET_HEADER.size] + each for each in messages_in(packet)]
+                self._log.add_all(self.name, self.name, "out", logged, time)
+                if not was_sent:
+                    self._log.mark_unsent(len(logged), "a fault lost its packet on both feeds")
