@@ -371,7 +371,8 @@ class Interest:
 class RequestQuotes(TraderCommand):
     """Asks the makers for quotes. Causes `QuotesRequested` for each who is connected and may quote.
 
-    `RequestAccepted` comes first, where the requester's rules ask for it.
+    `RequestAccepted` comes first, where the requester's rules ask for it. `RequestPublished` comes
+    last, unless the request is private.
     """
 
     request_id: str

@@ -213,6 +213,17 @@ class RequestAccepted(Event):
 
 
 @dataclass(slots=True)
+class RequestPublished(Event):
+    """A quote request that is not private, for market data. No trader is told."""
+
+    # As the makers see it.
+    request_id: str
+    # As in `RequestAccepted`. None where the requester's rules give it none.
+    number: int | None
+    interests: Sequence[tuple[Instrument, bool | None, int | None]]
+
+
+@dataclass(slots=True)
 class QuotesRequested(Event):
     request_id: str
     interests: Sequence[tuple[Instrument, bool | None, int | None]]

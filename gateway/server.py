@@ -44,6 +44,8 @@ class ServerOptions:
     fsync: bool = False
     # Only for a venue with a process and a core of its own.
     poll: bool = False
+    # By the wire's name: where its channel sends to, as HOST:PORT. The wire needs a port too.
+    channels: Mapping[str, str] = field(default_factory=dict)
 
 
 class Server:
@@ -91,7 +93,8 @@ class Server:
             wire = wires[name]
             if wire.name not in ports:
                 raise ConfigError(f"--backup-{wire.name}-port needs --{wire.name}-port")
-            context = replace(hub.for_wires, is_backup=name != wire.name)
+            address = self.options.channels.get(name, "")
+            context = replace(hub.for_wires, is_backup=name != wire.name, channel_address=address)
             self._listeners.append(listener := await wire.listen(context, self.options.host, port))
             self.ports[f"{name}_port"] = listener.port
             if f"backup_{name}" in ports and isinstance(listener, TcpListener):
@@ -112,6 +115,9 @@ class Server:
         if self._running is not None:
             self._running.cancel()
             await asyncio.wait([self._running])
+        if self.hub.dispatcher.channel is not None:
+            # Only now, so that its clients have seen the quotes go.
+            self.hub.dispatcher.channel.close()
         self.hub.warnings.log_all()
         if self.http is not None:
             await self.http.stop()

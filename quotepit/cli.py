@@ -21,6 +21,8 @@ from quotepit.flags import (
     HostFlag,
     HttpPortFlag,
     ILinkPortFlag,
+    MdpFlag,
+    MdpPortFlag,
     Profile,
     ProfileFlag,
     ReadyFileFlag,
@@ -120,6 +122,8 @@ def serve(
     backup_fix_port: BackupFixPortFlag = None,
     ilink_port: ILinkPortFlag = None,
     backup_ilink_port: BackupILinkPortFlag = None,
+    mdp: MdpFlag = None,
+    mdp_port: MdpPortFlag = None,
 ) -> None:
     """Run the exchange."""
     # Until the venue is up: everything made on the way is kept, so collecting would only delay it.
@@ -142,11 +146,13 @@ def serve(
         sample=sample,
         data_dir=data_dir,
     )
+    channels = {} if mdp is None else {"mdp": mdp}
     given = {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port}
-    ports = wire_ports(spec.profile, given | {"ilink": ilink_port, "backup_ilink": backup_ilink_port})
+    given |= {"ilink": ilink_port, "backup_ilink": backup_ilink_port, "mdp": mdp_port}
+    ports = wire_ports(spec.profile, given, channels=channels)
     run(
         spec,
-        ServerOptions(host, ports, http_port, manual_clock, token, data_dir, fsync),
+        ServerOptions(host, ports, http_port, manual_clock, token, data_dir, fsync, channels=channels),
         ready_file,
     )
 
@@ -299,6 +305,27 @@ def quickfix(
     )
     for path in written:
         print(f"wrote {path}")
+
+
+@config_app.command()
+def cme(
+    mdp: Annotated[str, typer.Option(help="As given to `serve`.", metavar="HOST:PORT")] = "127.0.0.1:14311",
+    mdp_port: Annotated[
+        int | None, typer.Option(help="The venue's port for TCP replay; by default PORT.", min=1, max=65535)
+    ] = None,
+    host: Annotated[str, typer.Option(help="Where the venue listens.")] = "127.0.0.1",
+    config: Annotated[
+        Path | None, typer.Option(help="The venue file, whose groups are the products.")
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path(),
+) -> None:
+    """Write config.xml for an MDP 3.0 handler, and MSGW_Config.xml for an iLink 3 client."""
+    from quotepit.config.cme_config import write_cme_config
+    from quotepit.config.venue_file import load_venue
+
+    for path in write_cme_config(out, load_venue(config, None, False).market, host, mdp, mdp_port):
+        print(f"wrote {path}")
+    print("MSGW_Config.xml has no place for a port, so give your iLink client the venue's --ilink-port.")
 
 
 def main() -> None:

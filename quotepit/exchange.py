@@ -47,19 +47,25 @@ class _Setup:
         backup_fix_port: int | None = None,
         ilink_port: int | None = None,
         backup_ilink_port: int | None = None,
+        mdp: str | None = None,
+        mdp_port: int | None = None,
     ) -> None:
         """`config` is a venue file, or its contents as a mapping. Port 0 picks a free port.
 
-        SAIL is on under the `mx` profile, or when `sail_port` is given.
+        SAIL is on under the `mx` profile, or when `sail_port` is given. MDP 3.0 is on when `mdp` says
+        where its feeds go, as "HOST:PORT".
         """
         folder = None if data_dir is None else Path(data_dir)
         self._spec = load_venue(
             config, profile, auto_list, start_time=start_time, sample=sample, data_dir=folder
         )
         given = {"fix": fix_port, "sail": sail_port, "backup_fix": backup_fix_port}
-        given |= {"ilink": ilink_port, "backup_ilink": backup_ilink_port}
-        ports = wire_ports(self._spec.profile, given, use_free_ports=True)
-        self._options = ServerOptions(host, ports, http_port, manual_clock, token, folder, fsync)
+        given |= {"ilink": ilink_port, "backup_ilink": backup_ilink_port, "mdp": mdp_port}
+        channels = {} if mdp is None else {"mdp": mdp}
+        ports = wire_ports(self._spec.profile, given, use_free_ports=True, channels=channels)
+        self._options = ServerOptions(
+            host, ports, http_port, manual_clock, token, folder, fsync, channels=channels
+        )
         self._started: Server | None = None
         self.host = host
 
@@ -84,6 +90,11 @@ class _Setup:
     @property
     def backup_ilink_port(self) -> int | None:
         return self._server.ports["backup_ilink_port"]
+
+    @property
+    def mdp_port(self) -> int | None:
+        """That of TCP replay. The feeds go to the address that `mdp` gave."""
+        return self._server.ports["mdp_port"]
 
     @property
     def http_port(self) -> int | None:
@@ -230,6 +241,8 @@ class AsyncExchange(_Setup):
     fail_back = _awaitable(Operations.fail_back)
     add_fault = _awaitable(Operations.add_fault)
     remove_fault = _awaitable(Operations.remove_fault)
+    reset_channel = _awaitable(Operations.reset_channel)
+    log_channel = _awaitable(Operations.log_channel)
     start_market = _awaitable(Operations.start_market)
     stop_market = _awaitable(Operations.stop_market)
     set_underlying = _awaitable(Operations.set_underlying)
@@ -344,6 +357,8 @@ class Exchange(_Setup):
     fail_back = _blocking(Operations.fail_back)
     add_fault = _blocking(Operations.add_fault)
     remove_fault = _blocking(Operations.remove_fault)
+    reset_channel = _blocking(Operations.reset_channel)
+    log_channel = _blocking(Operations.log_channel)
     start_market = _blocking(Operations.start_market)
     stop_market = _blocking(Operations.stop_market)
     set_underlying = _blocking(Operations.set_underlying)

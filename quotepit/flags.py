@@ -39,6 +39,13 @@ SailPortFlag = Annotated[int | None, port_flag("sail-port", "Turns SAIL on; unde
 BackupFixPortFlag = Annotated[int | None, port_flag("backup-fix-port", "Turns a backup FIX gateway on.")]
 ILinkPortFlag = Annotated[int | None, port_flag("ilink-port", "Turns CME's iLink 3 on.")]
 BackupILinkPortFlag = Annotated[int | None, port_flag("backup-ilink-port", "Turns its backup gateway on.")]
+MdpFlag = Annotated[
+    str | None,
+    flag("mdp", "Turns MDP 3.0 on: its feeds go to this UDP port and the next three.", metavar="HOST:PORT"),
+]
+MdpPortFlag = Annotated[
+    int | None, port_flag("mdp-port", "For MDP's TCP replay; by default the PORT of --mdp.")
+]
 HttpPortFlag = Annotated[int, port_flag("http-port", "For the console and the control API.")]
 ReadyFileFlag = Annotated[Path | None, flag("ready-file", "Write the ports here, as JSON, once listening.")]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from quotepit.flags import port_flag, venue_log_muted
+from quotepit.flags import flag, port_flag, venue_log_muted
 from quotepit.gateway.core.wire import port_names
 from quotepit.registry import all_wires
 
@@ -17,11 +17,13 @@ def with_port_flags(function: Callable[..., None], cls: type[TyperCommand] = Typ
     *named, _ = inspect.signature(function).parameters.values()
     for name, wire in port_names(all_wires()).items():
         title = wire.title if name == wire.name else f"a backup {wire.title} gateway"
-        option = port_flag(f"{name.replace('_', '-')}-port", f"For {title}, which this turns on.")
-        kind = Annotated[int | None, option]
-        named.append(
-            inspect.Parameter(f"{name}_port", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
-        )
+        meaning = f"For {title}, which this turns on."
+        if wire.has_channel:
+            address = flag(name, f"Turns {title} on: its feeds go to this address.", metavar="HOST:PORT")
+            named.append(_optional(name, Annotated[str | None, address]))
+            meaning = f"For TCP replay of {title}."
+        option = port_flag(f"{name.replace('_', '-')}-port", meaning)
+        named.append(_optional(f"{name}_port", Annotated[int | None, option]))
 
     def command(**flags: Any) -> None:
         with venue_log_muted():
@@ -33,6 +35,16 @@ def with_port_flags(function: Callable[..., None], cls: type[TyperCommand] = Typ
     alone = typer.Typer(add_completion=False)
     alone.command(function.__name__, cls=cls)(command)
     return typer.main.get_command(alone)
+
+
+def _optional(name: str, annotation: Any) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def channels_given(flags: Mapping[str, Any]) -> dict[str, str]:
+    """By the wire's name: where its channel is to send."""
+    wires = all_wires().items()
+    return {name: flags[name] for name, wire in wires if wire.has_channel and flags[name] is not None}
 
 
 def ports_given(flags: Mapping[str, Any]) -> dict[str, int | None]:

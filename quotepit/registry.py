@@ -55,8 +55,22 @@ def all_wires() -> dict[str, Wire]:
     return {wire.name: wire for wire in wires}
 
 
-def wire_ports(profile: str, given: Mapping[str, int | None], use_free_ports: bool = False) -> dict[str, int]:
-    """The wires that are on, with their ports: FIX, the profile's own, and any other that is given a port."""
+def wire_ports(
+    profile: str,
+    given: Mapping[str, int | None],
+    use_free_ports: bool = False,
+    channels: Mapping[str, str] | None = None,
+) -> dict[str, int]:
+    """The wires that are on, with their ports: FIX, the profile's own, and any other that is given a port.
+
+    A wire with a channel is turned on by its address in `channels`.
+    """
     always_on = [all_wires()[FixWire.name], *venue_named(profile).wires]
     defaults = {wire.name: 0 if use_free_ports else wire.default_port for wire in always_on}
+    for name, wire in all_wires().items():
+        if channels and name in channels:
+            port = wire.channel_port(channels[name])
+            defaults[name] = 0 if use_free_ports else port
+        elif wire.has_channel and given.get(name) is not None:
+            raise ConfigError(f"--{name}-port needs --{name} HOST:PORT, which says where the feeds go")
     return defaults | {name: port for name, port in given.items() if port is not None}

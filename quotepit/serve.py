@@ -70,6 +70,7 @@ def _announce(server: Server) -> None:
         "listening",
         profile=spec.profile,
         **{name: f"{options.host}:{ports[f'{name}_port']}" for name in options.wire_ports},
+        **{f"{name}_feeds": address for name, address in options.channels.items()},
         console=f"http://{options.host}:{ports['http_port']}/",
         logon="listed sessions" if spec.sessions else "any CompID",
         instruments=len(listing.books),

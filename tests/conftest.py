@@ -7,7 +7,7 @@ from wire import Wire
 
 from quotepit import Exchange
 
-pytest_plugins = ["pytester", "unchecked"]
+pytest_plugins = ["pytester", "unchecked", "mdp_fixtures"]
 
 
 def pytest_configure(config):

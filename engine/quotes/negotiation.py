@@ -21,6 +21,7 @@ from quotepit.engine.events import (
     QuotesRequested,
     RequestAccepted,
     RequestDeclined,
+    RequestPublished,
 )
 from quotepit.engine.fills.removal import clear, remove_quotes
 from quotepit.engine.model.book import Book, QuoteSide, Slot
@@ -45,10 +46,11 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
         and trader is not requester
         and any(trader.may_trade(book.group) for book in books)
     ]
+    number = None
     if requester.rules.acknowledges_requests:
         # The ids of reports are never repeated, not even after a restart, so one of them serves here.
-        market.last_exec_id += 1
-        market.events.append(RequestAccepted(requester.id, command.request_id, market.last_exec_id))
+        number = market.last_exec_id = market.last_exec_id + 1
+        market.events.append(RequestAccepted(requester.id, command.request_id, number))
     elif not makers:
         raise Refused("no_makers", f"no other session that may quote {books[0].group.code} is logged on")
     earlier = market.requests.get(command.request_id)
@@ -66,15 +68,14 @@ def request_quotes(market: Market, command: RequestQuotes) -> None:
     )
     if len(market.requests) > capacity.QUOTE_REQUESTS_KEPT:
         close_request(market, next(iter(market.requests.values())))
+    asked = [(book.instrument, each.is_buy, each.quantity) for book, each in zip(books, wanted, strict=True)]
     for maker in makers:
-        interests = [
-            (book.instrument, interest.is_buy, interest.quantity)
-            for book, interest in zip(books, wanted, strict=True)
-            if maker.may_trade(book.group)
-        ]
+        interests = [each for book, each in zip(books, asked, strict=True) if maker.may_trade(book.group)]
         market.events.append(
             QuotesRequested(maker.id, public_id, interests, command.private, command.expires_ns)
         )
+    if not command.private:
+        market.events.append(RequestPublished(None, public_id, number, asked))
 
 
 def _requested_books(

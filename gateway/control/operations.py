@@ -7,6 +7,7 @@ signature. Their names are stored in recordings, so they never change.
 from typing import Final
 
 from quotepit.gateway.control.actions.base import Actions
+from quotepit.gateway.control.actions.channel import ChannelActions
 from quotepit.gateway.control.actions.market import MarketActions
 from quotepit.gateway.control.actions.protection import ProtectionActions
 from quotepit.gateway.control.actions.report import ReportActions
@@ -16,7 +17,13 @@ from quotepit.gateway.control.actions.underlying import UnderlyingActions
 
 
 class Operations(
-    TradingActions, ProtectionActions, MarketActions, SessionActions, UnderlyingActions, ReportActions
+    TradingActions,
+    ProtectionActions,
+    MarketActions,
+    SessionActions,
+    UnderlyingActions,
+    ReportActions,
+    ChannelActions,
 ):
     """The actions, and through them the queries."""
 

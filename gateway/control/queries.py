@@ -345,6 +345,7 @@ class Queries:
             slow_entries={reason: count for reason, count in market.slow_entries.most_common() if count},
             slow_share=round(market.slow_entries.total() / (market.entries_seen or 1), 6),
             failed_over=hub.failover.is_on_backup,
+            channel=None if hub.dispatcher.channel is None else hub.dispatcher.channel.status(),
         )
 
     def _trades_dropped(self) -> int:

@@ -153,6 +153,8 @@ def saved_scenario(hub: Hub, ports: Mapping[str, int | None]) -> str:
     always_on = (f"{next(iter(hub.wires))}_port", "http_port")
     extra = (name for name, port in ports.items() if port is not None and name not in always_on)
     flags = "".join(f"--{name.replace('_', '-')} 0 " for name in extra)
+    if (channel := hub.dispatcher.channel) is not None:
+        flags += f"--{channel.name} {channel.address} "
     advice = [
         "These steps repeat what was done. Add steps that say what you expect of the quoter, and run:",
         f"    quotepit run saved.scenario.toml {flags}-- YOUR_QUOTER",

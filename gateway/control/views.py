@@ -9,6 +9,7 @@ from quotepit.engine.events import Outcome
 from quotepit.engine.model.market import LimitSource
 from quotepit.engine.specs import OnDisconnect
 from quotepit.engine.strategies import Shape
+from quotepit.gateway.feed.channel import ChannelStatus
 
 Side = Literal["buy", "sell"]
 
@@ -320,3 +321,5 @@ class Status:
     slow_entries: dict[str, int] = field(default_factory=dict, hash=False)
     slow_share: float = 0
     failed_over: bool = False
+    # MDP's, if that is on.
+    channel: ChannelStatus | None = None

@@ -3,7 +3,7 @@
 Theory of operation
 
     for each item:  advance market time, then each step: engine -> events -> numbered messages
-    then, once:     book feed -> store -> sockets -> callers who wait
+    then, once:     book feed -> store -> sockets, and the channel's packets -> callers who wait
 
 Nothing that a batch causes leaves the process before the store has it. So a client never hears of something
 that a restart would forget, and a caller of an operation never sees it. The stored inbound sequence number of
@@ -51,13 +51,17 @@ class BatchRunner:
         for connection, steps, next_in in items:
             self._run_item(connection, steps, next_in)
         self._feed.publish()
+        if (channel := self._dispatcher.channel) is not None:
+            self._counters.attempt(channel.end_batch)
         if self._dispatcher.reporter.groups or self._dispatcher.reactions.is_on:
-            self._counters.attempt(partial(self._dispatcher.reactions.end_batch, self.after_commit))
+            self._counters.attempt(partial(self._dispatcher.reactions.end_batch, self.after_commit, channel))
         self._commit()
         connections = list(pending.connections_to_flush)
         pending.connections_to_flush.clear()
         for each in connections:
             each.flush()
+        if channel is not None:
+            self._counters.attempt(channel.flush)
         if pending.after_commit or self.waiters:
             actions, pending.after_commit = pending.after_commit, []
             for action in (*actions, *self.waiters):

@@ -84,6 +84,8 @@ class ConnectionContext:
     failover: Failover
     # Whether it came to the wire's backup port.
     is_backup: bool = False
+    # For a wire that has a channel: where that sends to, as HOST:PORT.
+    channel_address: str = ""
 
 
 class Connection(ABC):

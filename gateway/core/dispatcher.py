@@ -28,6 +28,7 @@ from quotepit.gateway.core.event_log import EventLog
 from quotepit.gateway.core.recipients import Recipient, Recipients
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.feed.book_feed import BookFeed
+from quotepit.gateway.feed.channel import Channel
 from quotepit.gateway.logs import log
 from quotepit.gateway.reactions.timer import ReactionTimer
 from quotepit.gateway.report.reporter import Reporter
@@ -75,6 +76,9 @@ class Dispatcher:
         self.triggers = Counter[str]()
         self.observers: dict[str, Observer] = {}
         self.simulation: Simulation | None = None
+        # None unless a wire that has one is on. Its packet numbers go on from the stored one.
+        self.channel: Channel | None = None
+        self.stored_last_packet = 0
         self.reactions = ReactionTimer(
             engine,
             feed,
@@ -89,6 +93,11 @@ class Dispatcher:
     ) -> list[Event]:
         """`origin` is the session whose message, `step`, the command came from."""
         events = self.reactions.apply(command) if self.reactions.waiting else self._engine.apply(command)
+        if self.channel is not None:
+            try:
+                self.channel.observe(self._engine.market, events, self._feed.take_for_channel())
+            except Exception as error:
+                self._counters.report_error(error, self.channel.name)
         if self.reporter.groups:
             try:
                 self.reporter.note_command(command, events, step is not None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Final, Literal
+from typing import Final, Literal, get_args
 
 from quotepit.engine.commands import Command, MassQuote, Refusable
 from quotepit.engine.refusals import Refusal
@@ -22,6 +22,10 @@ FaultKind = Literal[
     "refuse_logon",
     "cut_resend",
 ]
+# These strike the packets of the channel, and no session.
+FeedFaultKind = Literal["lose_packet", "reorder_packets", "duplicate_packet"]
+FEED_FAULTS: Final = frozenset(get_args(FeedFaultKind))
+AnyFaultKind = Literal[FaultKind, FeedFaultKind]
 # These describe a condition and last until removed. The others describe an event and happen once.
 LASTING: Final = frozenset({"delay", "withhold", "silence", "stop_reading", "refuse_logon"})
 
@@ -32,13 +36,17 @@ CONNECTION_FAULTS: Final[tuple[FaultKind, ...]] = ("silence", "stop_reading")
 @dataclass(frozen=True, slots=True)
 class Fault:
     name: str
-    kind: FaultKind
+    kind: AnyFaultKind
     session: str | None
     once: bool
     seconds: float | None = None
     code: int | None = None
     entry: int | None = None
     quantity: int | None = None
+    # None for both.
+    feed: Literal["A", "B"] | None = None
+    # How many packets a fault for once has yet to strike, if more than one was asked for.
+    packets: int | None = None
 
 
 class Faults:
@@ -48,7 +56,7 @@ class Faults:
 
     def concern(self, session: str) -> bool:
         """Whether any of them is for this session."""
-        return any(fault.session in (None, session) for fault in self.active.values())
+        return any(f.session in (None, session) and f.kind not in FEED_FAULTS for f in self.active.values())
 
     def find_all(self, kind: FaultKind, session: str) -> list[Fault]:
         return [f for f in self.active.values() if f.kind == kind and f.session in (None, session)]
@@ -64,7 +72,9 @@ class Faults:
         return fault
 
     def spend(self, fault: Fault) -> None:
-        if fault.once:
+        if fault.packets is not None and fault.packets > 1:
+            self.active[fault.name] = replace(fault, packets=fault.packets - 1)
+        elif fault.once:
             self.active.pop(fault.name, None)
 
     def take_delay_ns(self, session: str) -> int:

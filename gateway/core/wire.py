@@ -33,9 +33,15 @@ class Wire(ABC):
     has_backup = False
     # Whether its bytes say nothing to a search for text until they are decoded.
     is_binary = False
+    # Whether it sends market data to an address that a flag of its own name gives, as `--mdp` does.
+    has_channel = False
+
+    def channel_port(self, address: str) -> int:
+        """The port on which to listen unless another is given. Raises `ConfigError` for a bad address."""
+        return self.default_port
 
     async def listen(self, context: ConnectionContext, host: str, port: int) -> Listener:
-        """Start serving. This is for TCP; a wire on UDP overrides it. Raises `ConfigError`."""
+        """Start serving. A wire with a channel opens that here too. Raises `ConfigError`."""
         tls = context.for_sessions.spec.tls if self.uses_tls else None
         flag = f"backup-{self.name}" if context.is_backup else self.name
         listener = TcpListener(bind(flag, host, port), context, self.connect, tls)

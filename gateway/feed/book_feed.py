@@ -4,6 +4,8 @@ The engine notes which of the watched books change, and the feed collects their 
 then compares each changed book with its last picture, once for each distinct coverage however many
 subscribers share it. It runs once a batch, so subscribers get the batch's net change and all of its trades.
 It also runs around a subscriber's own messages, so that its replies and its market data keep their order.
+
+A `Channel` wants every book, command by command, so it takes the changed books itself and compares them.
 """
 
 from collections import defaultdict
@@ -65,6 +67,21 @@ class BookFeed:
         self._engine, self._attempt = engine, attempt
         self._watches: dict[Book, _Watch] = {}
         self._trades: dict[Book, list[Trade]] = {}
+        self._has_channel = False
+        # Those that the channel has taken from the engine, and the subscribers have yet to hear of.
+        self._taken: dict[Book, None] = {}
+
+    def watch_for_channel(self, books: Iterable[Book]) -> None:
+        self._has_channel = True
+        for book in books:
+            self._engine.watch(book, True)
+
+    def take_for_channel(self) -> dict[Book, None]:
+        """The books that have changed since the last call."""
+        changed = self._engine.take_changed_books()
+        if self._watches:
+            self._taken |= changed
+        return changed
 
     def subscribe(self, subscriber: Subscriber, books: Iterable[Book], coverage: Coverage) -> list[Levels]:
         """Returns each book as it is now. The subscriber's updates start from there."""
@@ -93,7 +110,7 @@ class BookFeed:
                 del watch.views[view.coverage]
             if not watch.subscribers:
                 del self._watches[book]
-                self._engine.watch(book, False)
+                self._engine.watch(book, self._has_channel)
 
     def readers_of(self, book: Book) -> list[Reader]:
         """The sessions that follow its bids or offers."""
@@ -111,8 +128,11 @@ class BookFeed:
             return
         trades, self._trades = self._trades, {}
         due: defaultdict[Subscriber, list[BookUpdate]] = defaultdict(list)
+        changed = self._engine.take_changed_books()
+        if self._taken:
+            changed, self._taken = self._taken | changed, {}
         # A bust changes no level, so its book is among the trades alone.
-        for book in self._engine.take_changed_books() | dict.fromkeys(trades):
+        for book in changed | dict.fromkeys(trades):
             if (watch := self._watches.get(book)) is None:
                 continue
             traded = trades.get(book, ())

@@ -1,4 +1,4 @@
-"""A channel: market data that goes out to everyone in numbered packets, with no session and no subscription."""
+"""A channel: market data that goes to everyone in numbered packets, with no session or subscription."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass

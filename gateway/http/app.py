@@ -92,6 +92,8 @@ ROUTES: Final = (
     Route("POST", "/api/faults", "add_fault"),
     Route("DELETE", "/api/faults", "remove_fault"),
     Route("DELETE", "/api/faults/{name}", "remove_fault"),
+    Route("POST", "/api/channel/reset", "reset_channel"),
+    Route("POST", "/api/channel/log", "log_channel"),
     Route("POST", "/api/market", "start_market"),
     Route("DELETE", "/api/market", "stop_market"),
     Route("POST", "/api/reset", "reset"),
@@ -137,6 +139,8 @@ class OpenWire(BaseModel):
     port: int
     tls: bool
     backup_port: int | None = None
+    # Where its market data goes, as HOST:PORT, if it has a channel.
+    channel: str | None = None
 
 
 class Access(BaseModel):
@@ -312,7 +316,7 @@ def _shared_app() -> FastAPI:
     async def access(request: Request) -> Access:
         """What a client needs to connect. Without a `comp_id`, the venue answers to any TargetCompID."""
         venue = _venue(request)
-        spec = venue.hub.spec
+        spec, channel = venue.hub.spec, venue.hub.dispatcher.channel
         return Access(
             fix_port=venue.ports["fix_port"],
             sail_port=venue.ports.get("sail_port"),
@@ -326,6 +330,7 @@ def _shared_app() -> FastAPI:
                     port=port,
                     tls=wire.uses_tls and spec.tls is not None,
                     backup_port=venue.ports.get(f"backup_{name}_port"),
+                    channel=channel.address if channel and channel.name == name else None,
                 )
                 for name, wire in venue.hub.wires.items()
                 if (port := venue.ports[f"{name}_port"]) is not None

@@ -30,7 +30,7 @@ def parse_address(text: str) -> Address:
         raise ConfigError(f"--mdp takes an IPv4 host and a port, as in 127.0.0.1:14311, not {text!a:.100}")
     if not 0 < int(match[2]) <= _HIGHEST_PORT:
         raise ConfigError(
-            f"--mdp: the port must be from 1 to {_HIGHEST_PORT}. Your handler listens on it and the next three"
+            f"--mdp: the port must be from 1 to {_HIGHEST_PORT}. The feeds go to it and the next three"
         )
     return Address(match[1], int(match[2]))
 

@@ -41,7 +41,12 @@ class MdpChannel:
 
     def __init__(self, context: SessionContext, sender: Sender, address: str) -> None:
         self.address, self.is_logged = address, False
-        self._clock, self._log, self._feed, self._sender = context.clock, context.messages, context.feed, sender
+        self._clock, self._log, self._feed, self._sender = (
+            context.clock,
+            context.messages,
+            context.feed,
+            sender,
+        )
         self._last_number = self._stored_number = context.dispatcher.stored_last_packet
         self.history = History(self._last_number)
         self._incremental = IncrementalFeeds(sender.send, context.faults, context.clock)

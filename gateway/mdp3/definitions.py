@@ -127,7 +127,9 @@ def _common_values(market: Market, book: Book, listed_ns: int) -> dict[str, Any]
     instrument, spec = book.instrument, book.group.spec
     events = [{"EventType": _ACTIVATION, "EventTime": listed_ns}]
     maturity = None
-    if (end_ns := expiry_ns(expiry := instrument.expiry, spec.expiry_time, market.spec.time_zone)) is not None:
+    if (
+        end_ns := expiry_ns(expiry := instrument.expiry, spec.expiry_time, market.spec.time_zone)
+    ) is not None:
         events.append({"EventType": _LAST_TRADE, "EventTime": end_ns})
         maturity = struct.pack("<HBBB", int(expiry[:4]), int(expiry[4:6]), int(expiry[6:8] or 255), 255)
     return {
@@ -154,7 +156,7 @@ def _common_values(market: Market, book: Book, listed_ns: int) -> dict[str, Any]
 
 
 def _future_of(option: Book) -> str:
-    """The one that the group is valued from, or else its first that ends no earlier than the option's month."""
+    """The one that the group is valued from, or else its first of the option's month or later."""
     group, month = option.group, option.instrument.expiry[:6]
     if group.underlying is not None and group.underlying.symbol:
         return group.underlying.symbol

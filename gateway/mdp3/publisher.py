@@ -34,6 +34,11 @@ _RESET_STATISTICS: Final = 4
 # QuoteType(537).
 _TRADEABLE: Final = 1
 _NO_TRADEABLE_SIZE: Final = MAX_INT32 + 1
+# The venue takes larger prices than the field holds.
+_MAX_PRICE: Final = 2**63 - 2
+# It is packed by position, because a requote has four of these entries and little else.
+_LEVEL: Final = layouts.BOOK.groups["NoMDEntries"].entry
+_pack_level: Final = _LEVEL.struct_of(*_LEVEL.fields).pack
 
 
 class Publisher:
@@ -49,9 +54,6 @@ class Publisher:
         self.trade_date = trade_date(market.trading_day)
         self.defined_ns = market.now_ns
         self._misfits: set[str] = set()
-        self._pack_level = layouts.BOOK.groups["NoMDEntries"].entry.struct_of(
-            *layouts.BOOK.groups["NoMDEntries"].entry.fields
-        ).pack
         listing = market.listing
         added = {instrument.symbol for instrument in listing.added}
         for symbol, book in listing.books.items():
@@ -189,7 +191,7 @@ class Publisher:
             series.last_trade, series.volume, series.first_trade_id = None, 0, None
 
     def _group_status(self, group: Group, state: str, is_new_day: bool = False) -> Iterator[bytes]:
-        """Clients go by the last status that names a series or its group, so stopped series are named again."""
+        """Clients go by the last status of a series or its group, so stopped series are named again."""
         event = _RESET_STATISTICS if is_new_day and state == "pre_open" else 0
         yield self._status(state, SecurityGroup=group.code, SecurityTradingEvent=event)
         for book in group.books:
@@ -212,7 +214,13 @@ class Publisher:
     def _limits(self, listed: Iterable[Series]) -> list[bytes]:
         now_ns, pack = self.market.now_ns, layouts.LIMITS_BANDING.groups["NoMDEntries"].entry.pack
         entries = [
-            pack({"MaxPriceVariation": band, "SecurityID": each.security_id, "RptSeq": each.next_rpt_seq(now_ns)})
+            pack(
+                {
+                    "MaxPriceVariation": band,
+                    "SecurityID": each.security_id,
+                    "RptSeq": each.next_rpt_seq(now_ns),
+                }
+            )
             for each in listed
             if (band := each.book.group.spec.price_band) is not None
         ]
@@ -258,13 +266,19 @@ class Publisher:
     def _volumes(self, traded: Iterable[Series]) -> list[bytes]:
         now_ns, pack = self.market.now_ns, layouts.VOLUME.groups["NoMDEntries"].entry.pack
         entries = [
-            pack({"MDEntrySize": each.volume, "SecurityID": each.security_id, "RptSeq": each.next_rpt_seq(now_ns)})
+            pack(
+                {
+                    "MDEntrySize": each.volume,
+                    "SecurityID": each.security_id,
+                    "RptSeq": each.next_rpt_seq(now_ns),
+                }
+            )
             for each in traded
         ]
         return messages_of(layouts.VOLUME, now_ns, entries, packets.LAST_VOLUME)
 
     def _books(self, changed: Iterable[Book]) -> list[bytes]:
-        now_ns, pack, entries = self.market.now_ns, self._pack_level, []
+        now_ns, pack, entries = self.market.now_ns, _pack_level, []
         for book in changed:
             # A series that had expired before the channel began is unknown to it.
             if (series := self.series.get(book.instrument.symbol)) is None:
@@ -273,6 +287,8 @@ class Publisher:
             for action, kind, place, level in books.updates_between(before, series.sides, series.depth):
                 price, size, orders = level
                 security_id, rpt_seq = series.security_id, series.next_rpt_seq(now_ns)
+                if not -_MAX_PRICE <= price <= _MAX_PRICE:
+                    price = max(-_MAX_PRICE, min(price, _MAX_PRICE))
                 entries.append(
                     pack(price, size, security_id, rpt_seq, orders, place, action, kind, _NO_TRADEABLE_SIZE)
                 )

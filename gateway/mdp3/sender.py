@@ -15,7 +15,7 @@ _SEND_BUFFER_BYTES: Final = 4 * MEBIBYTE
 
 class Sender:
     def __init__(self, address: Address, own_host: str, clock: Clock) -> None:
-        """Multicast leaves by the interface that has `own_host`, and crosses no router. Raises `ConfigError`."""
+        """Multicast leaves by the interface that has `own_host`, and crosses no router."""
         target = resolve(address.host)
         self._targets = {feed: (str(target), address.port_of(feed)) for feed in FEED_OFFSETS}
         self._clock, self._warnings = clock, Throttle()
@@ -44,7 +44,9 @@ class Sender:
             # The loops never rest, so a lasting cause is logged once.
             if (cause := str(error)) != self._last_error:
                 self._last_error, (host, port) = cause, self._targets[feed]
-                self._warnings.warn(self._clock.item_ns, "MDP packet not sent", to=f"{host}:{port}", cause=cause)
+                self._warnings.warn(
+                    self._clock.item_ns, "MDP packet not sent", to=f"{host}:{port}", cause=cause
+                )
             return False
         return True
 

@@ -17,6 +17,7 @@ class MdpWire(Wire):
     name = "mdp"
     title = "MDP 3.0"
     default_port = 14311
+    is_binary = True
     has_channel = True
 
     def channel_port(self, address: str) -> int:

@@ -26,11 +26,13 @@ def _ticks_around(group: Group, price: int) -> tuple[int, int]:
 
 
 class Audience:
-    """The sessions that follow a group's future."""
+    """The sessions that follow a group's future, and the channel, which anyone may follow unseen."""
 
-    def __init__(self, market: Market, group: Group, readers: Sequence[Reader]) -> None:
+    def __init__(
+        self, market: Market, group: Group, readers: Sequence[Reader], channel: Reader | None
+    ) -> None:
         self._by_name: dict[str, list[Reader]] = {}
-        self._not_makers: list[Reader] = []
+        self._not_makers: list[Reader] = [] if channel is None else [channel]
         for reader in readers:
             self._by_name.setdefault(reader.name, []).append(reader)
             trader = market.traders.get(reader.name)
@@ -39,5 +41,5 @@ class Audience:
                 self._not_makers.append(reader)
 
     def of(self, maker: str) -> Sequence[Reader]:
-        """Its own. Failing that, its feed may be under another name: any that is not a rival's."""
+        """Its own. Failing that, it may follow the channel, or any session that is not a rival's."""
         return self._by_name.get(maker) or self._not_makers

@@ -131,7 +131,9 @@ class ReactionTimer:
             elif type(event) is InstrumentStateChanged and event.state != "open":
                 self._release_series(event.instrument)
 
-    def end_batch(self, after_commit: Callable[[Callable[[], None]], None]) -> None:
+    def end_batch(
+        self, after_commit: Callable[[Callable[[], None]], None], channel: Reader | None = None
+    ) -> None:
         """Call once the feed has published, and before the commit."""
         self._follow_meters()
         if self._fills:
@@ -139,7 +141,7 @@ class ReactionTimer:
             for session, written in fills.items():
                 session.after_write(partial(self._fills_written, written))
         while self._moves:
-            self._announce(*self._moves.popitem(), after_commit)
+            self._announce(*self._moves.popitem(), after_commit, channel)
 
     def take_records(self) -> Iterator[tuple[str, str, Any]]:
         """What has changed, for the store. A wait grows by itself, so it is saved again every second."""
@@ -242,12 +244,19 @@ class ReactionTimer:
             if state is not None and (state.live or name in emptied) and not is_venue_trader(name):
                 move.makers[self._maker(group, name)] = None
 
-    def _announce(self, code: str, move: _Move, after_commit: Callable[[Callable[[], None]], None]) -> None:
+    def _announce(
+        self,
+        code: str,
+        move: _Move,
+        after_commit: Callable[[Callable[[], None]], None],
+        channel: Reader | None,
+    ) -> None:
         market, group = self._engine.market, self.groups[code].meter.group
         if group.underlying is None or not is_visible(market, group, move.before):
             return
         future = market.listing.books.get(group.underlying.symbol)
-        audience = Audience(market, group, self._feed.readers_of(future) if future else [])
+        readers = self._feed.readers_of(future) if future else []
+        audience = Audience(market, group, readers, channel if future else None)
         unheard: list[MakerReactions] = []
         for maker in move.makers:
             # Whichever session is written to first empties the list.

@@ -4,7 +4,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from quotepit.engine.commands import DisconnectAll, RestoreMarket
+from quotepit.engine.records.checking import checked
 from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.feed.channel import PACKET_RECORD
 from quotepit.gateway.report.restoring import restore_reporter
 from quotepit.gateway.session_changes import restore_changed_sessions
 from quotepit.gateway.simulated.living_market import LivingMarket
@@ -20,6 +22,7 @@ def restore_hub(hub: Hub, read: Callable[[str], Iterable[Any]]) -> None:
         hub.clock.manual_ns = hub.market.now_ns
     hub.dispatcher.reporter = restore_reporter(hub.market, read)
     hub.dispatcher.reactions.restore(read)
+    hub.dispatcher.stored_last_packet = checked(next(iter(read(PACKET_RECORD)), 0), int)
     # Where two sessions have spoken for one trader, the later logon has it.
     for state in read_sessions(read):
         hub.sessions.add(hub.restore_session(state)).claim_traders()

@@ -101,6 +101,8 @@ class Store:
         sessions = list(hub.sessions) if was_reset else changed_sessions
         changed, inputs = list(self._changes.take()), hub.recorder.inputs
         changed += hub.dispatcher.reactions.take_records()
+        if hub.dispatcher.channel is not None:
+            changed += hub.dispatcher.channel.take_records()
         if hub.changed_sessions.unsaved:
             changed += hub.changed_sessions.take_records()
         changed += hub.dispatcher.reporter.records(is_storing_anyway=bool(changed or sessions or inputs))

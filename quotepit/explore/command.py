@@ -5,7 +5,7 @@ import shlex
 import signal
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from textwrap import indent
 from typing import Any
@@ -41,6 +41,7 @@ class ExploreOptions:
     runs: int
     jobs: int
     without: Sequence[str]
+    channels: Mapping[str, str] = field(default_factory=dict)
 
 
 def run_search(options: ExploreOptions) -> int:
@@ -71,13 +72,17 @@ def _plan(options: ExploreOptions) -> Plan:
     if unknown := [name for name in without if name not in DISRUPTIONS]:
         raise ConfigError(f"--without: {unknown[0]!a} is no disruption; they are {', '.join(DISRUPTIONS)}")
     url = options.positions_url
-    setup = Setup(options.command, url, wire_ports=options.wire_ports)
+    setup = Setup(options.command, url, wire_ports=options.wire_ports, channels=options.channels)
     # A file may name only this machine. Any other URL stays a flag.
     url_in_file = url if url is not None and is_loopback(url) else None
     if options.jobs > 1 and url and PORT_PLACEHOLDER not in url:
         raise ConfigError(f"with --jobs, each quoter needs its own port; put {PORT_PLACEHOLDER} in the URL")
     if options.jobs > 1 and any(options.wire_ports.values()):
         raise ConfigError("with --jobs, each venue needs its own port; leave out the fixed port")
+    if options.jobs > 1 and options.channels:
+        raise ConfigError(
+            f"with --jobs, all venues would send to the one address of --{min(options.channels)}"
+        )
     try:
         conduct = ConductSettings(positions_url=url_in_file, **_given(options.limits))
     except ValidationError as error:
@@ -132,6 +137,7 @@ def _tell_failure(options: ExploreOptions, plan: Plan, run: int, played: Played)
         for name, port in options.wire_ports.items()
         if port is not None
     ]
+    flags += [f"--{name}={address}" for name, address in options.channels.items()]
     if options.positions_url and plan.blank.conduct and not plan.blank.conduct.positions_url:
         flags.append(f"--positions-url={options.positions_url}")
     again = ["quotepit", "run", str(_write(options, run, played)), *flags, "--", *options.command]

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from quotepit.flags import AutoListFlag, ConfigFlag, ProfileFlag, flag
-from quotepit.port_flags import ports_given, with_port_flags
+from quotepit.port_flags import channels_given, ports_given, with_port_flags
 
 
 def explore(
@@ -49,6 +49,7 @@ def explore(
         runs=runs,
         jobs=jobs,
         without=without or [],
+        channels=channels_given(ports),
     )
     raise typer.Exit(run_search(options))
 

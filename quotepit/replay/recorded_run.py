@@ -13,6 +13,7 @@ from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
 from quotepit.gateway.control.calls import check_arguments, perform
 from quotepit.gateway.control.operations import ACTIONS, Operations
+from quotepit.gateway.core.faults import FEED_FAULTS
 from quotepit.gateway.core.session import Session
 from quotepit.gateway.errors import ConfigError, OperationError, StoreError
 from quotepit.gateway.store.database import DAMAGE
@@ -26,7 +27,14 @@ from quotepit.replay.venues import VenueChoice, same_limits
 
 # The other faults act on a connection, and what they did to it is recorded as a logout.
 _MARKET_FAULTS: Final = ("reject", "fill_before_cancel")
-_PLAYED_OPERATIONS: Final = ACTIONS - {"reset", "disconnect", "fail_over", "fail_back"}
+_PLAYED_OPERATIONS: Final = ACTIONS - {
+    "reset",
+    "disconnect",
+    "fail_over",
+    "fail_back",
+    "reset_channel",
+    "log_channel",
+}
 _LISTING_RECORDS: Final = ("added_group", "added_instrument")
 
 
@@ -140,7 +148,7 @@ class _Run:
             self._report.warnings[f"records of the unknown operation {name!a} were left out"] += 1
         elif name == "set_protection" and not self._keeps_recorded_limits:
             self._report.notes["set_protection calls left out, so that the venue file's limits apply"] += 1
-        elif name in _PLAYED_OPERATIONS:
+        elif name in _PLAYED_OPERATIONS and not (name == "add_fault" and arguments["kind"] in FEED_FAULTS):
             try:
                 result = perform(hub, name, check_arguments(getattr(Operations, name), arguments))
             except OperationError as error:

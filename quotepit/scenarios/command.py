@@ -9,7 +9,7 @@ from typer.core import TyperCommand
 
 from quotepit.flags import AutoListFlag, ConfigFlag, HostFlag, ProfileFlag, flag, port_flag
 from quotepit.gateway.errors import ConfigError
-from quotepit.port_flags import ports_given, with_port_flags
+from quotepit.port_flags import channels_given, ports_given, with_port_flags
 from quotepit.scenarios.setup import Setup
 from quotepit.wording import printable
 
@@ -98,6 +98,7 @@ def _setup(ctx: Any) -> Setup:
         config=flags["config"] and Path(flags["config"]),
         profile=flags["profile"] and str(flags["profile"]),
         wire_ports=ports_given(flags),
+        channels=channels_given(flags),
         wants_html=flags["html"] is not None,
         **{name: flags[name] for name in as_given.split()},
     )

@@ -15,6 +15,7 @@ from typing import Final
 
 from quotepit.certify.verdicts import CannotRun
 from quotepit.gateway.errors import ConfigError
+from quotepit.registry import all_wires
 
 # From SIGTERM to SIGKILL.
 STOP_GRACE_SECONDS: Final = 2.0
@@ -27,13 +28,30 @@ _PLACEHOLDER: Final = re.compile(r"(?<!\$)\{(\w+)\}")
 _COLOUR: Final = re.compile(r"\x1b\[[0-9;]*m")
 
 
-def fill_in(command: Sequence[str], host: str, ports: Mapping[str, int | None]) -> list[str]:
+def channel_values(channels: Mapping[str, str]) -> dict[str, str | None]:
+    """Each channel's address, whole and in its two parts. None for one that is off."""
+    values: dict[str, str | None] = {}
+    for name in (name for name, wire in all_wires().items() if wire.has_channel):
+        host, _, port = channels.get(name, "").rpartition(":")
+        values |= {
+            name: channels.get(name),
+            f"{name}_feed_host": host or None,
+            f"{name}_feed_port": port or None,
+        }
+    return values
+
+
+def fill_in(command: Sequence[str], host: str, ports: Mapping[str, int | str | None]) -> list[str]:
     """Other braces stay, since the command may hold JSON or a program's text."""
     values = {"host": host, **ports}
 
     def value(match: re.Match[str]) -> str:
         name = match[1]
         if name in values and values[name] is None:
+            if (wire := name.partition("_")[0]) in values and values[wire] is None:
+                raise ConfigError(
+                    f"the command has {match[0]}, but that is off; --{wire} HOST:PORT turns it on"
+                )
             flag = name.replace("_", "-")
             raise ConfigError(f"the command has {match[0]}, but that port is off; --{flag} 0 turns it on")
         if name not in values and name.lower().endswith("port"):
@@ -45,7 +63,7 @@ def fill_in(command: Sequence[str], host: str, ports: Mapping[str, int | None]) 
 
 
 class Quoter:
-    def __init__(self, command: Sequence[str], host: str, ports: Mapping[str, int | None]) -> None:
+    def __init__(self, command: Sequence[str], host: str, ports: Mapping[str, int | str | None]) -> None:
         self._command = fill_in(command, host, ports)
         told = {f"QUOTEPIT_{name.upper()}": value for name, value in {"host": host, **ports}.items()}
         environment = {"PYTHONUNBUFFERED": "1", **os.environ, **told}

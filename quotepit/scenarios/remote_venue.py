@@ -49,6 +49,7 @@ class RemoteVenue:
             raise ConfigError("--token must be printable ASCII")
         self.host: str = parts.hostname
         self.ports: Mapping[str, int | None] = {}
+        self.channels: Mapping[str, str] = {}
         self._mapped = {f"{name}_port": port for name, port in wire_ports.items() if port}
         self._headers = {} if token is None else {"authorization": f"Bearer {token}"}
         self._errors_before = 0
@@ -62,6 +63,7 @@ class RemoteVenue:
         on = {f"{wire.name}_port": wire.port for wire in access.wires}
         on |= {f"backup_{wire.name}_port": wire.backup_port for wire in access.wires if wire.backup_port}
         self.ports = {**off, **on, **self._mapped, "http_port": self._port}
+        self.channels = {wire.name: wire.channel for wire in access.wires if wire.channel}
         self._errors_before = (await self.call("reset", {})).errors
 
     async def stop(self) -> None:

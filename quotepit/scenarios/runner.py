@@ -21,7 +21,7 @@ from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitE
 from quotepit.scenarios.conduct import Judge
 from quotepit.scenarios.conduct_positions import free_port
 from quotepit.scenarios.model import FINISH, START, Played, Scenario, Step
-from quotepit.scenarios.quoter import Quoter
+from quotepit.scenarios.quoter import Quoter, channel_values
 from quotepit.scenarios.setup import Setup
 from quotepit.scenarios.stage import Stage
 from quotepit.scenarios.steps import play_step, title_of
@@ -160,7 +160,8 @@ class Playing:
         self._progress.listening(stage)
         if self._setup.command:
             ports = {**stage.venue.ports, "positions_port": stage.positions_port}
-            stage.quoter = Quoter(self._setup.command, stage.venue.host, ports)
+            told = {**ports, **channel_values(stage.venue.channels)}
+            stage.quoter = Quoter(self._setup.command, stage.venue.host, told)
             await stage.quoter.start()
 
     async def _step(self, step: Step) -> None:

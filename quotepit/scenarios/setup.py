@@ -17,7 +17,7 @@ from quotepit.registry import all_wires, wire_ports
 from quotepit.scenarios.conduct_positions import parse_url
 from quotepit.scenarios.model import Scenario, Step
 from quotepit.scenarios.operations import result_type
-from quotepit.scenarios.quoter import fill_in
+from quotepit.scenarios.quoter import channel_values, fill_in
 from quotepit.scenarios.venues import OwnVenue, Venue
 from quotepit.wording import printable_lines
 
@@ -42,6 +42,8 @@ class Setup:
     url: str | None = None
     token: str | None = None
     wants_html: bool = False
+    # By the wire's name: where its channel sends to.
+    channels: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.positions_url is not None:
@@ -49,8 +51,16 @@ class Setup:
                 parse_url(self.positions_url)
             except ValueError as error:
                 raise ConfigError(f"--positions-url: {error}") from None
-        for name in ("config", "profile", "auto_list", "sample", "start_time", "manual_clock"):
-            if self.url is not None and getattr(self, name):
+        for name in (
+            "config",
+            "profile",
+            "auto_list",
+            "sample",
+            "start_time",
+            "manual_clock",
+            *self.channels,
+        ):
+            if self.url is not None and (name in self.channels or getattr(self, name)):
                 flag = name.replace("_", "-")
                 raise ConfigError(f"--{flag} sets up a fresh venue; with --url, give it to `quotepit serve`")
 
@@ -75,12 +85,19 @@ class Setup:
                 raise
             raise ConfigError(printable_lines(f"{scenario.place(scenario.venue_line)}: {error}")) from None
         _check_groups(scenario, spec.market)
-        ports = wire_ports(spec.profile, self.wire_ports, use_free_ports=True)
+        ports = wire_ports(spec.profile, self.wire_ports, use_free_ports=True, channels=self.channels)
         ports |= {name: ports.get(name, 0) for name in self._backups_needed(scenario, ports)}
         is_manual = self.manual_clock or scenario.manual_clock
-        venue = OwnVenue(spec, ServerOptions(self.host, ports, self.http_port, is_manual, self.token))
+        options = ServerOptions(
+            self.host, ports, self.http_port, is_manual, self.token, channels=self.channels
+        )
+        venue = OwnVenue(spec, options)
         on = {f"{name}_port": port for name, port in {**ports, "http": self.http_port}.items()}
-        fill_in(self.command, self.host, {**venue.ports, **on, "positions_port": 0})
+        fill_in(
+            self.command,
+            self.host,
+            {**venue.ports, **channel_values(self.channels), **on, "positions_port": 0},
+        )
         return venue
 
     def _backups_needed(self, scenario: Scenario, on: Collection[str]) -> list[str]:

@@ -12,6 +12,8 @@ class Venue(Protocol):
     # Where a client connects, and "fix_port" and so on, with None for what is off.
     host: str
     ports: Mapping[str, int | None]
+    # By the wire's name: where its channel sends to.
+    channels: Mapping[str, str]
 
     async def start(self) -> None: ...
 
@@ -28,6 +30,7 @@ class OwnVenue:
         self.server = Server(spec, all_wires(), options)
         self.host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(options.host, options.host)
         self.ports: Mapping[str, int | None] = self.server.ports
+        self.channels = options.channels
 
     async def start(self) -> None:
         await self.server.start()

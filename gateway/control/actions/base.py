@@ -8,6 +8,8 @@ from quotepit.engine import commands, events
 from quotepit.engine.capacity import MAX_QUANTITY
 from quotepit.gateway import capacity
 from quotepit.gateway.control.report.report_queries import ReportQueries
+from quotepit.gateway.errors import OperationError
+from quotepit.gateway.feed.channel import Channel
 from quotepit.gateway.settings.values import Count
 
 Quantity = Annotated[Count, Field(le=MAX_QUANTITY)]
@@ -19,6 +21,11 @@ class Actions(ReportQueries):
 
     def _execute(self, command: commands.Command) -> list[events.Event]:
         return self._hub.dispatcher.execute_or_raise(command)
+
+    def _channel(self) -> Channel:
+        if (channel := self._hub.dispatcher.channel) is None:
+            raise OperationError("the venue sends no MDP; start it with --mdp HOST:PORT")
+        return channel
 
 
 def count_done(reported: list[events.Event]) -> int:

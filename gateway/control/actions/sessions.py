@@ -1,6 +1,6 @@
 """Sessions and their gateways, faults, and the reset of the whole venue."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -11,7 +11,7 @@ from quotepit.gateway.control.market_views import settings_view
 from quotepit.gateway.control.names import nearest_name_hint, remember_names
 from quotepit.gateway.control.reset import reset_venue
 from quotepit.gateway.core.event_log import GatewaySwitch
-from quotepit.gateway.core.faults import LASTING, Fault, FaultKind
+from quotepit.gateway.core.faults import FEED_FAULTS, LASTING, AnyFaultKind, Fault
 from quotepit.gateway.errors import OperationError
 from quotepit.gateway.session_changes import change_session
 from quotepit.gateway.settings.sessions import CompId, SessionKeys
@@ -43,7 +43,7 @@ class SessionActions(Actions):
 
     def add_fault(
         self,
-        kind: FaultKind,
+        kind: AnyFaultKind,
         session: SessionName | None = None,
         once: bool | None = None,
         name: Name | None = None,
@@ -51,6 +51,8 @@ class SessionActions(Actions):
         code: Annotated[int, Field(ge=0, le=9999)] | None = None,
         entry: Count | None = None,
         quantity: Quantity | None = None,
+        feed: Literal["A", "B"] | None = None,
+        packets: Count | None = None,
     ) -> Fault:
         """Make the venue misbehave, for one session or for all, once or until the fault is removed."""
         faults = self._hub.faults
@@ -58,6 +60,16 @@ class SessionActions(Actions):
         for option, (value, owner) in {**options, "quantity": (quantity, "fill_before_cancel")}.items():
             if value is not None and kind != owner:
                 raise OperationError(f"{option} belongs to the fault {owner!r}, not to {kind!r}")
+        if kind in FEED_FAULTS:
+            self._channel()
+            if session is not None:
+                raise OperationError(
+                    f"the fault {kind!r} strikes a feed that all clients share; give no session"
+                )
+            if packets is not None and once is False:
+                raise OperationError("packets says when the fault ends, so once cannot be false")
+        elif feed is not None or packets is not None:
+            raise OperationError(f"feed and packets belong to the faults on MDP's packets, not to {kind!r}")
         if kind == "delay" and seconds is None:
             raise OperationError("the fault 'delay' needs seconds")
         if name in faults.active:
@@ -69,7 +81,9 @@ class SessionActions(Actions):
             name = f"{kind}-{faults.added}"
         once = kind not in LASTING if once is None else once
         delay = None if seconds is None else float(seconds)
-        fault = faults.active[name] = Fault(name, kind, session, once, delay, code, entry, quantity)
+        fault = faults.active[name] = Fault(
+            name, kind, session, once, delay, code, entry, quantity, feed, packets
+        )
         self._hub.warnings.remember("fault", [name])
         self._hub.sessions.obey_lasting_faults()
         return fault

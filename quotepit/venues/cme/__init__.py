@@ -1,7 +1,8 @@
-"""CME's quoting rules and market maker protection, over FIX with the tags of iLink 2, and over iLink 3."""
+"""CME's quoting rules and market maker protection, over FIX with iLink 2's tags, and its binary wires."""
 
 from quotepit.engine.rules import QuotingRules
 from quotepit.gateway.ilink3.wire import ILinkWire
+from quotepit.gateway.mdp3.wire import MdpWire
 from quotepit.venue import Venue
 from quotepit.venues.cme.dialect import CME_DIALECT
 
@@ -27,7 +28,7 @@ VENUE = Venue(
     package=__name__,
     rules=_RULES,
     protection={"window": "fixed", "interval": 1, "resume": "reset"},
-    optional_wires=(ILinkWire(_RULES),),
+    optional_wires=(ILinkWire(_RULES), MdpWire()),
     dialect=CME_DIALECT,
     fix_version="4.2",
 )

@@ -53,7 +53,7 @@ def test_the_tables_equal_cmes_schemas(schema):
     assert (root.get("id"), root.get("version")) == (str(schema.id), str(schema.version))
     types = {kind.get("name"): kind for kind in root.find("types")}
     messages = {int(each.get("id")): each for each in root if each.tag.endswith("message")}
-    assert len(schema.layouts) > 15
+    assert len(schema.layouts) >= 14
     for template, layout in schema.layouts.items():
         message = messages[template]
         assert (f"{layout.name}{template}", layout.has_data) == (

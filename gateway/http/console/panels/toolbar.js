@@ -20,7 +20,8 @@ export function showToolbar(status) {
     byId("toolbar"),
     button("Sweep…", sweep),
     button("Cancel quotes…", cancelQuotes),
-    button("Add fault…", addFault),
+    button("Add fault…", () => addFault(Boolean(status.channel))),
+    status.channel && button("MDP channel…", () => manageChannel(status.channel), { key: "channel" }),
     button("Disconnect…", () => disconnect()),
     button("Add instruments…", addInstruments),
     button("Add strategy…", addStrategy),
@@ -33,6 +34,28 @@ export function showToolbar(status) {
     button("Reset venue…", reset),
   );
 }
+
+const manageChannel = ({ address, is_logged }) =>
+  openForm({
+    title: "MDP channel",
+    help: `Its feeds go to ${address} and the next three ports.`,
+    fields: [
+      {
+        name: "step",
+        label: "Action",
+        choices: choicesOf({
+          reset: "Reset the channel, and send the books afresh",
+          log: is_logged ? "Stop showing its messages in the log" : "Show its messages in the log",
+        }),
+        full: true,
+      },
+    ],
+    verb: "Go",
+    submit: async ({ step }) => {
+      await post(`channel/${step}`, step === "log" ? { on: !is_logged } : {});
+      return step === "reset" ? "Reset the channel." : `The log ${is_logged ? "no longer" : "now"} shows MDP's messages.`;
+    },
+  });
 
 async function saveScenario() {
   const text = await (await download("scenario.toml", "saved.scenario.toml")).text();

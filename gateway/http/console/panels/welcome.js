@@ -36,13 +36,14 @@ function directions(access, profile) {
     h(
       "p",
       {},
-      access.wires.map((wire, index) => [
+      access.wires.filter((wire) => !wire.channel).map((wire, index) => [
         index ? ", or at " : "Point your quoter at ",
         address(wire.port),
         ` with ${wire.title}${wire.tls ? " over TLS" : ""}`,
       ]),
       access.anyone_may_log_on ? ". Use any SenderCompID" : ". Use a SenderCompID that the venue file lists",
       access.comp_id ? [", and the TargetCompID ", code(access.comp_id)] : ", and any TargetCompID",
+      access.wires.filter((wire) => wire.channel).map((wire) => [`. ${wire.title} goes to `, code(wire.channel)]),
       [". ", code(configCommand(access, profile)), " writes a client's configuration."],
     ),
   ];
