@@ -13,6 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from mdp_tap import Tap
 from served import served
 from wire import SHARED_FIX, A, Wire, entry
 
@@ -202,6 +203,9 @@ class Terminal:
 
     def served(self, *arguments):
         if self.venue is None:
+            if "--mdp" in arguments:
+                address = self.stack.enter_context(Tap()).address
+                arguments = [*arguments, "--mdp", address, "--mdp-port", "0"]
             self.venue = self.stack.enter_context(
                 served(self.folder, *arguments, env={"QUOTEPIT_SAIL_PORT": "0"})
             )

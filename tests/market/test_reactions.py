@@ -1,7 +1,7 @@
 """Reaction times, on a network and a clock that the test controls."""
 
 import pytest
-from fake_network import FakeVenue, logged_on
+from fake_network import FakeVenue, logged_on, open_channel
 from sail_wire import CLEARING, OWNER, WANTED, SailWire, framed
 
 from quotepit import Exchange, FixClient, QuoteEntry
@@ -346,3 +346,23 @@ def test_the_times_survive_a_restart_unless_they_were_cleared(tmp_path):
         exchange.restart_report()
     with started() as exchange:
         assert figures(exchange.report("MM1")[0].reaction.moves) == (0, None, None, 0)
+
+
+def test_without_a_subscription_the_time_counts_from_when_the_move_leaves_on_mdp(venue):
+    open_channel(venue)
+    maker = Maker(venue, subscribes=False)
+    move(venue)
+    venue.advance(0.1)
+    maker.quote(5900)
+    assert maker.moves == (1, 0.1, 0.1, 0)
+    # This one waits on both feeds, until the heartbeat that overtakes it.
+    venue.call("add_fault", kind="reorder_packets")
+    move(venue, 6000)
+    venue.advance(0.3)
+    venue.advance(0.02)
+    maker.quote(6000)
+    assert maker.moves == (2, pytest.approx(0.02, rel=0.01), 0.1, 0)
+    venue.call("add_fault", kind="lose_packet")
+    move(venue, 5900)
+    venue.advance(1)
+    assert maker.moves == (2, pytest.approx(0.02, rel=0.01), 0.1, 0)

@@ -1,6 +1,8 @@
 """The venue's real sessions and engine, on a network and a clock that the test controls."""
 
+from collections import defaultdict
 from dataclasses import replace
+from types import SimpleNamespace
 
 from wire import Wire, cut_message
 
@@ -9,6 +11,7 @@ from quotepit.gateway.control.calls import check_arguments, perform
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.hub import Hub
+from quotepit.gateway.mdp3.channel import MdpChannel
 from quotepit.registry import all_wires
 
 START_NS = 1_800_000_000 * 10**9
@@ -114,3 +117,16 @@ class FakeVenue:
         self.queue.append((None, [run], None))
         self.settle()
         return outcome[0]
+
+
+def open_channel(venue):
+    """Turns MDP on in a `FakeVenue`. Returns the packets that it sends, by feed."""
+    sent, context = defaultdict(list), venue.hub.for_wires.for_sessions
+
+    def send(feed, packet):
+        sent[feed].append(packet)
+        return True
+
+    context.dispatcher.channel = MdpChannel(context, SimpleNamespace(send=send, errors=0), "fake:1")
+    venue.advance(0)
+    return sent

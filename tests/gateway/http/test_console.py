@@ -590,3 +590,15 @@ def test_settlements_gateways_and_session_settings(exchange, page):
         operate(page, "Add a session", {"CompID": "MM2", "Groups": "CL, ES"}, "MM2 is listed.")
     assert exchange.set_session("MM1", strict=False).cancel_on_disconnect == "nothing"
     assert exchange.set_session("MM2", strict=False).groups == ["CL", "ES"]
+
+
+def test_mdps_faults_and_its_log(tab, mdp):
+    tab.goto(f"http://127.0.0.1:{mdp.exchange.http_port}/")
+    expect(tab.get_by_role("region", name="How to connect")).to_contain_text(mdp.tap.address)
+    fault = {"Fault": "lose_packet", "Feed": "B", "Packets": "3", "Name": "gap"}
+    operate(tab, "Add fault…", fault, "Added the fault gap.")
+    expect(tab.locator("#faults")).to_contain_text("gap · feed B · once · packets 3")
+    operate(tab, "MDP channel…", {"Action": "log"}, "The log now shows MDP's messages.")
+    operate(tab, "MDP channel…", {"Action": "reset"}, "Reset the channel.")
+    tab.goto("about:blank")
+    assert mdp.exchange.messages(session="mdp", type="4")

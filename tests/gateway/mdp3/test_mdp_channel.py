@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from cme_files import read
+from fake_network import FakeVenue, open_channel
 from mdp_tap import number_of, replayed, split
 from wire import A, Wire, entry, venue
 
@@ -187,3 +188,23 @@ def test_a_group_address_gets_multicast():
     assert run.returncode == 0, run.stderr
     packet, errors = json.loads(run.stdout)
     assert (news_in([bytes.fromhex(packet)])[0][0], errors) == (4, 0)
+
+
+def test_a_long_snapshot_loop_shows_one_instant_while_the_market_moves():
+    symbols = [f"F{number}" for number in range(200)]
+    futures = [{"symbol": each, "kind": "future"} for each in symbols]
+    fake = FakeVenue({"group": [{"code": "ES", "tick": 1, "instruments": futures}]})
+    sent = open_channel(fake)
+    for symbol in symbols:
+        fake.call("buy", symbol=symbol, quantity=1, price=50)
+    last = number_of(sent["A"][-1])
+    sent["snapshots"].clear()
+    fake.advance(0.1)
+    assert len(sent["snapshots"]) == loops.PACKETS_PER_TURN
+    fake.call("buy", symbol=symbols[-1], quantity=1, price=50)
+    fake.advance(0.025)
+    loop = [values for _, values in news_in(sent["snapshots"])]
+    assert len(loop) == 200
+    assert {(each["LastMsgSeqNumProcessed"], each["NoMDEntries"][0]["MDEntrySize"]) for each in loop} == {
+        (last, 1)
+    }

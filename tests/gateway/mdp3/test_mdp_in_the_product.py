@@ -1,0 +1,98 @@
+"""MDP beside the rest: iLink 3, `serve`, `run`, recordings, and the configuration files."""
+
+import json
+import sys
+from contextlib import closing
+from pathlib import Path
+from xml.etree import ElementTree
+
+from cme_files import read
+from ilink_wire import ILink, quote_entry
+from mdp_tap import number_of, replayed, split
+from served import served
+from typer.testing import CliRunner
+from web import request
+from wire import A
+
+from quotepit import Exchange
+from quotepit.cli import app
+
+SMALL_QUOTER = Path(__file__).parents[2] / "support" / "small_quoter.py"
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, [str(each) for each in arguments])
+
+
+def test_ilink_and_mdp_give_the_same_ids(open_venue, tap):
+    exchange, _ = open_venue(profile="cme", ilink_port=0, mdp=tap.address)
+    with (
+        closing(ILink(exchange.ilink_port).logon()) as maker,
+        closing(ILink(exchange.ilink_port, "DEF", "456").logon()) as taker,
+    ):
+        (accepted,) = taker.ask(543, QuoteReqID=1, QuoteType=1, NoRelatedSym=[{"SecurityID": 1001}])
+        maker.quote(quote_entry(1001, "5@50", "5@51"))
+        fills = [taker.order(1001, "buy", "2@51")[-1], *maker.replies()]
+    news = dict(read(message) for packet in tap.waiting("A") for message in split(packet))
+    assert news[39]["QuoteReqID"] == accepted["ExchangeQuoteReqID"]
+    assert news[48]["NoOrderIDEntries"] == [{"OrderID": fill["OrderID"], "LastQty": 2} for fill in fills]
+    assert {fill["MDTradeEntryID"] for fill in fills} == {news[48]["NoMDEntries"][0]["MDTradeEntryID"]}
+
+
+def test_a_client_finds_a_served_venue_through_config_xml(tap, tmp_path):
+    with served(tmp_path, "--mdp", tap.address, "--mdp-port", "0") as venue:
+        written = run("config", "cme", "--mdp", tap.address, "--mdp-port", venue.mdp_port, "--out", tmp_path)
+        assert written.exit_code == 0
+        channel = ElementTree.parse(tmp_path / "config.xml").find("channel[@id='311']")
+        assert {
+            each.get("id"): (
+                each.find("type").get("feed-type"),
+                each.findtext("ip"),
+                int(each.findtext("port")),
+            )
+            for each in channel.iter("connection")
+        } == {
+            "311IA": ("I", "127.0.0.1", tap.port),
+            "311IB": ("I", "127.0.0.1", tap.port + 1),
+            "311SA": ("S", "127.0.0.1", tap.port + 2),
+            "311NA": ("N", "127.0.0.1", tap.port + 3),
+            "311H2A": ("H", None, venue.mdp_port),
+        }
+        assert channel.find("products/product[@code='ES']/group").get("code") == "ES"
+        assert [tap.next("A")] == replayed(venue.mdp_port, 1, 1)
+    segment = ElementTree.parse(tmp_path / "MSGW_Config.xml").find("marketsegment[@id='54']")
+    assert [segment.findtext(name) for name in ("backup-host-ip", "ToCMESchemaVersion")] == ["127.0.0.1", "9"]
+
+
+def test_a_scenario_tells_the_quoter_where_the_feeds_are_and_spoils_them(tap, tmp_path):
+    told, scenario = tmp_path / "told", tmp_path / "feed.scenario.toml"
+    scenario.write_text(
+        '[[step]]\ndo = "wait_for_logon"\ntimeout = 30\n'
+        '[[step]]\ndo = "add_fault"\nkind = "duplicate_packet"\nfeed = "B"\n'
+        '[[step]]\ndo = "reset_channel"\n'
+    )
+    program = (
+        "import os, sys\n"
+        "with open(sys.argv[1], 'w') as file: print(os.environ['QUOTEPIT_MDP'], sys.argv[2], file=file)\n"
+        "os.execv(sys.executable, [sys.executable, '-S', *sys.argv[3:]])"
+    )
+    quoter = [sys.executable, "-S", "-c", program, told, "{mdp_feed_port}", SMALL_QUOTER, "{fix_port}"]
+    played = run("run", scenario, "--mdp", tap.address, "--", *quoter)
+    assert played.exit_code == 0, played.output
+    assert told.read_text() == f"{tap.address} {tap.port}\n"
+    assert len(on_b := tap.waiting("B")) == len(set(on_b)) + 1 == len(tap.waiting("A")) + 1
+    assert "--mdp HOST:PORT turns it on" in str(run("run", scenario, "--", *quoter).exception)
+    many = run("explore", "--mdp", tap.address, "--jobs", 2, "--", "quoter")
+    assert "the one address of --mdp" in str(many.exception)
+
+
+def test_over_http_and_in_a_recording_which_replays_without_the_channel(tap, tmp_path):
+    with Exchange(mdp=tap.address, data_dir=tmp_path) as exchange:
+        port, last = exchange.http_port, exchange.status().channel.last_packet
+        assert request(port, "POST", "/api/faults", {"kind": "lose_packet", "feed": "A"})[0] == 200
+        assert request(port, "POST", "/api/channel/reset", {})[1]["address"] == tap.address
+        exchange.buy(A, 1, 50), exchange.sell(A, 1, 50)
+        assert f"--mdp {tap.address} " in request(port, "GET", "/api/scenario.toml")[1]
+    assert [number_of(each) for each in tap.waiting("A")][last:][:1] == [last + 2]
+    replay = run("replay", tmp_path, "--json")
+    assert replay.exit_code == 0 and "MDP" not in replay.output and json.loads(replay.stdout)["trades"]
