@@ -17,6 +17,7 @@ from quotepit import ConfigError, Exchange, OperationError
 from quotepit.gateway.errors import StoreError
 from quotepit.gateway.mdp3 import channel, loops
 from quotepit.gateway.store.store import Store
+from quotepit.registry import wire_ports
 
 
 def news_in(packets):
@@ -95,6 +96,10 @@ def test_a_bad_address_is_refused_by_name():
     for options in (*({"mdp": each} for each in addresses), {"mdp_port": 0}):
         with pytest.raises(ConfigError, match="--mdp"), Exchange(**options):
             pass
+
+
+def test_under_serve_the_replay_port_has_the_number_of_feed_as():
+    assert wire_ports("cme", {}, channels={"mdp": "127.0.0.1:15000"})["mdp"] == 15000
 
 
 def test_the_log_shows_the_feed_only_on_request(mdp):
