@@ -91,17 +91,12 @@ def mass_action(client: Client, step: Step) -> None:
         for order in orders
     ]
     client.run(step, CancelOrders(owner.name, order_ids=frozenset(order.order_id for order in orders)))
-    for start in range(0, len(affected) or 1, _ORDERS_IN_FRAGMENT):
-        end = start + _ORDERS_IN_FRAGMENT
-        client.answer(
-            step,
-            ORDER_MASS_ACTION_REPORT,
-            **fields,
-            MassActionResponse=1,
-            TotalAffectedOrders=len(affected),
-            LastFragment=int(end >= len(affected)),
-            NoAffectedOrders=affected[start:end],
-        )
+    fields |= {"MassActionResponse": 1, "TotalAffectedOrders": len(affected)}
+    for session in (client,) if owner is client else (client, owner):
+        for start in range(0, len(affected) or 1, _ORDERS_IN_FRAGMENT):
+            end = start + _ORDERS_IN_FRAGMENT
+            fragment = {"LastFragment": int(end >= len(affected)), "NoAffectedOrders": affected[start:end]}
+            session.answer(step, ORDER_MASS_ACTION_REPORT, **fields, **fragment)
 
 
 def order_status(client: Client, step: Step) -> None:

@@ -31,6 +31,10 @@ class PartyDesk:
             (party.id, party) for party in map(Party, map(bytes.fromhex, self.stored.values()))
         )
 
+    def start_again(self) -> None:
+        """Details on demand do not outlast their connection."""
+        self.waiting = self._loss = None
+
     def forget_week(self) -> None:
         self.registered.clear()
         self.stored.empty()
@@ -89,7 +93,7 @@ class PartyDesk:
         """Those that the request names, or else all of the firm's."""
         asked = step.message.values
         firms = {each["RequestingPartyID"] for each in asked["NoRequestingPartyIDs"]}
-        ids = [each["PartyID"] for each in asked["NoPartyIDs"]] or list(self.registered)
+        ids = dict.fromkeys(each["PartyID"] for each in asked["NoPartyIDs"]) or self.registered
         is_own = firms <= {self._client.firm}
         found = [self.registered[each] for each in ids if is_own and each in self.registered]
         report, common = replies.PARTY_DETAILS_LIST_REPORT, {_ID: asked[_ID], "TotNumParties": len(found)}

@@ -80,7 +80,13 @@ def report(client: Client, execution: Execution, step: Step | None) -> None:
             _answer_cancel(client, fields, step)
         # Otherwise the report of the mass action lists it.
         return
-    if kind in ("fill", "bust"):
+    if kind == "cancelled" and execution.cause == "requested" and client.cancelled_by is not None:
+        colleague, asked_with = client.cancelled_by
+        if asked_with is not requests.ORDER_CANCEL_REQUEST:
+            return
+        layout = replies.REPORT_CANCEL
+        fields |= {"OrigOrderUser": client.name, "CancelText": colleague}
+    elif kind in ("fill", "bust"):
         layout = _trade_report(client, execution, fields)
     elif kind in ("cancelled", "expired"):
         layout = _end_report(client, execution, fields, step)
@@ -90,7 +96,7 @@ def report(client: Client, execution: Execution, step: Step | None) -> None:
             fields["OrdType"] = LIMIT
     party = kept_party(execution.terms)
     # A strategy's legs follow it directly.
-    if party is not None and not client.is_registered(party.id):
+    if party is not None and not client.is_registered(party):
         fields["PartyDetailsListReqID"] = ON_DEMAND
         if execution.strategy_fill is None:
             client.acknowledge_party(party, ON_DEMAND)

@@ -45,6 +45,8 @@ class Ending(IntEnum):
     NUMBER_TOO_LOW = 11
     WRONG_UUID = 13
     NO_UUID = 15
+    NO_TIMESTAMP = 16
+    NO_CODE = 17
     BAD_FRAME = 18
     UNDECODABLE = 19
     KEEP_ALIVE_LAPSED = 20
@@ -64,6 +66,7 @@ class RetransmitError(IntEnum):
     TOO_MANY = 2
     IN_PROGRESS = 3
     BAD_TIMESTAMP = 4
+    BAD_FIRST_NUMBER = 5
     NO_UUID = 6
     NO_TIMESTAMP = 7
     NO_FIRST_NUMBER = 8

@@ -14,6 +14,7 @@ _ENCODING: Final = 0xCAFE
 HEADER_AT: Final = _FRAMING.size
 BODY_AT: Final = HEADER_AT + HEADER.size
 VERSIONS: Final = (8, 9)
+MAX_SEQUENCE_NUMBER: Final = 999_999_999
 FIRST_BUSINESS_TEMPLATE: Final = requests.NEW_ORDER_SINGLE.template
 
 
@@ -45,7 +46,9 @@ def schema_complaint(data: bytes) -> str | None:
     _, _, schema_id, version = HEADER.unpack_from(data, HEADER_AT)
     if schema_id == SCHEMA.id and version in VERSIONS:
         return None
-    return f"schema {schema_id} version {version}; send schema 8, version 8 or 9"
+    return (
+        f"send version 8 or 9, not {version}" if schema_id == SCHEMA.id else f"send schema 8, not {schema_id}"
+    )
 
 
 class Framer:
@@ -74,7 +77,7 @@ class Framer:
 
 def _complaint(start: bytes, length: int, encoding: int) -> str:
     if start.startswith(b"8=FI"):
-        return "this is the iLink 3 port; tag=value FIX has its own"
+        return "this port is for iLink 3, not tag=value FIX"
     if encoding != _ENCODING:
         return f"the encoding type is {encoding:#06x}, not 0xcafe"
     return f"frame length {length} is not from {BODY_AT} to {MAX_ILINK_FRAME_BYTES}"

@@ -1,4 +1,4 @@
-"""One iLink 3 connection at the venue.
+"""One iLink 3 connection at the venue: its frames, its logon, and standing by on the backup gateway.
 
 Theory of operation
 
@@ -16,64 +16,46 @@ that a logon is checked against are the session's `latest_` ones, which run ahea
 import logging
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Final, Literal
+from typing import Final
 
-from quotepit.gateway import capacity
-from quotepit.gateway.core.connection import Connection, ConnectionContext
+from quotepit.gateway.core.connection import ConnectionContext
 from quotepit.gateway.core.output import Transport
 from quotepit.gateway.core.session import SessionContext
 from quotepit.gateway.ilink3 import tuned
-from quotepit.gateway.ilink3.app.requests import read_request
-from quotepit.gateway.ilink3.codec import admin, replies
-from quotepit.gateway.ilink3.codec.codes import BusinessError, Ending, LogonError, Rejected
+from quotepit.gateway.ilink3.codec import admin
+from quotepit.gateway.ilink3.codec.codes import Ending, LogonError, Rejected
 from quotepit.gateway.ilink3.codec.framing import (
     ADMIN,
     FIRST_BUSINESS_TEMPLATE,
     HEADER_AT,
+    MAX_SEQUENCE_NUMBER,
     BadFrame,
     Framer,
-    frame,
     schema_complaint,
     template_of,
 )
 from quotepit.gateway.ilink3.codec.signatures import without_signature
 from quotepit.gateway.ilink3.session.logon import LogonFailures, check_logon, comp_id
 from quotepit.gateway.ilink3.session.session import ILinkSession, session_key
+from quotepit.gateway.ilink3.session.session_layer import SAMPLE_BYTES, SessionLayer
 from quotepit.gateway.logs import log
 from quotepit.gateway.sbe.blocks import Values
 from quotepit.gateway.sbe.layouts import Layout, Undecodable
 
-Phase = Literal["connected", "negotiated", "established", "standby"]
 # Takes the session's name and its firm.
 OpenSession = Callable[[SessionContext, str, str], ILinkSession]
-_MILLISECOND_NS: Final = capacity.SECOND_NS // 1000
-_MAX_SEQUENCE_NUMBER: Final = 999_999_999
-_SAMPLE_BYTES: Final = 1024
 
 
-class ILinkConnection(Connection):
-    wire = "ilink"
-    session: ILinkSession | None
-
+class ILinkConnection(SessionLayer):
     def __init__(
         self, context: ConnectionContext, transport: Transport, peer: str, open_session: OpenSession
     ) -> None:
         super().__init__(context, transport, peer)
         self._open_session = open_session
         self._framer = Framer()
-        self._phase: Phase = "connected"
-        self._uuid = self._keep_alive_ns = 0
-        # The session that a standby is for.
-        self._standing_by_for: ILinkSession | None = None
         self._was_promoted = False
-        # The silence of which the client has been warned, by the time at which it began.
-        self._warned_of_ns: int | None = None
         # The Negotiate or Establish that is being read.
         self._logon: tuple[Layout, Values] | None = None
-
-    @property
-    def awaits_logon(self) -> bool:
-        return self._phase in ("connected", "negotiated")
 
     @property
     def _is_primary(self) -> bool:
@@ -81,24 +63,6 @@ class ILinkConnection(Connection):
 
     def read(self, data: bytes, now_ns: int) -> None:
         self._read_frames(*self._framer.feed(data), now_ns)
-
-    def on_time(self, now_ns: int) -> None:
-        if self.awaits_logon:
-            return
-        silent_ns = now_ns - self.last_received_ns
-        if silent_ns >= 2 * self._keep_alive_ns and self._warned_of_ns == self.last_received_ns:
-            self._fail(Ending.KEEP_ALIVE_LAPSED, "nothing came for two keep-alive intervals", b"")
-        elif silent_ns >= self._keep_alive_ns and self._warned_of_ns != self.last_received_ns:
-            self._warned_of_ns = self.last_received_ns
-            self._send_sequence(is_lapsed=True)
-        elif self._clock.monotonic_ns() - self.last_sent_ns >= self._keep_alive_ns:
-            self._send_sequence()
-
-    def begin_logout(self, reason: str) -> None:
-        self._terminate(Ending.FINISHED, reason)
-
-    def send_final_logout(self, reason: str) -> None:
-        self._send_now(admin.TERMINATE, **self._terminate_fields(Ending.OTHER, reason))
 
     def refuse(self, reason: str, sample: bytes = b"") -> None:
         """iLink has no rule of silence, so the client is told."""
@@ -108,8 +72,11 @@ class ILinkConnection(Connection):
             self._reject_logon(Rejected(LogonError.NOT_ALLOWED, reason), sample)
 
     def fail_over(self) -> bool:
-        if self._standing_by_for is not None and self.takes_input:
-            session, self._standing_by_for = self._standing_by_for, None
+        session = self._standing_by_for
+        # After an earlier failover, the session may be on this gateway already.
+        is_cut = session is not None and not (session.reading_connection or self).is_backup
+        if session is not None and is_cut and self.takes_input:
+            self._standing_by_for = None
             session.end_standby, self._was_promoted = None, True
             self._phase, self.opened_ns = "connected", self._clock.patience_ns()
             self._send_now(
@@ -161,69 +128,6 @@ class ILinkConnection(Connection):
         else:
             self._fail(Ending.UNDECODABLE, f"template {template} is not one that clients send", data)
 
-    def _read_business_message(self, data: bytes) -> None:
-        session = self.session
-        if session is None:
-            text = "this is the backup gateway, which takes only Sequence messages"
-            self.reject_unread(text, data[:_SAMPLE_BYTES], "rejected")
-            self._send(
-                replies.BUSINESS_REJECT,
-                UUID=self._uuid,
-                Text=text,
-                BusinessRejectReason=BusinessError.SENT_TO_BACKUP,
-            )
-            return
-        try:
-            step = read_request(data)
-        except Undecodable as error:
-            self.reject_unread(str(error), data[:_SAMPLE_BYTES], "rejected")
-            self.steps.append(partial(session.reject_undecodable, str(error)))
-            return
-        number, expected = step.number, session.next_in
-        if number == expected:
-            session.next_in += 1
-            self.steps.append(step)
-        elif number < expected:
-            self._fail(Ending.NUMBER_TOO_LOW, f"SeqNum is {number}, and {expected} is expected", data)
-        elif number > _MAX_SEQUENCE_NUMBER:
-            self._fail(Ending.OTHER, f"SeqNum is above {_MAX_SEQUENCE_NUMBER}", data)
-        else:
-            text = f"SeqNum is {number}, and {expected} is expected; the message was not applied"
-            self.reject_unread(text, data[:_SAMPLE_BYTES], "rejected", is_own_fault=False)
-            self._send(admin.NOT_APPLIED, UUID=self._uuid, FromSeqNo=expected, MsgCount=number - expected + 1)
-
-    def _read_sequence(self, message: Values, data: bytes, now_ns: int) -> None:
-        session, number = self.session, message["NextSeqNo"]
-        if message["UUID"] != self._uuid:
-            code = Ending.WRONG_UUID if message["UUID"] else Ending.NO_UUID
-            self._fail(code, f"this session's UUID is {self._uuid}", data)
-        elif not number:
-            self._fail(Ending.NO_NEXT_NUMBER, "NextSeqNo is missing", data)
-        elif message["KeepAliveIntervalLapsed"] not in (0, 1):
-            self._fail(Ending.NO_LAPSED_FLAG, "KeepAliveIntervalLapsed must be 0 or 1", data)
-        elif session is not None and not session.next_in <= number <= _MAX_SEQUENCE_NUMBER:
-            self._fail(
-                Ending.BAD_NEXT_NUMBER, f"NextSeqNo is {number}, and {session.next_in} is expected", data
-            )
-        else:
-            self._heard(data)
-            if session is not None:
-                session.next_in = number
-                self.steps.append(session.note_sequence)
-            if message["KeepAliveIntervalLapsed"] and not self.awaits_logon:
-                self._send_sequence()
-
-    def _read_terminate(self, message: Values, data: bytes, now_ns: int) -> None:
-        self._heard(data)
-        self._terminate(Ending.FINISHED, "the client sent Terminate")
-
-    def _read_retransmit_request(self, message: Values, data: bytes, now_ns: int) -> None:
-        if self.session is None:
-            self._fail(Ending.NOT_ESTABLISHED, "establish on the primary gateway first", data)
-        else:
-            self._heard(data)
-            self.steps.append(partial(self.session.retransmit, message))
-
     def _read_logon(self, message: Values, data: bytes, now_ns: int) -> None:
         layout = ADMIN[template_of(data)]
         is_negotiate, name, failures = layout is admin.NEGOTIATE, comp_id(message), self._failures()
@@ -235,6 +139,7 @@ class ILinkConnection(Connection):
             return
         self.claimed_name, self._logon = name, (layout, message)
         if failures.is_closed(name, now_ns):
+            self._uuid = message["UUID"] or 0
             self._fail(Ending.PORT_CLOSED, "port closed for a minute after 5 bad logons", data)
             return
         try:
@@ -296,7 +201,7 @@ class ILinkConnection(Connection):
         _check_uuid(session, message)
         _take_timestamp(session, message)
         self._uuid, number, expected = message["UUID"], message["NextSeqNo"], session.next_in
-        if not expected <= number <= _MAX_SEQUENCE_NUMBER:
+        if not expected <= number <= MAX_SEQUENCE_NUMBER:
             self._fail(Ending.BAD_NEXT_NUMBER, f"NextSeqNo is {number}, and {expected} is expected", data)
             return
         self.claim(session)
@@ -307,9 +212,7 @@ class ILinkConnection(Connection):
             session.begin(self)
             self._acknowledge(session, message)
             if number > expected:
-                self._send_now(
-                    admin.NOT_APPLIED, UUID=self._uuid, FromSeqNo=expected, MsgCount=number - expected
-                )
+                self._send_now(admin.NOT_APPLIED, **self._gap(expected, number))
             log(logging.INFO, "logged on", session=session.name, version=session.version, peer=self.peer)
             session.connect_traders()
             session.obey_lasting_faults()
@@ -335,11 +238,6 @@ class ILinkConnection(Connection):
         if self.takes_input:
             self._guarded(self._terminate, code, reason)
 
-    def _begin(self, phase: Phase, establish: Values, data: bytes) -> None:
-        self._phase, self._keep_alive_ns = phase, establish["KeepAliveInterval"] * _MILLISECOND_NS
-        self.last_sent_ns = self._clock.monotonic_ns()
-        self._heard(data)
-
     def _acknowledge(self, session: ILinkSession, establish: Values) -> None:
         own = {"NextSeqNo": session.next_out, "FaultToleranceIndicator": int(self._phase != "standby")}
         self._send_now(admin.ESTABLISHMENT_ACK, establish, **session.previous(), **own)
@@ -347,7 +245,7 @@ class ILinkConnection(Connection):
     def _reject_logon(self, rejected: Rejected, data: bytes) -> None:
         assert self._logon is not None
         layout, message = self._logon
-        self.reject_unread(rejected.text, without_signature(data)[:_SAMPLE_BYTES], "logon refused")
+        self.reject_unread(rejected.text, without_signature(data)[:SAMPLE_BYTES], "logon refused")
         fields: Values = {"Reason": rejected.text, "ErrorCodes": rejected.code}
         if self.context.for_sessions.spec.session(self.claimed_name).terminates_failed_logon:
             self._send(admin.TERMINATE, message, **fields)
@@ -355,49 +253,6 @@ class ILinkConnection(Connection):
             reply = admin.NEGOTIATION_REJECT if layout is admin.NEGOTIATE else admin.ESTABLISHMENT_REJECT
             self._send(reply, message, **fields, FaultToleranceIndicator=int(self._is_primary))
         self.finish(rejected.text)
-
-    def _fail(self, code: Ending, text: str, data: bytes) -> None:
-        self.reject_unread(text, without_signature(data)[:_SAMPLE_BYTES], "session terminated")
-        self._terminate(code, text)
-
-    def _terminate(self, code: Ending, reason: str) -> None:
-        if self.session is not None and self._phase == "established":
-            self.steps.append(partial(self.session.note_ending, code))
-        self._send(admin.TERMINATE, **self._terminate_fields(code, reason))
-        self.finish(reason)
-
-    def _terminate_fields(self, code: Ending, reason: str) -> Values:
-        return {
-            "Reason": reason,
-            "UUID": self._uuid,
-            "RequestTimestamp": self._clock.wall_ns(),
-            "ErrorCodes": code,
-        }
-
-    def _send_sequence(self, is_lapsed: bool = False) -> None:
-        session = self.session or self._standing_by_for
-        assert session is not None
-        self.last_sent_ns = self._clock.monotonic_ns()
-        fields = {
-            "UUID": self._uuid,
-            "FaultToleranceIndicator": int(self._phase != "standby"),
-            "KeepAliveIntervalLapsed": int(is_lapsed),
-        }
-        self.steps.append(lambda: self._send_now(admin.SEQUENCE, **fields, NextSeqNo=session.next_out))
-
-    def _heard(self, data: bytes) -> None:
-        self.steps.append(partial(self._messages.received, self.name, self.wire, without_signature(data)))
-
-    def _send(self, layout: Layout, echo: Values | None = None, /, **fields: Any) -> None:
-        self.steps.append(partial(self._send_now, layout, echo, **fields))
-
-    def _send_now(self, layout: Layout, echo: Values | None = None, /, **fields: Any) -> None:
-        """From the engine task. It takes no sequence number."""
-        data = frame(layout.encode(echo, **fields))
-        if self.session is not None and self.session.connection is self:
-            self.session.transmit(data)
-        else:
-            self._messages.sent(self.name, self.wire, data, self.write(data))
 
 
 def _check_uuid(session: ILinkSession, establish: Values) -> None:

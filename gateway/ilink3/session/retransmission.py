@@ -5,9 +5,8 @@ from typing import Final
 
 from quotepit.gateway.capacity import MAX_RETRANSMIT_MESSAGES
 from quotepit.gateway.core.sent import SentMessages
-from quotepit.gateway.ilink3.codec import admin
 from quotepit.gateway.ilink3.codec.codes import Rejected, RetransmitError
-from quotepit.gateway.ilink3.codec.framing import BODY_AT, REPLIES, frame, template_of
+from quotepit.gateway.ilink3.codec.framing import BODY_AT, MAX_SEQUENCE_NUMBER, REPLIES, template_of
 from quotepit.gateway.ilink3.session.logon import MAX_REQUEST_AGE_NS
 from quotepit.gateway.ilink3.session.uuids import Uuids
 from quotepit.gateway.sbe.blocks import Values
@@ -32,6 +31,8 @@ def places_asked_for(request: Values, uuids: Uuids, sent: SentMessages, wall_ns:
         which = "LastUUID" if places is None else "UUID"
         raise Rejected(RetransmitError.UNKNOWN_UUID, f"{which} is not this session's")
     first, count = request["FromSeqNo"], request["MsgCount"]
+    if first > MAX_SEQUENCE_NUMBER:
+        raise Rejected(RetransmitError.BAD_FIRST_NUMBER, f"FromSeqNo is at most {MAX_SEQUENCE_NUMBER}")
     if count > MAX_RETRANSMIT_MESSAGES:
         raise Rejected(RetransmitError.TOO_MANY, f"ask for at most {MAX_RETRANSMIT_MESSAGES} at a time")
     asked = places[first - 1 : first - 1 + count]
@@ -47,19 +48,13 @@ def sent_again(data: bytes) -> bytes:
     return data[:at] + b"\x01" + data[at + 1 :]
 
 
-def retransmitted(kept: Iterator[tuple[int, bytes]], asked: range, request: Values) -> Iterator[bytes]:
-    """A Sequence stands for each run of numbers that has no messages, and gives the number after it."""
-
-    def gap_fill(place: int) -> bytes:
-        number, uuid = request["FromSeqNo"] + place - asked.start, request["LastUUID"] or request["UUID"]
-        return frame(admin.SEQUENCE.encode(UUID=uuid, NextSeqNo=number, FaultToleranceIndicator=1))
-
-    expected = asked.start
-    for place, data in kept:
+def retransmitted(
+    kept: Iterator[tuple[int, bytes]], count: int, ending: bytes
+) -> Iterator[tuple[bytes, bool]]:
+    """Each frame, and whether it is the last. Where a number has no message, `ending` comes last."""
+    for _, data in kept:
         if data:
-            if place > expected:
-                yield gap_fill(place)
-            yield sent_again(data)
-            expected = place + 1
-    if expected < asked.stop:
-        yield gap_fill(asked.stop)
+            count -= 1
+            yield sent_again(data), not count
+    if count:
+        yield ending, True
