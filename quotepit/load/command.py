@@ -25,9 +25,9 @@ def _option(panel: str, text: str, *names: str, **settings: Any) -> Any:
 def load(
     context: typer.Context,
     host: Annotated[str, _option("Venue", "The venue's address.")] = Plan.host,
-    port: Annotated[int | None, _option("Venue", "Without it, 9878 for FIX and 9879 for SAIL.")] = None,
+    port: Annotated[int | None, _option("Venue", "Without it: FIX 9878, SAIL 9879, iLink 3 9881.")] = None,
     wire: Annotated[Wire, _option("Venue", "Protocol and message shape.", case_sensitive=False)] = Plan.wire,
-    sender: Annotated[str, _option("Venue", "SenderCompID or SAIL user; {n} numbers it.")] = Plan.sender,
+    sender: Annotated[str, _option("Venue", "The session's name; {n} numbers it.")] = Plan.sender,
     target: Annotated[str, _option("Venue", "TargetCompID.")] = Plan.target,
     password: Annotated[str | None, _option("Venue", "For logon.", envvar="QUOTEPIT_LOAD_PASSWORD")] = None,
     series: Annotated[int | None, _option("Instruments", "How many. Without it, up to 1,000.")] = None,
@@ -84,8 +84,9 @@ def load(
     token: Annotated[
         str | None, _option("Venue", "For --http-port, if the venue has one.", envvar="QUOTEPIT_LOAD_TOKEN")
     ] = None,
+    access_key: Annotated[str | None, _option("Venue", "For iLink 3, whose secret is --password.")] = None,
 ) -> None:
-    """Load a FIX or SAIL venue with quotes and orders, and measure its throughput and latency.
+    """Load a FIX, SAIL or iLink 3 venue with quotes and orders, and measure its throughput and latency.
 
     Exits with 0 if the thresholds hold, 1 if one does not, and 2 if the run cannot start.
     """

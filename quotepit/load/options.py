@@ -58,6 +58,7 @@ class LoadOptions:
     subscribe: Books | None = None
     http_port: int | None = None
     token: str | None = field(default=None, repr=False)
+    access_key: str | None = None
 
     @property
     def subscriber_name(self) -> str:

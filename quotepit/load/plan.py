@@ -142,10 +142,11 @@ class Plan(LoadOptions):
             )
 
     def _check_names(self) -> None:
-        for name in ("sender", "target", "group", "password"):
+        for name in ("sender", "target", "group", "password", "access_key"):
             text = getattr(self, name)
             if text is not None and not is_wire_text(text):
-                raise LoadError(f"--{name} must be 1 to {MAX_NAME_LENGTH} printable ASCII characters")
+                flag = name.replace("_", "-")
+                raise LoadError(f"--{flag} must be 1 to {MAX_NAME_LENGTH} printable ASCII characters")
         if self.token is not None and not (self.token.isascii() and self.token.isprintable()):
             raise LoadError("--token must be printable ASCII characters")
         if self.symbols is not None and self.symbols_file is not None:

@@ -99,7 +99,7 @@ def check_counts(plan: Plan, counts: Counts) -> None:
         _expect("fills", counts.fills, 0)
     elif not counts.fills:
         raise BenchmarkError("nothing traded")
-    elif plan.order_share == 1 and plan.wire is not Wire.SAIL:
+    elif plan.order_share == 1 and plan.wire not in (Wire.SAIL, Wire.ILINK3):
         # Each order is acknowledged, and every second one fills itself and the one before it.
         _expect("fills", counts.fills, counts.orders, _REPORTS_ACROSS_ENDS)
         _expect("Execution Reports", counts.execution_reports, 2 * counts.orders, _REPORTS_ACROSS_ENDS)

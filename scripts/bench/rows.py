@@ -120,6 +120,13 @@ TRAFFIC_ROWS: Final = [
         at_least=0.6,
     ),
     Row(
+        "ilink3",
+        "entries a second over iLink 3, 15 in a message, with registered parties",
+        _ours(wire=Wire.ILINK3),
+        *_beside_quickfix()[1:],
+        at_least=2,
+    ),
+    Row(
         "round-trip",
         "median round trip of one 15-entry message, µs",
         *_beside_quickfix(median_latency_us, window=1),

@@ -15,7 +15,8 @@ from bench.venues import BenchmarkError, Venue
 from quotepit.load.plan import Books, Plan, Wire
 from quotepit.load.results import Results
 
-_PROFILES: Final = {Wire.CME: "cme", Wire.SAIL: "mx"}
+_PROFILES: Final = {Wire.CME: "cme", Wire.SAIL: "mx", Wire.ILINK3: "cme"}
+_PORTS: Final = {Wire.SAIL: "sail", Wire.ILINK3: "ilink"}
 _UNREACHED_RATE: Final = 1_000_000
 _OTHER_SESSION: Final = "OTHER"
 # Every quote of the load meets these, as a good maker's would.
@@ -54,6 +55,7 @@ def load_quotepit(setting: Setting, plan: Plan, setup: Setup = Setup.PLAIN) -> R
                 data_dir,
                 window="rolling" if Setup.ROLLING_WINDOW in setup else "fixed",
                 session_defaults=_session_defaults(setting, setup),
+                wire=_PORTS.get(plan.wire, "fix"),
             )
         )
         if Setup.FAULT in setup:

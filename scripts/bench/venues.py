@@ -99,12 +99,13 @@ def quotepit(
     data_dir: Path | None = None,
     window: str = "fixed",
     session_defaults: str = "",
+    wire: str = "fix",
 ) -> Iterator[Venue]:
     """With no chain, the venue as it comes."""
     with tempfile.TemporaryDirectory(dir=folder) as name, open(Path(name, "log"), "w") as log:
         ready = Path(name, "ready.json")
         command = [python, "-m", "quotepit", "serve", "--ready-file", str(ready)]
-        command += ["--fix-port", "0", "--http-port", "0", "--sail-port", "0"]
+        command += ["--fix-port", "0", "--http-port", "0", "--sail-port", "0", "--ilink-port", "0"]
         if chain is not None:
             config = folder / "venue.toml"
             config.write_text(
@@ -132,7 +133,7 @@ def quotepit(
             ports = json.loads(ready.read_text())
             yield Venue(
                 process.pid,
-                ports["sail_port" if profile == "mx" else "fix_port"],
+                ports[f"{wire}_port"],
                 seconds,
                 ports["http_port"],
             )

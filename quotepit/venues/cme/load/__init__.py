@@ -1,4 +1,4 @@
-"""Load in the layout that CME's production clients send."""
+"""Load in the layout that CME's production clients sent over iLink 2, and over iLink 3."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,7 @@ from quotepit.load.options import LoadOptions
 from quotepit.load.tally import Counts
 from quotepit.load.traffic import Entry, Series
 from quotepit.venues.cme import VENUE
+from quotepit.venues.cme.load.ilink_shape import ILinkShape, advice_on_entries
 
 
 @lru_cache(maxsize=4096)
@@ -67,10 +68,7 @@ class CmeShape(FixShape):
         return SessionFields(header, order + render([(tags.CmeSelfMatchPreventionID, self_match_id)]), order)
 
     def advice_on_rejections(self, options: LoadOptions, counts: Counts) -> str | None:
-        allowed = VENUE.rules.max_entries
-        if options.entries > allowed:
-            return f"CME's rules allow {allowed} entries in a message; lower --entries."
-        return None
+        return advice_on_entries(options)
 
     def advice_on_missing_replies(self, options: LoadOptions, counts: Counts) -> str | None:
         if counts.entries:
@@ -81,4 +79,4 @@ class CmeShape(FixShape):
         )
 
 
-SHAPES: Final = (CmeShape("cme", "FIX.4.2"),)
+SHAPES: Final = (CmeShape("cme", "FIX.4.2"), ILinkShape())
