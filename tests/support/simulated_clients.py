@@ -4,7 +4,7 @@ from collections import Counter
 from decimal import Decimal
 
 from sail_wire import WANTED, SailWire, brief, cut_body, framed, limits
-from wire import Wire, cut_message, entry, timestamp
+from wire import Wire, cut_frame, cut_message, entry, timestamp
 
 # By security id. Each is worth about 50, and the last expires during most runs.
 SYMBOLS = {"0001": "C1115", "0002": "C1116", "0003": "C1114"}
@@ -27,6 +27,36 @@ class Client:
         # (symbol, is_buy, quantity, price) for each fill, and each order's acknowledgements.
         self.fills, self.answers = Counter(), Counter()
         self.blocked, self.volume = False, 0
+        self.exec_ids = set()
+        # What the legs of the latest strategy fill have still to add up to: contracts by symbol, and money.
+        self.legs_due, self.cost_due = Counter(), 0
+
+    def note_report(self, exec_id, is_leg):
+        assert exec_id not in self.exec_ids, f"{self.name} got ExecID {exec_id} twice"
+        self.exec_ids.add(exec_id)
+        assert is_leg or not (self.cost_due or any(self.legs_due.values())), (
+            f"{self.name}'s legs do not add up"
+        )
+
+    def note_trade(self, fill, legs, is_leg, is_bust, is_quote, at_opening):
+        """`legs` are a strategy's, as how many of each its buyer buys."""
+        symbol, is_buy, quantity, price = fill
+        bought = quantity if is_buy else -quantity
+        if legs:
+            self.legs_due, self.cost_due = (
+                Counter({leg: bought * n for leg, n in legs.items()}),
+                bought * price,
+            )
+            # As the venue's trades have it, whichever way round the legs were sent.
+            fill = symbol, None, quantity, abs(price)
+        elif is_leg:
+            assert price >= 0, f"{self.name} got a negative leg price"
+            self.legs_due[symbol] -= bought
+            self.cost_due -= bought * price
+        if is_bust:
+            self.fills[fill] -= 1
+        else:
+            self.note_fill(fill, is_quote and not is_leg, at_opening, sum(map(abs, self.legs_due.values())))
 
     def note_fill(self, fill, is_quote, at_opening, contracts=None):
         """`contracts` is what protection counts, where that is not the quantity."""
@@ -53,17 +83,14 @@ class Client:
 
 
 class FixTrader(Client):
-    wire_name = "fix"
+    wire_name, cut = "fix", staticmethod(cut_frame)
 
     def __init__(self, name, version):
         super().__init__(name)
         self.wire = Wire(0, name, version)
-        self.orders, self.exec_ids = {}, set()
-        self.expected = 1
-        # What the legs of the latest strategy fill have still to add up to: contracts by symbol, and money.
-        self.legs_due, self.cost_due = Counter(), 0
+        self.orders, self.expected = {}, 1
 
-    def on_connect(self):
+    def on_connect(self, venue):
         self.buffer, self.asked, self.logged_on = b"", False, False
         self.send("35=A|98=0|108=30")
 
@@ -132,9 +159,7 @@ class FixTrader(Client):
 
     def read(self, message):
         if message.type == "8":
-            assert message[17] not in self.exec_ids, f"{self.name} got ExecID {message[17]} twice"
-            self.exec_ids.add(message[17])
-            assert message == "442=2" or self.has_all_legs(), f"{self.name}'s legs do not add up"
+            self.note_report(message[17], message == "442=2")
             if message[150] in "FH":
                 self.read_fill(message)
             elif message[150] in "08":
@@ -144,39 +169,23 @@ class FixTrader(Client):
         elif message.type == "b" and "protection triggered on" in "".join(message.all(58)):
             self.blocked = True
 
-    def has_all_legs(self):
-        return not (self.cost_due or any(self.legs_due.values()))
-
     def read_fill(self, message):
-        quantity, price, is_buy = int(message[32]), Decimal(message[31]), message[54] == "1"
-        bought, fill = quantity if is_buy else -quantity, (message[55], is_buy, quantity, price)
-        is_quote, at_opening = message[11] == "quote" and message == "150=F", 851 not in message
-        if message == "442=3":
-            for symbol, ratio, side in zip(*map(message.all, (600, 623, 624)), strict=True):
-                self.legs_due[symbol] = bought * int(ratio) * (1 if side == "1" else -1)
-            self.cost_due = bought * price
-            # As the venue's trades have it, whichever way round the legs were sent.
-            fill = message[55], None, quantity, abs(price)
-        elif message == "442=2":
-            assert price >= 0, f"{self.name} got a negative leg price"
-            self.legs_due[message[55]] -= bought
-            self.cost_due -= bought * price
-            is_quote = False
-        if message == "150=H":
-            self.fills[fill] -= 1
-        else:
-            self.note_fill(fill, is_quote, at_opening, sum(map(abs, self.legs_due.values())))
+        fill = message[55], message[54] == "1", int(message[32]), Decimal(message[31])
+        legs = zip(*map(message.all, (600, 623, 624)), strict=True) if message == "442=3" else ()
+        legs = {symbol: int(ratio) * (1 if side == "1" else -1) for symbol, ratio, side in legs}
+        is_quote = message[11] == "quote"
+        self.note_trade(fill, legs, message == "442=2", message == "150=H", is_quote, 851 not in message)
 
 
 class SailMaker(Client):
-    wire_name = "sail"
+    wire_name, cut = "sail", staticmethod(cut_body)
 
     def __init__(self, name):
         super().__init__(name)
         self.wire = SailWire(0, name, name)
         self.expected = 1
 
-    def on_connect(self):
+    def on_connect(self, venue):
         self.buffer, self.logged_on = b"", False
         self.outgoing.append(
             framed(f"TCA4{self.name:8}{'':12}093000{self.expected:06}00{len(WANTED) // 2}{WANTED}")

@@ -11,9 +11,9 @@ from collections import Counter
 from pathlib import Path
 
 from fake_network import START_NS, FakeVenue
-from sail_wire import cut_body
 from simulated_clients import FUTURE, LISTED, STRATEGIES, SYMBOLS, VOLUME_LIMIT, FixTrader, SailMaker
-from wire import cut_frame, venue
+from simulated_ilink import ILinkTrader
+from wire import venue
 
 from quotepit.config.venue_file import load_venue
 from quotepit.gateway.store.store import Store
@@ -64,7 +64,7 @@ class Cable:
         self.client.outgoing.clear()
         self.unframed += self.socket.take()
         while self.unframed:
-            _, rest = (cut_frame if isinstance(self.client, FixTrader) else cut_body)(self.unframed)
+            _, rest = self.client.cut(self.unframed)
             message, self.unframed = self.unframed[: len(self.unframed) - len(rest)], rest
             self.down += b"" if loses() else message
 
@@ -86,6 +86,7 @@ class Simulation:
             FixTrader("MM2", "5.0SP2"),
             FixTrader("MM3", "4.4"),
             SailMaker("SAIL1"),
+            ILinkTrader("ABC", "123", self.chance),
         ]
         for client in self.clients:
             client.may_pass_limit = self.spec.market.groups[0].legging
@@ -97,7 +98,8 @@ class Simulation:
         self.store = Store(self.venue.hub, self.folder)
         self.store.recover()
         # There are no ports to close. `connect` goes to the backup while the primary is down.
-        self.venue.hub.failover.wires["fix"] = lambda is_refusing: None
+        for wire in ("fix", "ilink"):
+            self.venue.hub.failover.wires[wire] = lambda is_refusing: None
 
     def run(self):
         try:
@@ -152,7 +154,7 @@ class Simulation:
         client.wants_to_hang_up = False
         is_backup = self.venue.hub.failover.is_down(client.wire_name, False)
         self.cables[client] = Cable(client, self.venue.connect(client.wire_name, is_backup))
-        client.on_connect()
+        client.on_connect(self.venue)
 
     def cut(self, client):
         if client in self.cables:
@@ -201,11 +203,16 @@ class Simulation:
             for client in self.clients:
                 self.connect(client)
         for _ in range(3):
-            for _ in range(6):
-                self.move_bytes(lambda: False, lambda: 10**6)
-                self.venue.settle()
+            while self.carry_everything():
+                pass
             for client in self.clients:
-                client.catch_up()
+                client.catch_up() if client in self.cables else self.connect(client)
+
+    def carry_everything(self):
+        """True if that leaves more to carry."""
+        self.move_bytes(lambda: False, lambda: 10**6)
+        self.venue.settle()
+        return any(client.outgoing or cable.socket.received for client, cable in self.cables.items())
 
     def check_market(self):
         market = self.venue.hub.market
@@ -263,7 +270,9 @@ class Simulation:
             )
             self.check_positions(client)
             self.tally["blocked at the end"] += client.blocked
+            self.tally[f"fills on {client.wire_name}"] += client.fills.total()
         self.tally["trades"] += len(trades)
+        self.tally["recoveries from an earlier UUID"] += self.clients[-1].earlier_asks
 
 
 def simulate(seed):

@@ -12,6 +12,7 @@ from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.trading import expiry
 from quotepit.gateway.core.connection import Connection
 from quotepit.gateway.fix.session.outbound import Outbound
+from quotepit.gateway.ilink3.session.uuids import Uuids
 from quotepit.gateway.store import store
 
 
@@ -25,6 +26,7 @@ def test_seeds(first_seed):
     tally = sum(map(simulate, range(first_seed, first_seed + 20)), Counter())
     assert min(tally["trades"] // 20, tally["crashes in a batch"], tally["blocked at the end"]) > 5
     assert min(tally[name] for name in ("legged", "strategy trades", "settlements", "bust", "fail_over")) > 2
+    assert tally["fills on ilink"] > 100 and tally["recoveries from an earlier UUID"]
 
 
 def send_before_the_commit(connection, data):
@@ -43,6 +45,10 @@ def resend_nothing(resend):
     return lambda outbound, kept, *rest: resend(outbound, (), *rest)
 
 
+def forget_the_last_messages(last_sent):
+    return lambda uuids, next_place: last_sent(uuids, next_place - 5)
+
+
 def forget_protection_in_a_crash(take):
     return lambda recorder: (record for record in take(recorder) if record[0] != "guard")
 
@@ -57,6 +63,7 @@ def book_only_purchases(move):
         (Connection, "write", lambda _: send_before_the_commit, "used number|twice|extra|past its limit"),
         (store, "session_records", store_the_number_that_reading_has_reached, "35=5|exactly once"),
         (Outbound, "resend", resend_nothing, "lacks|exactly once|after its trigger|past its limit"),
+        (Uuids, "last_sent", forget_the_last_messages, "ABC123 (lacks|has an order)"),
         (ChangeCollector, "take", forget_protection_in_a_crash, "after its trigger|past its limit"),
         (protecting, "check", lambda _: lambda *_: None, "past its limit"),
         (
