@@ -4,10 +4,12 @@
     python examples/quoter.py --profile cme
 
 It keeps quoting, stands back when protection triggers and then resets it, and reconnects
-without losing a fill. Under mx it speaks SAIL, and otherwise FIX. It finds the venue by
-QUOTEPIT_HOST and QUOTEPIT_FIX_PORT or QUOTEPIT_SAIL_PORT, which `quotepit run` sets.
-Given QUOTEPIT_BACKUP_FIX_PORT too, it tries the two gateways in turn. A halted series
-has its entries rejected while the others stand, and is quoted again once it reopens.
+without losing a fill. A halted series has its entries rejected while the others stand,
+and is quoted again once it reopens.
+
+It finds the venue by QUOTEPIT_HOST, QUOTEPIT_FIX_PORT, QUOTEPIT_BACKUP_FIX_PORT and their
+like, which `quotepit run` sets. Unless --wire says otherwise, it speaks iLink 3 if
+QUOTEPIT_ILINK_PORT is set, SAIL under mx, and otherwise FIX.
 """
 
 import argparse
@@ -25,7 +27,16 @@ from itertools import cycle
 from threading import Thread
 from typing import Any, Generic, Protocol, TypeVar
 
-from quotepit import AsyncFixClient, AsyncSailClient, FixMessage, QuoteEntry, QuotepitError, WaitTimeout
+from quotepit import (
+    AsyncFixClient,
+    AsyncILinkClient,
+    AsyncSailClient,
+    FixMessage,
+    ILinkMessage,
+    QuoteEntry,
+    QuotepitError,
+    WaitTimeout,
+)
 from quotepit.clients.sail import BulkEntry, SailMessage
 
 GROUP = "ES"
@@ -42,6 +53,7 @@ SYMBOLS = {security_id: symbol for page in PAGES for symbol, security_id, _ in p
 PROTECTION_REASONS = ("P", "T", "R", "N", "V")
 BLOCKED = 1006
 MAX_MESSAGE_ID = 999_999
+DEFAULT_PORTS = {"fix": 9878, "sail": 9879, "ilink": 9881}
 
 Message = TypeVar("Message")
 
@@ -83,7 +95,7 @@ class Client(Protocol[Message]):
 
 
 class Quoter(ABC, Generic[Message]):
-    """What is the same on both wires."""
+    """What is the same on every wire."""
 
     client: Client[Message]
 
@@ -150,7 +162,7 @@ class Quoter(ABC, Generic[Message]):
                 await self.read_message(left)
 
     def book_trade(self, is_bust: bool, is_buy: bool, quantity: int, instrument: str, price: object) -> None:
-        """A fill moves the position, and a bust moves it back. SAIL names an instrument by its id."""
+        """A fill moves the position, and a bust moves it back. Only FIX names an instrument by symbol."""
         change = quantity if is_buy else -quantity
         self.positions[SYMBOLS.get(instrument, instrument)] += -change if is_bust else change
         if is_bust:
@@ -273,6 +285,61 @@ class SailQuoter(Quoter[SailMessage]):
             say("the venue has ended the session")
 
 
+class ILinkQuoter(Quoter[ILinkMessage]):
+    client: AsyncILinkClient
+
+    def __init__(
+        self, host: str, port: int, name: str, interval: float, backup_port: int | None = None
+    ) -> None:
+        super().__init__(interval)
+        # The client keeps its UUID between logons, asks for what it missed, and drops duplicates. It goes to
+        # the backup only if the primary does not answer. A name is the Session, of 3 characters, and the Firm.
+        ids = {symbol: int(security_id) for security_id, symbol in SYMBOLS.items()}
+        self.client = AsyncILinkClient(
+            host, port, name[:3], name[3:], backup_port=backup_port, security_ids=ids
+        )
+        self.is_party_unknown = False
+
+    async def connect(self) -> None:
+        await self.client.logon(reset=False)
+
+    async def disconnect(self) -> None:
+        await self.client.logout(timeout=1)
+
+    async def quote(self, entries: list[QuoteEntry], reset: bool) -> None:
+        if self.is_party_unknown:
+            self.is_party_unknown = False
+            await self.client.register_party()
+        await self.client.mass_quote(entries=entries, reset_protection=reset)
+
+    def handle(self, message: ILinkMessage) -> None:
+        # An outright's fill, or its bust.
+        if message.template in (525, 548):
+            is_bust, is_buy, quantity = message.template == 548, message["Side"] == 1, message["LastQty"]
+            self.book_trade(is_bust, is_buy, quantity, str(message["SecurityID"]), message["LastPx"])
+        # The notice of a trigger, or a Mass Quote that protection has blocked.
+        elif message.get("UnsolicitedCancelType") == "F" or message.get("QuoteRejectReason") == 98:
+            self.is_triggered = True
+        elif message.name == "BusinessReject" or (message.name == "MassQuoteAck" and message["Text"]):
+            # The venue forgets party details at the end of the week.
+            self.is_party_unknown |= message.get("BusinessRejectReason") == 1
+            say(f"rejected: {message['Text']}")
+        elif message.name == "Terminate":
+            say(f"terminated: {message['Reason']}")
+
+
+def port_in_environment(name: str) -> int | None:
+    return int(os.environ.get(f"QUOTEPIT_{name.upper()}_PORT") or 0) or None
+
+
+def usual_wire(profile: str, port: int | None) -> str:
+    """FIX is always on, and iLink 3 only when somebody asks for it. So its port wins, unless --port differs."""
+    ilink_port = port_in_environment("ilink")
+    if ilink_port and port in (None, ilink_port):
+        return "ilink"
+    return "sail" if profile == "mx" else "fix"
+
+
 async def run_until_stopped(quoter: Quoter[Message]) -> None:
     quoting = asyncio.create_task(quoter.run())
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -285,21 +352,37 @@ async def run_until_stopped(quoter: Quoter[Message]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Quote quotepit's sample chain.")
     parser.add_argument("--host", default=os.environ.get("QUOTEPIT_HOST", "127.0.0.1"))
-    parser.add_argument("--port", type=int, help="by default from the environment, or 9878; under mx 9879")
-    parser.add_argument("--backup-port", type=int, default=os.environ.get("QUOTEPIT_BACKUP_FIX_PORT") or None)
+    parser.add_argument(
+        "--port", type=int, help="by default from the environment, or else the wire's usual one"
+    )
+    parser.add_argument("--backup-port", type=int)
+    parser.add_argument("--wire", choices=DEFAULT_PORTS)
     parser.add_argument("--profile", choices=["standard", "cme", "mx"], default="standard")
-    parser.add_argument("--name", default="QUOTER1", help="the CompID, or the SAIL user id")
+    parser.add_argument(
+        "--name", default="QUOTER1", help="the CompID, SAIL's user, or iLink's Session and Firm"
+    )
     parser.add_argument("--interval", type=float, default=0.25, help="seconds between quote messages")
     parser.add_argument("--positions-port", type=int, help="serve the positions here, as JSON")
     flags = parser.parse_args()
+    wire = flags.wire or usual_wire(flags.profile, flags.port)
+    port = flags.port or port_in_environment(wire)
+    # Only `quotepit run` and `explore` set this one, and their venue is not on the usual port.
+    if port is None and port_in_environment("positions"):
+        parser.error(f"the venue has no {wire} port; give quotepit --{wire}-port 0")
+    port, backup_port = (
+        port or DEFAULT_PORTS[wire],
+        flags.backup_port or port_in_environment(f"backup_{wire}"),
+    )
     quoter: Quoter[Any]
-    if flags.profile == "mx":
-        port = flags.port or int(os.environ.get("QUOTEPIT_SAIL_PORT") or 9879)
+    if wire == "sail":
         quoter = SailQuoter(flags.host, port, flags.name, flags.interval)
+    elif wire == "ilink":
+        if not 4 <= len(flags.name) <= 8:
+            parser.error("on iLink 3, --name is a Session of 3 characters and then a Firm of 1 to 5")
+        quoter = ILinkQuoter(flags.host, port, flags.name, flags.interval, backup_port)
     else:
         version = "4.2" if flags.profile == "cme" else "4.4"
-        port = flags.port or int(os.environ.get("QUOTEPIT_FIX_PORT") or 9878)
-        quoter = FixQuoter(flags.host, port, flags.name, flags.interval, version, flags.backup_port)
+        quoter = FixQuoter(flags.host, port, flags.name, flags.interval, version, backup_port)
     if flags.positions_port:
         serve_positions(quoter.positions, flags.positions_port)
     asyncio.run(run_until_stopped(quoter))

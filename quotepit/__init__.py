@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from quotepit.clients.errors import ClientError
     from quotepit.clients.fix import AsyncFixClient, FixClient
     from quotepit.clients.fix_messages import FixMessage, QuoteEntry
+    from quotepit.clients.ilink import AsyncILinkClient, ILinkClient
+    from quotepit.clients.ilink_messages import ILinkMessage
     from quotepit.clients.sail import AsyncSailClient, SailClient
     from quotepit.exchange import AsyncExchange, Exchange
     from quotepit.gateway.errors import (
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AsyncExchange",
     "AsyncFixClient",
+    "AsyncILinkClient",
     "AsyncSailClient",
     "ClientError",
     "ConfigError",
@@ -32,6 +35,8 @@ __all__ = [
     "ExpectationFailed",
     "FixClient",
     "FixMessage",
+    "ILinkClient",
+    "ILinkMessage",
     "OperationError",
     "QuoteEntry",
     "QuotepitError",
@@ -44,6 +49,8 @@ _HOMES = {
     "clients.errors": ("ClientError",),
     "clients.fix": ("AsyncFixClient", "FixClient"),
     "clients.fix_messages": ("FixMessage", "QuoteEntry"),
+    "clients.ilink": ("AsyncILinkClient", "ILinkClient"),
+    "clients.ilink_messages": ("ILinkMessage",),
     "clients.sail": ("AsyncSailClient", "SailClient"),
     "exchange": ("AsyncExchange", "Exchange"),
     "gateway.errors": (

@@ -1,4 +1,4 @@
-"""What the FIX and SAIL clients share: a socket, an inbox, and a blocking face."""
+"""What the clients share: a socket, an inbox, and a blocking face."""
 
 import asyncio
 import ssl

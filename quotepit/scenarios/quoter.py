@@ -28,6 +28,10 @@ _PLACEHOLDER: Final = re.compile(r"(?<!\$)\{(\w+)\}")
 _COLOUR: Final = re.compile(r"\x1b\[[0-9;]*m")
 
 
+def placeholders(command: Sequence[str]) -> set[str]:
+    return {name for word in command for name in _PLACEHOLDER.findall(word)}
+
+
 def channel_values(channels: Mapping[str, str]) -> dict[str, str | None]:
     """Each channel's address, whole and in its two parts. None for one that is off."""
     values: dict[str, str | None] = {}

@@ -17,7 +17,7 @@ from quotepit.registry import all_wires, wire_ports
 from quotepit.scenarios.conduct_positions import parse_url
 from quotepit.scenarios.model import Scenario, Step
 from quotepit.scenarios.operations import result_type
-from quotepit.scenarios.quoter import channel_values, fill_in
+from quotepit.scenarios.quoter import channel_values, fill_in, placeholders
 from quotepit.scenarios.venues import OwnVenue, Venue
 from quotepit.wording import printable_lines
 
@@ -86,7 +86,9 @@ class Setup:
             raise ConfigError(printable_lines(f"{scenario.place(scenario.venue_line)}: {error}")) from None
         _check_groups(scenario, spec.market)
         ports = wire_ports(spec.profile, self.wire_ports, use_free_ports=True, channels=self.channels)
-        ports |= {name: ports.get(name, 0) for name in self._backups_needed(scenario, ports)}
+        ports |= {name: ports.get(name, 0) for name in self._ports_in_command()}
+        if any(map(_fails_over, scenario.steps)):
+            ports |= {name: ports.get(name, 0) for name in _backups_of(ports)}
         is_manual = self.manual_clock or scenario.manual_clock
         options = ServerOptions(
             self.host, ports, self.http_port, is_manual, self.token, channels=self.channels
@@ -100,16 +102,15 @@ class Setup:
         )
         return venue
 
-    def _backups_needed(self, scenario: Scenario, on: Collection[str]) -> list[str]:
-        """The backup ports of the wires that are on: all if a step fails over, else those in the command."""
-        fails_over = any(map(_fails_over, scenario.steps))
-        return [
-            name
-            for name, wire in port_names(all_wires()).items()
-            if name != wire.name
-            and wire.name in on
-            and (fails_over or any(f"{{{name}_port}}" in word for word in self.command))
-        ]
+    def _ports_in_command(self) -> list[str]:
+        """A placeholder turns its port on, and a backup's turns on the primary too."""
+        named = placeholders(self.command)
+        wires = port_names(all_wires()).items()
+        return [each for name, wire in wires if f"{name}_port" in named for each in (wire.name, name)]
+
+
+def _backups_of(on: Collection[str]) -> list[str]:
+    return [name for name, wire in port_names(all_wires()).items() if name != wire.name and wire.name in on]
 
 
 def _fails_over(step: Step) -> bool:

@@ -7,11 +7,12 @@ from pathlib import Path
 EXAMPLES = Path(__file__).parents[2] / "examples"
 POSITIONS_URL = "http://127.0.0.1:{positions_port}/positions"
 HEDGER = "hedger"
+ILINK = "ilink"
 
 
 @dataclass(frozen=True)
 class Copy:
-    # A profile for quoter.py, or HEDGER.
+    # A profile for quoter.py, or ILINK, or HEDGER.
     base: str
     # Pieces of the example's text, each with what replaces it.
     changes: dict[str, str] = field(default_factory=dict)
@@ -28,14 +29,15 @@ class Copy:
             text = text.replace(old, new)
         folder.mkdir(parents=True, exist_ok=True)
         (folder / "copy_of_quoter.py").write_text(text)
-        profile = () if self.base == HEDGER else ("--profile", self.base)
+        profile = {HEDGER: (), ILINK: ("--port", "{ilink_port}")}.get(self.base, ("--profile", self.base))
         flags = [*profile, "--positions-port", "{positions_port}", *self.quoter_flags]
         return [sys.executable, str(folder / "copy_of_quoter.py"), *flags]
 
     def explore(self, folder, *flags):
         """The arguments of `quotepit`."""
         command = self.command(folder)
-        venue = ["--sample", "today"] if self.base == HEDGER else ["--profile", self.base]
+        profile = "cme" if self.base == ILINK else self.base
+        venue = ["--sample", "today"] if self.base == HEDGER else ["--profile", profile]
         if self.venue_file:
             (folder / "venue.toml").write_text(self.venue_file)
             venue += ["--config", str(folder / "venue.toml")]
@@ -47,6 +49,7 @@ LOGON = "        reply = await self.client.logon()\n"
 RESET = "            reset, self.is_triggered = self.is_triggered, False\n"
 REPORT = '        exec_type, trans_type = message.get(150), message.get(20) or "0"\n'
 BOOK = "        change = quantity if is_buy else -quantity\n"
+ILINK_LOGON = "        await self.client.logon(reset=False)\n"
 MAIN = "def main() -> None:\n"
 
 
@@ -131,9 +134,57 @@ FLAWS = {
         "reconnect",
         explore_flags=("--max-reconnect", "5"),
     ),
+    "iLink: resets protection only once": Copy(
+        ILINK,
+        after(RESET, "self.resets = getattr(self, 'resets', 0) + reset", "reset &= self.resets == 1"),
+        "blocked|recovery",
+    ),
+    "iLink: never asks for a retransmission": Copy(
+        ILINK,
+        before(
+            ILINK_LOGON,
+            "client, order = self.client, self.client._sequencer",
+            "client._ask_for_gap = lambda: (gap := order.first_gap()) and (",
+            "    order.skip(gap.uuid, gap.end), client._deliver())",
+        ),
+        "gaps|positions",
+    ),
+    "iLink: takes a new UUID and forgets the last": Copy(
+        ILINK,
+        before(ILINK_LOGON, "self.client.uuid = 0", "self.client._sequencer._streams.clear()"),
+        "gaps|positions",
+    ),
+    "iLink: counts a duplicate fill twice": Copy(
+        ILINK,
+        before(
+            ILINK_LOGON,
+            "order, inbox = self.client._sequencer, self.client._inbox",
+            "order.add = lambda m: (",
+            "    inbox.append(m) if m['SeqNum'] < order._streams[m['UUID']].expected",
+            "    else type(order).add(order, m))",
+        ),
+        "positions",
+    ),
+    "iLink: ignores a bust": Copy(ILINK, {"in (525, 548)": "in (525,)"}, "positions"),
+    "iLink: repeats its quote ids after a logon": Copy(
+        ILINK, before(ILINK_LOGON, "self.client._ids = iter(range(1, 10**9))"), "own fault"
+    ),
+    "iLink: registers its party details at each logon": Copy(
+        ILINK,
+        after(
+            ILINK_LOGON,
+            "if (logons := getattr(self, 'logons', 0)):",
+            "    await self.client.send(518, **self.client._party)",
+            "self.logons = logons + 1",
+        ),
+        "own fault",
+    ),
+    "iLink: hangs on a small fill": Copy(
+        ILINK, after(BOOK, "if quantity == 3:", "    __import__('time').sleep(600)"), "alive"
+    ),
 }
 
-EXAMPLE_QUOTERS = {base: Copy(base) for base in ("standard", "cme", "mx", HEDGER)}
+EXAMPLE_QUOTERS = {base: Copy(base) for base in ("standard", "cme", "mx", ILINK, HEDGER)}
 
 _SERIES = ", ".join(
     f'{{ symbol = "ES Z6 {name}", security_id = {number} }}'
@@ -159,5 +210,32 @@ SOUND_QUOTERS = {
         venue_file="session_defaults = { reset_on_logon = true }\n",
     ),
     "has tight limits": Copy("cme", venue_file=_GROUP + "protection = { executions = 2 }\n"),
+    "iLink: quotes 200 times a second": Copy(ILINK, quoter_flags=("--interval", "0.005")),
+    "iLink: takes a new UUID at each logon": Copy(ILINK, {"logon(reset=False)": "logon(reset=True)"}),
+    "iLink: sends party details on demand": Copy(
+        ILINK, {"security_ids=ids": "security_ids=ids, on_demand=True"}
+    ),
+    "iLink: knows no backup gateway": Copy(ILINK, {"backup_port=backup_port": "backup_port=None"}),
+    "iLink: tries the two gateways in turn": Copy(
+        ILINK,
+        {
+            "backup_port=backup_port": "backup_port=None",
+            "        self.is_party_unknown = False\n\n": (
+                "        self.is_party_unknown, self.ports = False, cycle([port, backup_port or port])\n\n"
+            ),
+            **before(ILINK_LOGON, "self.client.use_port(next(self.ports))"),
+        },
+    ),
+    "iLink: answers a lapsed keep-alive only by quoting on": Copy(
+        ILINK,
+        before(
+            ILINK_LOGON,
+            "client = self.client",
+            "client._read_sequence = lambda m: (",
+            "    client._sequencer.learn(m['UUID'], m['NextSeqNo']) if m['KeepAliveIntervalLapsed']",
+            "    else type(client)._read_sequence(client, m))",
+        ),
+    ),
+    "iLink: has tight limits": Copy(ILINK, venue_file=_GROUP + "protection = { executions = 2 }\n"),
     "has tight limits on SAIL": Copy("mx", venue_file=_GROUP + "protection = { volume = 2 }\n"),
 }
