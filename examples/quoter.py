@@ -293,7 +293,7 @@ class ILinkQuoter(Quoter[ILinkMessage]):
     ) -> None:
         super().__init__(interval)
         # The client keeps its UUID between logons, asks for what it missed, and drops duplicates. It goes to
-        # the backup only if the primary does not answer. A name is the Session, of 3 characters, and the Firm.
+        # the backup only if the primary does not answer. A name is a Session of 3 characters and a Firm.
         ids = {symbol: int(security_id) for security_id, symbol in SYMBOLS.items()}
         self.client = AsyncILinkClient(
             host, port, name[:3], name[3:], backup_port=backup_port, security_ids=ids
@@ -333,7 +333,7 @@ def port_in_environment(name: str) -> int | None:
 
 
 def usual_wire(profile: str, port: int | None) -> str:
-    """FIX is always on, and iLink 3 only when somebody asks for it. So its port wins, unless --port differs."""
+    """FIX is always on, and iLink 3 only when it is asked for. So that wins, unless --port differs."""
     ilink_port = port_in_environment("ilink")
     if ilink_port and port in (None, ilink_port):
         return "ilink"

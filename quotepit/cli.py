@@ -199,6 +199,7 @@ def certify(
     timeout: Annotated[float, _flag("timeout", "Seconds to wait at each step.")] = 60,
     grace: Annotated[float, _flag("grace", "Seconds for which quotes may trail a protection notice.")] = 1,
     junit: Annotated[Path | None, _flag("junit", "Write the verdicts here, as JUnit XML.")] = None,
+    ilink_port: ILinkPortFlag = None,
 ) -> None:
     """Test your own quoter. Exit code 0: passed; 1: failed; 2: could not run."""
     from quotepit.certify import catalogue, command
@@ -217,7 +218,8 @@ def certify(
         raise ConfigError(f"--profile is {profile.value}, but these scenarios run under {needed}")
     spec = load_venue(config, needed or (profile and profile.value), auto_list)
     ports = {scenario.wire: all_wires()[scenario.wire].default_port for scenario in chosen}
-    ports |= {name: port for name, port in (("fix", fix_port), ("sail", sail_port)) if port is not None}
+    given = {"fix": fix_port, "sail": sail_port, "ilink": ilink_port}
+    ports |= {name: port for name, port in given.items() if port is not None}
     run = command.CertifyOptions(chosen, timeout, grace, ready_file, junit)
     raise typer.Exit(command.certify(spec, ServerOptions(host, ports, http_port), run))
 

@@ -38,6 +38,8 @@ class SessionConduct:
     probe_answered: int
     # Whether its wire can have a backup gateway.
     wire_has_backup: bool = False
+    # The number in the message log of the first fill that is undelivered or given up.
+    first_lost_fill: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +73,7 @@ def _session_view(hub: Hub, session: Session, quoting: list[str]) -> SessionCond
         resends_on_request=session.resends_on_request,
         reset_on_logon=session.spec.reset_on_logon,
         quoting=quoting,
-        undelivered_fills=list(record.undelivered_fills),
+        undelivered_fills=list(map(session.as_on_the_wire, record.undelivered_fills)),
         fills_given_up=record.fills_given_up,
         rejects=_offence(record.rejects),
         own_faults=_offence(record.own_faults),
@@ -79,6 +81,7 @@ def _session_view(hub: Hub, session: Session, quoting: list[str]) -> SessionCond
         probes_sent=record.probes_sent,
         probe_answered=record.probe_answered,
         wire_has_backup=hub.wires[session.wire].has_backup,
+        first_lost_fill=record.first_lost_fill,
     )
 
 

@@ -40,9 +40,11 @@ class Offences:
 class ConductRecord:
     def __init__(self) -> None:
         # By sequence number, the earliest first: fills that have not been written to the client's socket.
-        self.undelivered_fills: dict[int, None] = {}
-        # Such fills that a reset of the sequence numbers has put out of reach.
+        # Each has its number in the message log.
+        self.undelivered_fills: dict[int, int] = {}
+        # Such fills that a reset of the sequence numbers has put out of reach, and the first in the log.
         self.fills_given_up = 0
+        self._first_given_up: int | None = None
         self.rejects = Offences()
         self.own_faults = Offences()
         self.while_blocked = Offences()
@@ -55,9 +57,14 @@ class ConductRecord:
         self._block: object = None
         self._told_ns = 0
 
-    def lose_fill(self, number: int) -> None:
+    @property
+    def first_lost_fill(self) -> int | None:
+        """By its number in the message log."""
+        return self._first_given_up or next(iter(self.undelivered_fills.values()), None)
+
+    def lose_fill(self, number: int, number_in_log: int) -> None:
         if len(self.undelivered_fills) < capacity.LOST_MESSAGES_TRACKED:
-            self.undelivered_fills[number] = None
+            self.undelivered_fills.setdefault(number, number_in_log)
 
     def deliver(self, number: int) -> None:
         self.undelivered_fills.pop(number, None)
@@ -68,6 +75,7 @@ class ConductRecord:
 
     def forget_numbers(self, by_client: bool) -> None:
         if by_client:
+            self._first_given_up = self.first_lost_fill
             self.fills_given_up += len(self.undelivered_fills)
         self.undelivered_fills.clear()
         self._garbled.clear()

@@ -149,6 +149,10 @@ class Session(ABC):
     def number_in(self, data: bytes) -> int:
         """The sequence number that a message of ours carries."""
 
+    def as_on_the_wire(self, number: int) -> int:
+        """A result of `number_in`, as the client knows it."""
+        return number
+
     @abstractmethod
     def send_probe(self, number: int) -> None:
         """Send a message that the client must answer. Its answer sets `conduct.probe_answered`."""
@@ -377,9 +381,9 @@ class Session(ABC):
                 self.after_write(listener)
 
     def _log_unsent(self, data: bytes, reason: str, time: SocketTime, is_fill: bool) -> None:
-        if is_fill:
-            self.conduct.lose_fill(self.number_in(data))
         self._messages.sent(self.name, self.wire, data, time)
+        if is_fill:
+            self.conduct.lose_fill(self.number_in(data), self._messages.last_number)
         self._messages.mark_unsent(1, reason)
 
     def _send_later(self, connection: Outlet, data: bytes, due_ns: int, is_fill: bool) -> None:
@@ -430,4 +434,4 @@ class Session(ABC):
             # After a garbled fill, the duplicate is the one that counts.
             self.transmit(self.duplicate(data), is_garbled)
         elif is_garbled and is_fill:
-            self.conduct.lose_fill(self.number_in(data))
+            self.conduct.lose_fill(self.number_in(data), self._messages.last_number)

@@ -3,27 +3,30 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Final
 
 from quotepit.certify.gap_recovery import GapRecovery
 from quotepit.certify.scenario import ScenarioSpec
-from quotepit.certify.wire_driver import WireDriver
+from quotepit.certify.wire_driver import FIX_DRIVER, WireDriver
 from quotepit.gateway.errors import ConfigError
 from quotepit.registry import tools
-
-_FOR_ANY_PROFILE: Final = (ScenarioSpec("gap-recovery", "Recovering lost fills, over FIX", GapRecovery),)
 
 
 def all_scenarios() -> dict[str, ScenarioSpec]:
     of_venues = [
         replace(spec, profile=venue.name) for venue, tool in tools("certify") for spec in tool.SCENARIOS
     ]
-    return {spec.name: spec for spec in (*of_venues, *_FOR_ANY_PROFILE)}
+    drivers = dict.fromkeys(each for spec in of_venues for each in spec.drivers)
+    recovering = tuple(each for each in drivers if each.recovery is not None and each is not FIX_DRIVER)
+    titles = " or ".join(each.wire.title for each in (FIX_DRIVER, *recovering))
+    gaps = ScenarioSpec(
+        "gap-recovery", f"Recovering lost fills, over {titles}", GapRecovery, other_drivers=recovering
+    )
+    return {spec.name: spec for spec in (*of_venues, gaps)}
 
 
 def wire_drivers() -> dict[str, WireDriver]:
     """By the wire's name, for every wire that has a scenario."""
-    return {spec.wire: spec.driver for spec in all_scenarios().values()}
+    return {each.wire.name: each for spec in all_scenarios().values() for each in spec.drivers}
 
 
 def choose(names: Sequence[str]) -> list[ScenarioSpec]:

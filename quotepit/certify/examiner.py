@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Final
 
 from quotepit.certify.scenario import ScenarioSpec, Step
@@ -39,16 +38,12 @@ class Examiner:
         stage, result = self._stage, ScenarioResult(spec.name)
         self._say("")
         self._say(f"{spec.name}: {spec.summary}", "bold")
-        port = stage.server.ports[f"{spec.wire}_port"]
-        logon = Step(
-            "log on",
-            f"a {spec.driver.wire.title} logon on port {port}",
-            partial(stage.find_quoter, spec.wire),
-        )
+        stage.begin(spec.drivers)
+        logon = Step("log on", self._where_to_log_on(spec), stage.find_quoter)
         for number, step in enumerate([logon, *spec.make(stage).steps()]):
             name = f"{number} {step.name}"
             if result.outcome == "passed":
-                self._say(f"  {name}: waiting for {step.awaits}", "dim")
+                self._say(f"  {name}: waiting for {step.awaits.format_map(stage.driver.words)}", "dim")
                 verdict = await self._judge(name, step)
                 self._say(f"    {verdict.outcome.upper()}: {verdict.reason}", _STYLES[verdict.outcome])
             else:
@@ -60,6 +55,15 @@ class Examiner:
             if stage.server.is_running:
                 await stage.tidy_up()
         return result
+
+    def _where_to_log_on(self, spec: ScenarioSpec) -> str:
+        first, *others = (each.wire for each in spec.drivers)
+        ports = self._stage.server.ports
+        text = f"a {first.title} logon on port {ports[f'{first.name}_port']}"
+        for wire in others:
+            port = ports[f"{wire.name}_port"]
+            text += f", or {wire.title} on port {port}" if port else f" ({wire.title} needs --{wire.name}-port)"
+        return text
 
     async def _judge(self, name: str, step: Step) -> Verdict:
         started = time.monotonic()

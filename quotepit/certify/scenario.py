@@ -14,7 +14,7 @@ from quotepit.certify.wire_driver import FIX_DRIVER, WireDriver
 
 class Step(NamedTuple):
     name: str
-    # What the quoter has to do, shown after "waiting for".
+    # What the quoter has to do, shown after "waiting for". A `{name}` is one of the driver's `words`.
     awaits: str
     # Returns why the step passed, or raises `Failed` or `CannotRun`.
     judge: Callable[[], Awaitable[str]]
@@ -40,7 +40,13 @@ class ScenarioSpec:
     driver: WireDriver = FIX_DRIVER
     # The catalogue sets this to the venue that exports the scenario. None means any profile.
     profile: str | None = None
+    # The other wires that the quoter may choose, where their ports are on.
+    other_drivers: tuple[WireDriver, ...] = ()
 
     @property
     def wire(self) -> str:
         return self.driver.wire.name
+
+    @property
+    def drivers(self) -> tuple[WireDriver, ...]:
+        return self.driver, *self.other_drivers

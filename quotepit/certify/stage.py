@@ -34,7 +34,19 @@ class Stage:
         self.hub.batches.waiters.append(self.watch.look)
         self.client: Client | None = None
         self._probes = count(1)
-        self._wires_given_up: set[str] = set()
+        # The wires that are on, of those that the present scenario can be played on.
+        self._wires: tuple[str, ...] = ()
+        self._wires_given_up: set[tuple[str, ...]] = set()
+
+    def begin(self, drivers: Sequence[WireDriver]) -> None:
+        self.client = None
+        names = (each.wire.name for each in drivers)
+        self._wires = tuple(name for name in names if self.server.ports[f"{name}_port"] is not None)
+
+    @property
+    def driver(self) -> WireDriver:
+        """Of the quoter's wire, once that is known."""
+        return self._drivers[self.client.session.wire if self.client else self._wires[0]]
 
     @property
     def quoter(self) -> Client:
@@ -76,31 +88,31 @@ class Stage:
             raise result
         return result[0]
 
-    async def find_quoter(self, wire: str) -> str:
-        """Find the quoter among the sessions on a wire: the one that quotes, or else the first to log on."""
-        self.client = None
-        title = self._drivers[wire].wire.title
+    async def find_quoter(self) -> str:
+        """Among the sessions on the scenario's wires: the one that quotes, or else the first to log on."""
+        wires = self._wires
+        titles = " or ".join(self._drivers[wire].wire.title for wire in wires)
 
         def look() -> Client | None:
             present = [
                 client
                 for session, client in self.watch.clients.items()
-                if session.wire == wire and (session.logged_on or client.quotes)
+                if session.wire in wires and (session.logged_on or client.quotes)
             ]
             return max(present, key=lambda client: bool(client.quotes), default=None)
 
         def seen() -> str:
-            return f"nobody has logged on over {title}{self.refusal_note()}"
+            return f"nobody has logged on over {titles}{self.refusal_note()}"
 
-        if wire in self._wires_given_up and look() is None:
+        if wires in self._wires_given_up and look() is None:
             raise CannotRun(seen())
         try:
             self.client = await self.until(look, seen)
         except Failed as failure:
-            self._wires_given_up.add(wire)
+            self._wires_given_up.add(wires)
             raise CannotRun(str(failure)) from None
-        session = self.client.session
-        return f"{session.name} is logged on with {title} {session.version}"
+        session, title = self.client.session, self.driver.wire.title
+        return f"{session.name} is logged on with {title} {session.version.removeprefix(title)}".rstrip()
 
     def refusal_note(self) -> str:
         refused = self.watch.latest_refusal
@@ -109,13 +121,12 @@ class Stage:
     async def next_quotes(self, fault_of: Callable[[Quotes], str | None], first: bool = False) -> Quotes:
         """The next quote message in which `fault_of` finds nothing lacking. The others are passed over."""
         passed_over, latest = 0, ""
-        wire = self.quoter.session.wire
 
         def look() -> Quotes | None:
             nonlocal passed_over, latest
             if first and not passed_over and not self.quoter.quotes:
                 # A firm may log on its order entry or drop copy before its quoter.
-                others = (each for each in self.watch.clients.values() if each.session.wire == wire)
+                others = (each for each in self.watch.clients.values() if each.session.wire in self._wires)
                 self.client = next((each for each in others if each.quotes), self.client)
             while self.quoter.quotes:
                 quotes = self.quoter.quotes.popleft()
@@ -144,7 +155,7 @@ class Stage:
     async def heard_everything(self, may_log_out: bool = False) -> Message:
         """Wait until the quoter has read all that we have sent, which its answer to a probe shows."""
         client, session, probe = self.quoter, self.quoter.session, f"CERTIFY{next(self._probes)}"
-        driver = self._drivers[session.wire]
+        driver = self.driver
 
         def send() -> int:
             driver.send_probe(session, probe)

@@ -168,7 +168,7 @@ class AsyncILinkClient(ILinkSessionLayer):
     async def expect(
         self, template: Template, /, timeout: float = DEFAULT_TIMEOUT, **fields: Any
     ) -> ILinkMessage:
-        """Take the oldest unread message of this template that has all these fields. The others stay unread."""
+        """Take the oldest unread message of this template with all these fields. The others stay unread."""
         layout = layout_of(template)
         check_names(layout, fields)
         what = f"{layout.name}{layout.template}" + "".join(f" {n}={value}" for n, value in fields.items())

@@ -22,6 +22,8 @@ _SYSTEM: Final = {
     "TradingSystemVersion": "1",
     "TradingSystemVendor": "quotepit",
 }
+# After any other Retransmit Reject, the request is sent again.
+_GONE_FOR_GOOD: Final = (RetransmitError.OUT_OF_RANGE, RetransmitError.UNKNOWN_UUID)
 _TICK_SECONDS: Final = 0.1
 # A Retransmit Request that has had no answer for so long is sent again.
 _ASK_AGAIN_SECONDS: Final = 2.0
@@ -130,7 +132,7 @@ class ILinkSessionLayer(Connection[ILinkMessage]):
     async def _catch_up(self, timeout: float) -> None:
         """Wait until the venue has answered all that was sent, and nothing of its own is missing.
 
-        A Sequence has no id, so the first that comes may be a keep-alive that was on its way. The second is not.
+        A Sequence has no id, so the first to come may be a keep-alive that was on its way. We wait for two.
         """
         for _ in range(2):
             await self._round_trip(timeout)
@@ -229,8 +231,10 @@ class ILinkSessionLayer(Connection[ILinkMessage]):
             self._terminate(Ending.FINISHED, "the venue sent Terminate")
             self._close()
         elif message.template == admin.RETRANSMIT_REJECT.template and self._asked is not None:
-            if message["ErrorCodes"] != RetransmitError.IN_PROGRESS:
+            if message["ErrorCodes"] in _GONE_FOR_GOOD:
                 self._sequencer.skip(self._asked.uuid, self._asked.end)
+            else:
+                self._is_retransmitting = False
 
     def _deliver(self) -> None:
         self._inbox.extend(self._sequencer.take_ready())

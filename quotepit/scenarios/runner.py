@@ -222,6 +222,11 @@ class Playing:
             # An earlier rejection often explains.
             messages = await venue.call("messages", {**_LATEST, "rejected": True, "limit": _REJECTIONS_SHOWN})
             messages += await venue.call("messages", {**_LATEST, "limit": _MESSAGES_SHOWN})
+            # So does a lost fill, which later quotes soon push out of the latest messages.
+            for session in (await venue.call("conduct", {})).sessions:
+                if (number := session.first_lost_fill) is not None:
+                    found = await venue.call("messages", {"after": number - 1, "limit": 1, "warn_dropped": False})
+                    messages += [each for each in found if each.number == number]
             lines = {each.number: f"{each}{'...' if each.cut else ''}" for each in messages}
             played.transcript = "\n".join(printable(lines[number]) for number in sorted(lines))
         if played.stop and self._stage.quoter and not self._stage.quoter.ended.done():

@@ -20,7 +20,7 @@ class CmeModification(Scenario):
 
     def steps(self) -> list[Step]:
         return [
-            Step("quote", "a two-sided Mass Quote (35=i)", self._quote),
+            Step("quote", "a two-sided Mass Quote ({mass_quote})", self._quote),
             Step("modify", "a new price or size for a resting quote, under the same 299", self._modify),
             Step(
                 "keep to the rules", "any further Mass Quotes, for the time of --grace", self._keep_to_rules

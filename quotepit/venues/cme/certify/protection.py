@@ -67,7 +67,7 @@ PLANS: Final[dict[str, FillPlan]] = {
 
 def check_cme_session(stage: Stage) -> None:
     session = stage.quoter.session
-    if session.spec.profile != "cme":
+    if session.spec.profile != "cme" and not stage.driver.has_own_rules:
         raise CannotRun(f"the venue file puts {session.name} under the profile {session.spec.profile}")
 
 
@@ -83,29 +83,23 @@ class CmeProtection(Scenario):
         self._triggered_at = self._told_ns = 0
 
     def steps(self) -> list[Step]:
-        answer = "a Heartbeat, and no Reject of"
+        read_it = "{has_read} the acknowledgement"
         return [
-            Step(
-                "quote",
-                "a Mass Quote (35=i) of two or more two-sided quotes, each over 100",
-                self._quote,
-            ),
-            Step("acknowledgement", f"{answer} the acknowledgement (35=b, 297=0)", self._acknowledgement),
+            Step("quote", "a Mass Quote ({mass_quote}) of two or more two-sided quotes, each over 100", self._quote),
+            Step("acknowledgement", read_it + " ({acknowledgement})", self._acknowledgement),
             Step(
                 "quote another", "a two-sided Mass Quote for another instrument of the group", self._another
             ),
-            Step("trigger", f"{answer} the fill (35=8) or the notice (35=b, 9775=F)", self._trigger),
-            Step("reset", "a Mass Quote with 9773=Y, and a two-sided quote on that instrument", self._reset),
-            Step("reset acknowledged", f"{answer} the acknowledgement", self._acknowledgement),
-            Step(
-                "quote again",
-                "a Mass Quote of two or more two-sided quotes, without 9773=Y",
-                self._again,
-            ),
-            Step(
-                "last acknowledgement", f"{answer} the acknowledgement", partial(self._acknowledgement, True)
-            ),
+            Step("trigger", "{has_read} the fill ({fill}) {or} the notice ({notice})", self._trigger),
+            Step("reset", "a Mass Quote with {reset}, and a two-sided quote on that instrument", self._reset),
+            Step("reset acknowledged", read_it, self._acknowledgement),
+            Step("quote again", "a Mass Quote of two or more two-sided quotes, without {reset}", self._again),
+            Step("last acknowledgement", read_it, partial(self._acknowledgement, True)),
         ]
+
+    @property
+    def _reset_flag(self) -> str:
+        return self.stage.driver.words["reset"]
 
     async def _quote(self) -> str:
         def fault_of(quotes: Quotes) -> str | None:
@@ -168,8 +162,8 @@ class CmeProtection(Scenario):
                 return "came before the trigger"
             if quotes.was_blocked and self.stage.is_past_grace(quotes.time_ns, self._told_ns):
                 raise Failed(
-                    f"the quoter goes on without 9773=Y: {quotes.quote_id!a} was rejected more than "
-                    f"{self.stage.grace:g} s after it read the notice"
+                    f"the quoter goes on without {self._reset_flag}: {quotes.quote_id!a} was rejected "
+                    f"more than {self.stage.grace:g} s after it read the notice"
                 )
             in_flight += quotes.was_blocked
             if (
@@ -180,14 +174,14 @@ class CmeProtection(Scenario):
                 reset = quotes
                 _check_accepted(reset)
             if reset is None:
-                return "has no 9773=Y"
+                return f"has no {self._reset_flag}"
             is_requoted = any(entry.symbol == self._symbol for entry in quotes.two_sided)
             return None if is_requoted else f"has no two-sided quote on {self._symbol}"
 
         self._latest = await self.stage.next_quotes(fault_of)
         assert reset is not None
         excused = f"; {counted(in_flight, 'blocked message')} counted as in flight" if in_flight else ""
-        return f"{reset.quote_id!a} has 9773=Y, and {self._symbol} is quoted again{excused}"
+        return f"{reset.quote_id!a} has {self._reset_flag}, and {self._symbol} is quoted again{excused}"
 
     async def _again(self) -> str:
         first_repeat_ns: int | None = None
@@ -197,8 +191,9 @@ class CmeProtection(Scenario):
             if quotes.resets:
                 first_repeat_ns = first_repeat_ns or quotes.time_ns
                 if self.stage.is_past_grace(quotes.time_ns, first_repeat_ns):
-                    raise Failed("the quoter keeps sending 9773=Y, which would undo every trigger unseen")
-                return "has 9773=Y again"
+                    flag = self._reset_flag
+                    raise Failed(f"the quoter keeps sending {flag}, which would undo every trigger unseen")
+                return f"has {self._reset_flag} again"
             first_repeat_ns = None
             symbols = {each.symbol for each in quotes.two_sided if each.group in (self._group, None)}
             return None if len(symbols) > 1 else f"has fewer than two two-sided quotes in {self._group}"
