@@ -6,11 +6,13 @@ services:
     build: ..
     environment:
       QUOTEPIT_PROFILE: cme
+      QUOTEPIT_ILINK_PORT: "9881"
     ports:
       - "127.0.0.1:9878:9878"
       - "127.0.0.1:9880:9880"
+      - "127.0.0.1:9881:9881"
 
-  # Put your own quoter in its place.
+  # Put your own quoter in its place. For this one on iLink 3, give it --wire ilink --port 9881.
   quoter:
     build: ..
     entrypoint: ["python", "/examples/quoter.py"]

@@ -40,6 +40,7 @@ from quotepit import (
 from quotepit.clients.sail import BulkEntry, SailMessage
 
 GROUP = "ES"
+FUTURE = "ES Z6"
 SIZE = 150
 TICK = Decimal("0.25")
 HALF_SPREAD = 2 * TICK
@@ -181,7 +182,7 @@ class FixQuoter(Quoter[FixMessage]):
         self, host: str, port: int, name: str, interval: float, version: str, backup_port: int | None = None
     ) -> None:
         super().__init__(interval)
-        self.ports = cycle([port, backup_port or port])
+        self.ports, self.version = cycle([port, backup_port or port]), version
         # The client keeps its sequence numbers between logons, and asks for what it missed. When the venue
         # asks in turn, old quotes are skipped by a gap fill: sent again, they could trade at stale prices.
         self.client = AsyncFixClient(host, port, name, version=version, resend_quotes=False)
@@ -193,6 +194,12 @@ class FixQuoter(Quoter[FixMessage]):
             # The venue has started afresh, so start both sequences again, with ResetSeqNumFlag(141).
             await self.client.drop()
             await self.client.logon(reset=True)
+        # Only Position Reports tell of settlements at expiry, and FIX 4.2, SAIL and iLink 3 have none.
+        if self.version != "4.2":
+            await self.client.request_positions(subscribe=True)
+            # PosReqType(724): the exercises and assignments that came while we were away.
+            for kind in (2, 3):
+                await self.client.request_positions(fields={724: kind})
 
     async def disconnect(self) -> None:
         await self.client.logout(timeout=1)
@@ -213,6 +220,11 @@ class FixQuoter(Quoter[FixMessage]):
                 self.is_triggered = True
             elif 300 in message or 368 in message:
                 say(f"rejected: {text}")
+        elif message.type == "AP" and message[731] == "1":
+            # SettlPriceType(731) "final". PosType(703) says if the option became the future.
+            held = self.positions.pop(message[55], 0)
+            if {"EX", "AS"} & set(message.get_all(703)):
+                self.positions[FUTURE] += held if message[201] == "1" else -held
         elif message.type in ("3", "j"):
             say(f"rejected: {text}")
         elif message.type == "5":

@@ -1,5 +1,6 @@
 """The message log as text: its end for the report of a failed test, and all of it as a FIX log."""
 
+from collections import Counter
 from itertools import islice
 from typing import Final
 
@@ -33,13 +34,16 @@ def transcript(hub: Hub, last: int) -> str:
 def fix_log(hub: Hub, session: str | None = None) -> bytes:
     """One message on each line, after the time of our socket read or write. Remarks start with `#`."""
     log, lines, left_out = hub.messages, [], 0
+    binary = Counter[str]()
     entries = [(number, entry) for number, entry in log.since(0) if session in (None, entry[1])]
     if session is not None and not entries and all(each.name != session for each in hub.sessions):
         hint = nearest_name_hint(hub, "session", session)
         raise OperationError(f"no session named {session!a} has logged on{hint}", not_found=True)
     for number, (time, _, wire, _, data) in entries:
         message = hub.wires[wire].for_fix_log(data, number in log.rejections)
-        if message is None:
+        if message is None and hub.wires[wire].is_binary:
+            binary[hub.wires[wire].title] += 1
+        elif message is None:
             left_out += 1
         else:
             mark = " (not sent)" if number in log.unsent else ""
@@ -51,4 +55,8 @@ def fix_log(hub: Hub, session: str | None = None) -> bytes:
         hub.warnings.add(("dropped", "fix_log"), lambda: f"fix_log(): {loss}", log_at_once=True)
     if left_out:
         remarks.append(f"# Left out: {counted(left_out, 'message')}, garbled or of another protocol")
+    for title, number in binary.items():
+        remarks.append(
+            f"# Left out: {counted(number, 'binary message')} of {title}; /api/messages decodes them"
+        )
     return b"".join(line + b"\n" for line in [*map(str.encode, remarks), *lines])

@@ -62,7 +62,9 @@ class Examiner:
         text = f"a {first.title} logon on port {ports[f'{first.name}_port']}"
         for wire in others:
             port = ports[f"{wire.name}_port"]
-            text += f", or {wire.title} on port {port}" if port else f" ({wire.title} needs --{wire.name}-port)"
+            text += (
+                f", or {wire.title} on port {port}" if port else f" ({wire.title} needs --{wire.name}-port)"
+            )
         return text
 
     async def _judge(self, name: str, step: Step) -> Verdict:

@@ -19,7 +19,9 @@ class GapRecovery(Scenario):
     def steps(self) -> list[Step]:
         return [
             Step("quote", "a two-sided Mass Quote ({mass_quote})", self._quote),
-            Step("notice the gap", "a {request} ({request_type}) for a fill that is lost on the way", self._gap),
+            Step(
+                "notice the gap", "a {request} ({request_type}) for a fill that is lost on the way", self._gap
+            ),
             Step("log on again", "{logon}, after we cut the connection", self._logon),
             Step("recover the fill", "a request for the fill that the cut left undelivered", self._recover),
             Step("quote again", "a two-sided Mass Quote on the new connection", self._again),

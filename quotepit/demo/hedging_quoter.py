@@ -128,6 +128,10 @@ class HedgingQuoter:
         await self.client.send("V", f"262=book{attempt}|{book}|146=1|55={self.future}")
         # The status of every series, to hear of the end of a halt, be it the group's or one series'.
         await self.client.send("e", f"324=status{attempt}|55={self.group}|263=1")
+        # Settlements at expiry. PosReqType(724) 2 and 3 are the exercises and assignments that we missed.
+        await self.client.request_positions(subscribe=True)
+        for kind in (2, 3):
+            await self.client.request_positions(fields={724: kind})
 
     async def listen(self) -> None:
         while True:
@@ -180,6 +184,12 @@ class HedgingQuoter:
         if message.type == "f":
             # SecurityTradingStatus(326) "ready to trade".
             return message.get(326) == "17"
+        if message.type == "AP" and message[731] == "1":
+            # SettlPriceType(731) "final". PosType(703) says if the option became the future.
+            held = self.positions.pop(message[55], 0)
+            if {"EX", "AS"} & set(message.get_all(703)):
+                self.positions[self.future] += held if message[201] == "1" else -held
+            return held != 0
         if message.type == "8":
             # OrdStatus(39): filled, cancelled or rejected.
             if message.get(11) == self.hedge_id and message[39] in ("2", "4", "8"):

@@ -253,6 +253,15 @@ class Judge:
         for each in await self._stage.venue.call("positions", {}):
             if not is_venue_trader(each.trader):
                 ours[each.symbol] += each.quantity
+        # Most wires never tell of a settlement, so a position may also be what the trades alone make it.
+        unsettled = ours.copy()
+        for each in await self._stage.venue.call("settlements", {}):
+            if not is_venue_trader(each.trader):
+                unsettled[each.symbol] += each.quantity
+                unsettled[each.future or each.symbol] -= each.future_quantity
+        for symbol, quantity in unsettled.items():
+            if quantity == theirs.get(symbol, 0):
+                ours[symbol] = quantity
         return positions.differences(theirs, ours)
 
 

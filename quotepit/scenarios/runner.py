@@ -225,7 +225,9 @@ class Playing:
             # So does a lost fill, which later quotes soon push out of the latest messages.
             for session in (await venue.call("conduct", {})).sessions:
                 if (number := session.first_lost_fill) is not None:
-                    found = await venue.call("messages", {"after": number - 1, "limit": 1, "warn_dropped": False})
+                    found = await venue.call(
+                        "messages", {"after": number - 1, "limit": 1, "warn_dropped": False}
+                    )
                     messages += [each for each in found if each.number == number]
             lines = {each.number: f"{each}{'...' if each.cut else ''}" for each in messages}
             played.transcript = "\n".join(printable(lines[number]) for number in sorted(lines))

@@ -2,17 +2,14 @@
 
 import asyncio
 import re
-import runpy
-from contextlib import asynccontextmanager
 from dataclasses import replace
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from certifying import EXAMPLE, HOST, INTERVAL, PATIENT, assert_passed, sitting, stop_of
 
 from quotepit import AsyncFixClient, AsyncSailClient, QuoteEntry
-from quotepit.certify.catalogue import all_scenarios, choose, profile_for, wire_drivers
-from quotepit.certify.examiner import Examiner
+from quotepit.certify.catalogue import all_scenarios, wire_drivers
 from quotepit.certify.junit import junit_xml
 from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import exit_code
@@ -23,31 +20,7 @@ from quotepit.gateway.fix.session.session_layer import SessionLayer
 from quotepit.gateway.server import Server, ServerOptions
 from quotepit.registry import all_wires
 
-EXAMPLE = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "quoter.py"))
 FixQuoter, SailQuoter = EXAMPLE["FixQuoter"], EXAMPLE["SailQuoter"]
-HOST, INTERVAL = "127.0.0.1", 0.005
-# For a step that is meant to wait in vain, and for one that is not.
-BRIEF, PATIENT = 0.3, 20
-
-
-@asynccontextmanager
-async def sitting(*names, config=None, auto_list=False, grace=PATIENT, in_vain=None):
-    """Gives the server and the task that judges. Only the step named `in_vain` has a short timeout."""
-    chosen = choose(names)
-    spec = load_venue(config, profile_for(chosen), auto_list)
-    server = Server(spec, all_wires(), ServerOptions(wire_ports={"fix": 0, "sail": 0}, http_port=None))
-    stage = Stage(server, PATIENT, grace, wire_drivers())
-
-    def say(line, style):
-        if "waiting for" in line:
-            stage.timeout = BRIEF if in_vain and line.strip().startswith(in_vain) else PATIENT
-
-    await server.start()
-    try:
-        yield server, asyncio.create_task(Examiner(stage, say).examine(chosen))
-    finally:
-        await server.stop()
-    assert not server.hub.counters.errors
 
 
 async def certify(quoter_class, *names, **options):
@@ -61,15 +34,6 @@ async def certify(quoter_class, *names, **options):
         quoting.cancel()
         await asyncio.wait([quoting])
         return results
-
-
-def assert_passed(results):
-    assert [v for result in results for v in result.verdicts if v.outcome != "passed"] == []
-    assert exit_code(results) == 0
-
-
-def stop_of(result):
-    return next(verdict for verdict in result.verdicts if verdict.outcome != "passed")
 
 
 @pytest.mark.parametrize("name", all_scenarios())
@@ -302,7 +266,8 @@ async def test_a_blocked_quote_is_known_by_its_reason_whatever_the_text_says(mon
     await server.start()
     try:
         async with AsyncFixClient(HOST, server.ports["fix_port"], "MM1", version="4.2") as maker:
-            await stage.find_quoter("fix")
+            stage.begin([wire_drivers()["fix"]])
+            await stage.find_quoter()
             await maker.mass_quote(entries)
             assert not (await stage.next_quotes(lambda quotes: None)).was_blocked
             await stage.trigger("MM1", "ES Z6 C1115", "volume", lambda slot: ([("offer", 10)], 10))

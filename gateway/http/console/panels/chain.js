@@ -71,14 +71,14 @@ function blanks(columns, isLeft) {
 
 function side(instrument, isLeft, marksOfRow, columns) {
   if (!instrument) return columns.includes("Value") ? blanks(columns, isLeft) : h("td", { colspan: columns.length + 1 });
-  const { symbol, group, bid, offer, last_price, state } = instrument;
+  const { symbol, numeric_id, group, bid, offer, last_price, state } = instrument;
   const marks = marksOfRow.find((each) => each.symbol === symbol);
   const isSelected = symbol === selection.symbol;
   const onclick = () => selection.choose(symbol);
   const cell = (tone, ...content) => h("td", { class: `${tone}${isSelected ? " selected" : ""}`, onclick }, content);
   const name = cell(
     isLeft ? "" : "number",
-    button(symbol, null, { class: "link", "aria-pressed": String(isSelected) }),
+    button(symbol, null, { class: "link", title: `SecurityID ${numeric_id}`, "aria-pressed": String(isSelected) }),
     state !== groupStates.get(group) && state !== "open" && [" ", stateBadge(state)],
   );
   const numbers = [

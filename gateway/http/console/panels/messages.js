@@ -1,5 +1,6 @@
 // The message log, newest first.
 
+import { get } from "../api.js";
 import { byId, h, render } from "../dom.js";
 import { download } from "../download.js";
 import { timeOfDay } from "../format.js";
@@ -13,6 +14,7 @@ import { badge, button, cell, empty, table } from "../widgets.js";
 // A Mass Quote can hold thousands of entries, and the engine task does the decoding.
 const BYTES_DECODED = 600;
 const ENVELOPE_TAGS = new Set([8, 9, 10, 34, 35, 49, 52, 56]);
+const ENVELOPE_NAMES = new Set(["UUID", "HMACSignature", "SendingTimeEpoch", "RequestTime", "RequestTimestamp", "SenderID", "Location", "ManualOrderIndicator", "PartyDetailsListReqID"]);
 const pager = new Pager("messages", 10);
 const pause = new Pause(pager, (status) => status.messages);
 
@@ -23,7 +25,8 @@ export function startMessages() {
 async function saveFixLog() {
   await download("fix.log", "fix.log");
   const lacks = latest.status.messages_dropped ? " It lacks the oldest messages, which the venue has dropped." : "";
-  return `The log is saved as fix.log.${lacks}`;
+  const others = (await get("access")).wires.filter(({ name }) => name !== "fix").map(({ title }) => title);
+  return `The log is saved as fix.log.${lacks}${others.length ? ` It leaves out the messages of ${others.join(" and ")}.` : ""}`;
 }
 
 export async function refreshMessages() {
@@ -35,6 +38,9 @@ export async function refreshMessages() {
   const nothing = empty(pager.isFiltered ? "No message matches." : unfiltered);
   render(byId("messages"), messages.length ? table(["Time, UTC", "Session", "Way", "Message", "Body"], messages.map(row)) : nothing);
 }
+
+const namedBody = (fields) =>
+  fields.filter(({ name }) => !ENVELOPE_NAMES.has(name)).map(({ name, value }) => `${name}=${value}`).join(" ");
 
 const row = (message) =>
   h(
@@ -50,7 +56,9 @@ const row = (message) =>
     ),
   );
 
-function body({ fields, text }) {
+function body({ fields, text, name, type }) {
+  // A binary message's text is its title and then its fields by name, which is how its users know them.
+  if (text.startsWith(`${name}${type} `)) return namedBody(fields);
   // Without tags there is no envelope to leave out, so the whole text is shown.
   if (!fields.some(({ tag }) => tag)) return text;
   return fields.filter(({ tag }) => !ENVELOPE_TAGS.has(tag)).map(({ tag, value }) => `${tag}=${value}`).join(" ");

@@ -22,12 +22,15 @@ export async function refreshSessions() {
   render(byId("session-names"), sessions.map(({ name }) => h("option", { key: name, value: name })));
 }
 
+// A version may name its wire already, as "FIX.4.4" and "iLink 3" do.
+const protocol = (wire, version) => (version.includes(" ") ? version : `${wire.toUpperCase()} ${version.replace(/^FIX\.?/, "")}`);
+
 const sessionCard = ({ name, wire, version, logged_on, peer, next_in, next_out, logons, gateway }, hasBackup) =>
   h(
     "div",
     { key: name, class: "card", role: "group", "aria-label": `Session ${name}` },
     line(h("h3", {}, name), button("Settings…", () => changeSession(name), { class: "link" }), logged_on ? badge("logged on", "good") : badge("logged out", "dim")),
-    dim([`${wire.toUpperCase()} ${version.replace(/^FIX\.?/, "")}`, peer, hasBackup && gateway && `${gateway} gateway`, plural(logons, "logon")].filter(Boolean).join(" · ")),
+    dim([protocol(wire, version), peer, hasBackup && gateway && `${gateway} gateway`, plural(logons, "logon")].filter(Boolean).join(" · ")),
     line(
       h("span", { title: "Sequence numbers" }, `Next in ${whole(next_in)} · out ${whole(next_out)}`),
       logged_on && buttons(button("Disconnect…", () => disconnect(name))),
@@ -38,7 +41,7 @@ export const disconnect = (name) =>
   openForm({
     title: "Disconnect",
     help: "Cut the connection, as a network failure would.",
-    fields: [sessionField({ value: name, full: true }), { name: "logout", label: "Send a Logout first", type: "checkbox" }],
+    fields: [sessionField({ value: name, full: true }), { name: "logout", label: "Send a Logout or Terminate first", type: "checkbox" }],
     verb: "Disconnect",
     submit: async (values) => `Disconnected ${plural((await post("sessions/disconnect", values)).count, "session")}.`,
   });

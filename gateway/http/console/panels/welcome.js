@@ -46,6 +46,15 @@ function directions(access, profile) {
       access.wires.filter((wire) => wire.channel).map((wire) => [`. ${wire.title} goes to `, code(wire.channel)]),
       [". ", code(configCommand(access, profile)), " writes a client's configuration."],
     ),
+    access.wires.some(({ name }) => name === "ilink") &&
+      h(
+        "p",
+        { key: "ilink" },
+        access.anyone_may_log_on ? "On iLink 3, use any Session, Firm and key" : "On iLink 3, Session and Firm together must be a listed name, with its key",
+        ". Choose an instrument in the chain to see its SecurityID, or list them all as numeric_id at ",
+        code("/api/instruments"),
+        ".",
+      ),
   ];
 }
 

@@ -22,5 +22,7 @@ SCENARIOS: Final = (
     _protection("fill-percentage", "fill_percent", "Its steps, triggered by the share of size filled"),
     _protection("buy-sell", "buy_sell", "Its steps, triggered by net contracts"),
     _protection("delta", "delta", "Its steps, triggered by net delta"),
-    ScenarioSpec("cme-modification", "CME's restrictions on modifying quotes", CmeModification, other_drivers=_ILINK),
+    ScenarioSpec(
+        "cme-modification", "CME's restrictions on modifying quotes", CmeModification, other_drivers=_ILINK
+    ),
 )

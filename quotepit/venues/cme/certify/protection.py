@@ -85,7 +85,11 @@ class CmeProtection(Scenario):
     def steps(self) -> list[Step]:
         read_it = "{has_read} the acknowledgement"
         return [
-            Step("quote", "a Mass Quote ({mass_quote}) of two or more two-sided quotes, each over 100", self._quote),
+            Step(
+                "quote",
+                "a Mass Quote ({mass_quote}) of two or more two-sided quotes, each over 100",
+                self._quote,
+            ),
             Step("acknowledgement", read_it + " ({acknowledgement})", self._acknowledgement),
             Step(
                 "quote another", "a two-sided Mass Quote for another instrument of the group", self._another
