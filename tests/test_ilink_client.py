@@ -1,9 +1,11 @@
 """The iLink 3 clients against a running venue. What they sent is read from the venue's log."""
 
 import base64
+import socket
 from decimal import Decimal
 
 import pytest
+from ilink_wire import ILink, quote_entry
 
 from quotepit import AsyncILinkClient, ClientError, ILinkClient, QuoteEntry, WaitTimeout
 
@@ -152,6 +154,29 @@ def test_a_mistake_is_named_and_uses_up_no_number(maker):
             mistake()
     maker.mass_quote([QUOTE])
     assert [each.template for each in maker.sync()] == [545]
+
+
+def test_a_lost_fill_is_named_by_its_number_under_its_own_uuid(exchange, maker):
+    maker.logout()
+    maker.logon(reset=True)
+    maker.mass_quote([QUOTE])
+    exchange.disrupt("cut_at_fill")
+    (fill,), (session,) = exchange.messages(type="525"), exchange.conduct().sessions
+    # It follows the 519 and 563 for the cancelled quote, the 538 of the logon, and the 545.
+    assert (fill["SeqNum"], session.undelivered_fills, session.first_lost_fill) == ("5", [5], fill.number)
+
+
+def test_a_garbled_fill_is_no_fill_even_for_a_client_that_ignores_the_encoding_type(exchange):
+    client = ILink(exchange.ilink_port).logon()
+    client.quote(quote_entry(1001, "1@49", "1@51"))
+    exchange.disrupt("garbled_fill")
+    start = client.line.recv(8, socket.MSG_WAITALL)
+    assert start[2:4] != b"\xfe\xca" and int.from_bytes(start[6:8], "little") not in range(500, 600)
+    # Any message answers the probe that followed it.
+    client.send(client.mass_quote(quote_entry(1002, "1@30", "1@40")))
+    exchange.wait_for_quote("ES Z6 C1130")
+    assert exchange.conduct().sessions[0].probe_answered == 1
+    client.close()
 
 
 def test_the_transcript_has_names_and_the_fix_log_says_what_it_lacks(exchange, maker):

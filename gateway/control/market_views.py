@@ -188,11 +188,11 @@ def chain_row_view(row: ChainRow, marks: tuple[views.SeriesMarks, ...]) -> views
     )
 
 
-def book_view(book: Book, depth: int | None) -> views.Book:
+def book_view(book: Book, depth: int | None, numeric_id: int) -> views.Book:
     opening = None if book.is_trading else theoretical_opening(book)
     bids, offers = _levels(book, True, depth), _levels(book, False, depth)
     price, volume = (to_decimal(opening.price), opening.volume) if opening else (None, None)
-    return views.Book(book.instrument.symbol, _state(book), bids, offers, price, volume)
+    return views.Book(book.instrument.symbol, _state(book), bids, offers, price, volume, numeric_id)
 
 
 def protection_view(market: Market, row: MakerGroupState | Group) -> views.Protection:

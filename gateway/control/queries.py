@@ -56,7 +56,9 @@ class Queries:
 
     def book(self, symbol: str, depth: Index | None = None) -> views.Book:
         """Price levels, best first. Before the opening, also the theoretical opening price."""
-        return book_view(self._hub.market.listing.existing(symbol), depth)
+        listing = self._hub.market.listing
+        book = listing.existing(symbol)
+        return book_view(book, depth, listing.numeric_ids.of(book.instrument.symbol))
 
     def groups(
         self, offset: Index = 0, limit: Index | None = None, holds_now: bool = False

@@ -29,6 +29,8 @@ class Book:
     offers: list[Level]
     opening_price: Decimal | None
     opening_volume: int | None
+    # Its SecurityID(48) on iLink 3 and MDP 3.0.
+    numeric_id: int = 0
 
 
 @dataclass(frozen=True, slots=True)

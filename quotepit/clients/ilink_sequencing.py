@@ -9,7 +9,7 @@ from typing import Final, NamedTuple
 from quotepit.clients.ilink_messages import ILinkMessage
 from quotepit.gateway.capacity import ILINK_UUIDS_KEPT, MAX_RETRANSMIT_MESSAGES
 
-# Behind a gap. One that finds no room is asked for again.
+# Behind a gap, besides those of a retransmission. One that finds no room is asked for again.
 HELD_MESSAGES: Final = 10_000
 
 
@@ -24,6 +24,8 @@ class _Stream:
     expected: int = 1
     # The number that the venue is known to have reached.
     end: int = 1
+    # What is missing before this number will never come.
+    skipped_to: int = 1
     held: dict[int, ILinkMessage] = field(default_factory=dict)
 
 
@@ -46,19 +48,19 @@ class Sequencer:
         stream, number = self._streams.get(message["UUID"]), message["SeqNum"]
         if stream is not None and number >= stream.expected:
             stream.end = max(stream.end, number + 1)
-            if number == stream.expected or len(stream.held) < HELD_MESSAGES:
+            if number < stream.expected + MAX_RETRANSMIT_MESSAGES or len(stream.held) < HELD_MESSAGES:
                 stream.held.setdefault(number, message)
 
     def skip(self, uuid: int, next_number: int) -> None:
         """What is missing before this number will never come."""
-        stream = self._streams[uuid]
-        stream.expected = max(stream.expected, min([next_number, *stream.held]))
+        self._streams[uuid].skipped_to = next_number
 
     def take_ready(self) -> list[ILinkMessage]:
         ready = []
         for stream in self._streams.values():
-            while stream.expected in stream.held:
-                ready.append(stream.held.pop(stream.expected))
+            while stream.expected in stream.held or stream.expected < stream.skipped_to:
+                if stream.expected in stream.held:
+                    ready.append(stream.held.pop(stream.expected))
                 stream.expected += 1
             if stream.expected < stream.end:
                 break

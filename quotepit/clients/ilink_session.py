@@ -213,13 +213,12 @@ class ILinkSessionLayer(Connection[ILinkMessage]):
         self._deliver()
 
     def _read_sequence(self, message: ILinkMessage) -> None:
-        uuid, number, asked = message["UUID"], message["NextSeqNo"], self._asked
-        self._sequencer.learn(uuid, number)
+        self._sequencer.learn(message["UUID"], message["NextSeqNo"])
         if message["KeepAliveIntervalLapsed"]:
             self._send_sequence()
-        elif self._is_retransmitting and asked is not None and uuid == asked.uuid and number <= asked.end:
-            # Inside a retransmission, it stands for numbers that have no message.
-            self._sequencer.skip(uuid, number)
+        elif self._is_retransmitting and self._asked is not None:
+            # It ends the retransmission: the numbers that are still missing have no message.
+            self._sequencer.skip(self._asked.uuid, self._asked.end)
         else:
             self._sequences_heard += 1
 

@@ -103,9 +103,9 @@ class Setup:
         return venue
 
     def _ports_in_command(self) -> list[str]:
-        """A placeholder turns its port on, and a backup's turns on the primary too."""
+        """A placeholder turns its port on, and a backup's the primary too. A channel needs an address."""
         named = placeholders(self.command)
-        wires = port_names(all_wires()).items()
+        wires = [(name, wire) for name, wire in port_names(all_wires()).items() if not wire.has_channel]
         return [each for name, wire in wires if f"{name}_port" in named for each in (wire.name, name)]
 
 

@@ -62,6 +62,9 @@ class ILinkConnection(SessionLayer):
         return not self.is_backup or self._was_promoted or self.context.failover.is_on_backup
 
     def read(self, data: bytes, now_ns: int) -> None:
+        if self.session is not None:
+            # Any message keeps the session alive, so a client that is busy quoting owes a probe no Sequence.
+            self.session.conduct.probe_answered = self.session.conduct.probes_sent
         self._read_frames(*self._framer.feed(data), now_ns)
 
     def refuse(self, reason: str, sample: bytes = b"") -> None:

@@ -91,9 +91,6 @@ class ILinkSession(TradingSession):
             end_standby(code, "the primary connection has ended")
         super().end()
 
-    def note_sequence(self) -> None:
-        self.conduct.probe_answered = self.conduct.probes_sent
-
     def retransmit(self, request: Values) -> None:
         connection = self.connection
         try:
@@ -135,6 +132,9 @@ class ILinkSession(TradingSession):
         number, uuid = _NUMBERS.unpack_from(data, BODY_AT)
         return self._uuids.place_of(uuid, number)
 
+    def as_on_the_wire(self, number: int) -> int:
+        return self._uuids.number_at(number)
+
     def send_probe(self, number: int) -> None:
         self.reply(admin.SEQUENCE, **self._sequence_fields(), KeepAliveIntervalLapsed=1)
 
@@ -155,7 +155,8 @@ class ILinkSession(TradingSession):
         return sent_again(data)
 
     def garble(self, data: bytes) -> bytes:
-        return data[:2] + b"??" + data[4:]
+        """With its template too, or a client that does not check for 0xCAFE would read it unharmed."""
+        return data[:2] + b"??" + data[4:6] + b"??" + data[8:]
 
     def run_of(self, burst: Burst, first: int) -> commands.MassQuoteRun | None:
         assert isinstance(burst, tuned.ILinkBurst)

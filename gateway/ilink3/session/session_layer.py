@@ -117,7 +117,6 @@ class SessionLayer(Connection):
             self._heard(data)
             if session is not None:
                 session.next_in = number
-                self.steps.append(session.note_sequence)
             if message["KeepAliveIntervalLapsed"] and not self.awaits_logon:
                 self._send_sequence()
 

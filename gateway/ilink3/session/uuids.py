@@ -35,6 +35,10 @@ class Uuids:
     def place_of(self, uuid: int, number: int) -> int:
         return self._starts.get(uuid, 1) + number - 1
 
+    def number_at(self, place: int) -> int:
+        """Under the UUID that it was sent with."""
+        return place - max((start for start in self._starts.values() if start <= place), default=1) + 1
+
     def last_sent(self, next_place: int) -> tuple[int, int]:
         """The UUID and sequence number of the latest message, or two zeros."""
         sent = (
