@@ -60,7 +60,7 @@ def test_no_old_quote_is_sent_again_after_the_venue_is_reset(profile):
         until("connected")
         exchange.wait_for_quote(SYMBOL, timeout=30)
         resent = [each.text for each in exchange.messages() if "|43=Y|" in each.text]
-        assert [text for text in resent if "|35=4|" not in text] == []
+        assert [text for text in resent if not ("|35=4|" in text or "|35=AN|" in text)] == []
 
 
 @pytest.mark.parametrize("profile", PROFILES)

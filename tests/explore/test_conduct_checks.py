@@ -16,7 +16,7 @@ from quotepit.scenarios.setup import Setup
 
 async def play(copy, folder, kinds, max_recovery):
     steps = [Step("disrupt", {"kind": kind}) for kind in kinds.split()]
-    venue = {"sample": "today"} if copy.base == HEDGER else {"profile": copy.base}
+    venue = {"sample": "today"} if copy.base == HEDGER else {"profile": copy.profile}
     conduct = ConductSettings(positions_url=POSITIONS_URL, max_recovery=max_recovery)
     return await play_async(Scenario("", steps, venue, conduct), Setup(copy.command(folder)))
 
@@ -41,7 +41,7 @@ async def test_the_examples_pass_overlapping_disruptions(tmp_path):
     played = await asyncio.gather(
         *(play(copy, tmp_path / name, kinds, 20) for name, copy in EXAMPLE_QUOTERS.items())
     )
-    assert [each.reason for each in played] == ["", "", "", ""]
+    assert [each.reason for each in played] == [""] * len(EXAMPLE_QUOTERS)
 
 
 @pytest.mark.parametrize("copy", [*FLAWS.values(), *SOUND_QUOTERS.values()], ids=[*FLAWS, *SOUND_QUOTERS])

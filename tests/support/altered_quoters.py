@@ -22,6 +22,10 @@ class Copy:
     explore_flags: tuple[str, ...] = ()
     venue_file: str = ""
 
+    @property
+    def profile(self):
+        return "cme" if self.base == ILINK else self.base
+
     def command(self, folder):
         text = (EXAMPLES / ("hedging_quoter.py" if self.base == HEDGER else "quoter.py")).read_text()
         for old, new in self.changes.items():
@@ -36,8 +40,7 @@ class Copy:
     def explore(self, folder, *flags):
         """The arguments of `quotepit`."""
         command = self.command(folder)
-        profile = "cme" if self.base == ILINK else self.base
-        venue = ["--sample", "today"] if self.base == HEDGER else ["--profile", profile]
+        venue = ["--sample", "today"] if self.base == HEDGER else ["--profile", self.profile]
         if self.venue_file:
             (folder / "venue.toml").write_text(self.venue_file)
             venue += ["--config", str(folder / "venue.toml")]
@@ -202,7 +205,7 @@ SOUND_QUOTERS = {
     "learns of a block only from a rejection": Copy("cme", {"if is_notice or is_blocked:": "if is_blocked:"}),
     "takes 7 s to start": Copy("standard", {MAIN: MAIN + "    __import__('time').sleep(7)\n"}),
     "takes 7 s to reconnect": Copy("mx", {"asyncio.sleep(2 * self.interval)": "asyncio.sleep(7)"}),
-    "knows no backup gateway": Copy("cme", {"backup_port or port": "port"}),
+    "knows no backup gateway": Copy("cme", {"[port, backup_port or port]": "[port]"}),
     "quotes one series": Copy("standard", {"for page in PAGES:\n": "for page in [PAGES[0][:1]]:\n"}),
     "resets its numbers, as its venue does": Copy(
         "standard",
