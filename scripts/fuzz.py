@@ -19,6 +19,7 @@ TESTS = Path(__file__).resolve().parents[1] / "tests" / "support"
 MODULES = {
     "fix": "fix_wire",
     "sail": "sail_bodies",
+    "ilink": "ilink_frames",
     "dictionary": "dictionaries",
     "log": "logs",
     "venue": "venue_files",

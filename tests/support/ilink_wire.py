@@ -12,6 +12,8 @@ import time
 from decimal import Decimal
 
 from cme_files import ILINK, read
+from fake_network import FakeVenue
+from wire import venue
 
 PARTY, ON_DEMAND = 7, 0
 SYSTEM = {"TradingSystemName": "quoter", "TradingSystemVersion": "1.0", "TradingSystemVendor": "acme"}
@@ -162,6 +164,9 @@ class ILink:
     def sequence(self, **given):
         return framed(506, **{"UUID": self.uuid, "NextSeqNo": self.number + 1, **given})
 
+    def terminate(self, **given):
+        return framed(507, **{"UUID": self.uuid, "RequestTimestamp": self.now(), **given})
+
     def retransmit(self, first, count, **given):
         return framed(
             508,
@@ -228,3 +233,16 @@ class ILink:
 
     def order(self, *arguments, **given):
         return self.exchange(self.new_order(*arguments, **given))
+
+
+def fake_venue(profile="cme", **settings):
+    """With a backup gateway. `settings` go to `wire.venue`, whose instruments have the ids 1 to 5."""
+    network = FakeVenue(venue(profile, **settings)["config"])
+    network.hub.failover.wires["ilink"] = lambda refuses: None
+    return network
+
+
+def opened(profile="cme", **settings):
+    """A venue, and a client that is logged on. The venue's message 1 has acknowledged its party details."""
+    network = fake_venue(profile, **settings)
+    return network, ILink(network).logon()

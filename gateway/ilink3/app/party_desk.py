@@ -1,5 +1,6 @@
 """Finding the party details of each business message, and answering the messages about them."""
 
+from collections.abc import Iterable
 from typing import Final
 
 from quotepit.gateway.capacity import MAX_PARTIES_PER_FIRM
@@ -27,9 +28,10 @@ class PartyDesk:
         self._loss: Rejected | None = None
 
     def restore(self) -> None:
-        self.registered.update(
-            (party.id, party) for party in map(Party, map(bytes.fromhex, self.stored.values()))
-        )
+        self.remember(self.stored.values())
+
+    def remember(self, stored: Iterable[str]) -> None:
+        self.registered.update((party.id, party) for party in map(Party, map(bytes.fromhex, stored)))
 
     def start_again(self) -> None:
         """Details on demand do not outlast their connection."""

@@ -83,6 +83,8 @@ class ILinkSession(TradingSession):
     def replay_input(self, kind: str, data: bytes) -> None:
         if kind == "ending":
             self.note_ending(json.loads(data))
+        else:
+            super().replay_input(kind, data)
 
     def end(self) -> None:
         if (end_standby := self.end_standby) is not None:

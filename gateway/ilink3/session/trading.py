@@ -1,5 +1,6 @@
 """The business half of an iLink 3 session: requests become commands, and events become messages."""
 
+import json
 import weakref
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -33,6 +34,8 @@ _ID: Final = "PartyDetailsListReqID"
 class _Firm:
     sessions: dict[str, "TradingSession"] = field(default_factory=dict)
     parties: dict[int, Party] = field(default_factory=dict)
+    # The market whose recording has those parties.
+    recorded_in: weakref.ref[Market] | None = None
 
 
 class TradingSession(Session):
@@ -95,12 +98,25 @@ class TradingSession(Session):
 
     def connect_traders(self) -> None:
         self.claim_traders()
+        self._record_parties()
         rules, limit = self._rules, self.market.trader_spec(self.name).rules.max_entries
         usual = self.context.spec.profile_rules.get(self.spec.profile)
         if usual is not None and limit != usual.max_entries:
             rules = replace(rules, max_entries=limit)
         # It hears of requests for quote through market data.
         self.dispatcher.execute(commands.Connect(self.name, self.name, answers_requests=False, rules=rules))
+
+    def _record_parties(self) -> None:
+        """A reset starts the recording afresh, without the 518s of sessions that have left."""
+        firm = self._firm
+        if firm.recorded_in is None or firm.recorded_in() is not self.market:
+            firm.recorded_in = weakref.ref(self.market)
+            if firm.parties:
+                self.context.recorder.add_json("parties", self.key, [p.stored for p in firm.parties.values()])
+
+    def replay_input(self, kind: str, data: bytes) -> None:
+        if kind == "parties":
+            self._parties.remember(json.loads(data))
 
     def disconnect_traders(self) -> None:
         command = commands.Disconnect(self.name)

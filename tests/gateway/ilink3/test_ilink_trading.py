@@ -3,26 +3,13 @@
 import random
 
 import pytest
-from fake_network import FakeVenue, logged_on, taken
-from ilink_wire import ON_DEMAND, PARTY, ILink, framed, price, quote_entry
-from wire import A, B, venue
+from fake_network import logged_on, taken
+from ilink_wire import ON_DEMAND, PARTY, opened, price, quote_entry
+from wire import A, B
 
 from quotepit.gateway.ilink3 import tuned
 
 TWO = quote_entry(1, "10@50", "10@51", 11), quote_entry(2, "10@40", "10@41", 12)
-
-
-def opened(profile="cme", **settings):
-    network = FakeVenue(venue(profile, **settings)["config"])
-    return network, ILink(network).logon()
-
-
-@pytest.fixture(autouse=True)
-def no_errors(monkeypatch):
-    def fail(counters, error, where):
-        raise error
-
-    monkeypatch.setattr("quotepit.gateway.core.counters.Counters.report_error", fail)
 
 
 @pytest.mark.parametrize("profile", ["cme", "standard", "mx"])
@@ -228,7 +215,7 @@ def test_cancel_on_disconnect(is_clean, orders_left):
     trader.order(3, "buy", "1@1")
     trader.order(3, "buy", "1@1", TimeInForce=1)
     if is_clean:
-        assert trader.exchange(framed(507, UUID=trader.uuid)) == [(507, {"ErrorCodes": 0})]
+        assert trader.exchange(trader.terminate()) == [(507, {"ErrorCodes": 0})]
     trader.close()
     assert (network.call("quotes"), [each.client_id for each in network.call("orders")]) == ([], orders_left)
     assert trader.connect().establish() == (504, {"NextSeqNo": 5 if is_clean else 6})
