@@ -170,7 +170,7 @@ class BatchRunner:
                 if end > index:
                     self._receive_all(session, burst.messages[index:end], burst.number + end)
                     if booked.wants_acknowledgement:
-                        session.send_all(session.acceptances(burst, index, end))
+                        session.transmit_all(session.acceptances(burst, index, end))
                     if session.is_subscriber:
                         self._feed.publish()
                 if (index := end) == len(burst.messages):

@@ -69,8 +69,8 @@ class Dispatcher:
         self.market = engine.market
         self.reporter = Reporter(self.market)
         self.reporter.run()
-        # While sessions are being told of events, whose rejections the reporter has counted.
-        self.is_telling = False
+        # The events that sessions are being told of, if any. The reporter has counted their rejections.
+        self.telling: list[Event] | None = None
         self.recipients = Recipients()
         # How often protection has triggered, by the name of the maker's session.
         self.triggers = Counter[str]()
@@ -156,7 +156,7 @@ class Dispatcher:
     def _report(self, events: list[Event], origin: Recipient | None, step: Step | None) -> None:
         """The market has changed already, so a report that fails must not take the others with it."""
         triggered: set[tuple[str | None, str]] = set()
-        was_telling, self.is_telling = self.is_telling, True
+        was_telling, self.telling = self.telling, events
         for event in events:
             try:
                 if event.owner is None:
@@ -188,7 +188,7 @@ class Dispatcher:
                 self.event_log.add(event)
             elif type(event) is UnderlyingMoved:
                 self.reporter.price_history(event.group).add(event.time_ns, event.after.price)
-        self.is_telling = was_telling
+        self.telling = was_telling
         if self.reporter.groups:
             self._counters.attempt(partial(self.reactions.observe, events))
         if self.observers:

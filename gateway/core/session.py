@@ -123,12 +123,12 @@ class Session(ABC):
     def run_of(self, burst: Burst, first: int) -> MassQuoteRun | None:
         """The burst as the engine takes it, or None if the message at `first` must go on its own."""
 
-    def count_booked(self, messages: int) -> None:  # noqa: B027 - only FIX has a rate limit
+    def count_booked(self, messages: int) -> None:  # noqa: B027 - SAIL has no rate limit
         """So many messages of a burst were booked, and `handle` will not see them."""
 
     @abstractmethod
-    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
-        """The acknowledgements of these messages, which were accepted whole."""
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
+        """The acknowledgements of these messages, which were accepted whole, as `number` leaves them."""
 
     @abstractmethod
     def step_for(self, data: bytes) -> Step | None:
@@ -281,11 +281,11 @@ class Session(ABC):
     def send_gathered(self) -> None:
         gathered, self._gathered = self._gathered, None
         if gathered:
-            self.send_all(gathered)
+            self.transmit_all(self.number_all(gathered))
 
-    def send_all(self, replies: Iterable[Reply]) -> None:
-        """`send` for many, at half the cost. It knows nothing of faults."""
-        connection, messages = self.connection, self.number_all(replies)
+    def transmit_all(self, messages: list[bytes]) -> None:
+        """`transmit` for many, at half the cost. It knows nothing of faults."""
+        connection = self.connection
         self._sessions_to_save[self.key] = None
         if connection is None or connection.state == "dropped":
             self._messages.add_all(self.name, self.wire, "out", messages, self._clock.item_time())
@@ -354,7 +354,7 @@ class Session(ABC):
         else:
             self.conduct.note_rejection(reason, text)
         self._messages.reject_current(text)
-        if not self.dispatcher.is_telling:
+        if self.dispatcher.telling is None:
             self.count_rejection(reason)
         self._warnings.warn(self._clock.item_ns, "rejected", session=self.name, reason=text)
 

@@ -45,9 +45,6 @@ class Channel(Protocol):
     def after_write(self, listener: Callable[[int], None]) -> None:
         """Call it once each of this batch's packets has left on some feed, which may be never."""
 
-    def trade_entry_id(self, trade_id: int) -> int:
-        """The id of the entry that showed this trade, which may have shown others with it."""
-
     def reset(self) -> None:
         """Tell the clients to empty their books, and send the books afresh."""
 

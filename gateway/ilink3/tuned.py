@@ -15,13 +15,12 @@ import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import accumulate, islice, pairwise, repeat
+from itertools import accumulate, count, islice, pairwise, repeat
 from typing import Any, Final, NamedTuple
 
 from quotepit.engine.capacity import MAX_QUANTITY
 from quotepit.engine.commands import MassQuote, MassQuoteRun, Terms
 from quotepit.gateway.caches import ColumnCache
-from quotepit.gateway.core.sent import Reply
 from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.ilink3.app.parties import ON_DEMAND, Party
 from quotepit.gateway.ilink3.app.quotes import MAX_SET_ID
@@ -46,15 +45,20 @@ _COLUMNS: Final = 6
 _PRICE_ENDS, _SIZE_ENDS, _SET_ID_BYTES = (7, 15), (27, 31), (36, 37)
 _NULL_PRICE, _NULL_SIZE = 2**63 - 1, 2**32 - 1
 _TEXTS: Final = ColumnCache[int, str](str).convert
-_ACK_TYPE: Final = str(MASS_QUOTE_ACK.template)
+_ACK_AT: Final = {name: BODY_AT + field.offset for name, field in MASS_QUOTE_ACK.root.fields.items()}
+# An acknowledgement without entries. The numbers are SeqNum, QuoteID and NoProcessedEntries.
+_ACK: Final = struct.Struct(
+    f"<{BODY_AT}sI{_ACK_AT['QuoteID'] - _ACK_AT['UUID']}sI"
+    f"{_ACK_AT['NoProcessedEntries'] - _ACK_AT['QuoteID'] - 4}sB"
+    f"{len(frame(MASS_QUOTE_ACK.encode())) - _ACK_AT['NoProcessedEntries'] - 1}s"
+)
 
 
 class _Model(NamedTuple):
     """What is the same in all the messages of a burst."""
 
     values: Values
-    # An acknowledgement, as `Session.send` takes it, without the fields that differ.
-    acknowledgement: tuple[str, ...]
+    acknowledgement: bytes
     echo: dict[str, str]
 
 
@@ -85,18 +89,16 @@ class ILinkBurst(Burst):
             self.run = MassQuoteRun(model, terms, self.counts, self.starts, self.columns)
         return self.run
 
-    def acknowledgements(self, first: int, end: int, now_ns: int) -> list[Reply]:
-        start, middle, before_count, rest = self.model.acknowledgement
-        head = f"{start}{_as_text(struct.pack('<QQ', now_ns, now_ns))}{middle}"
-        ids = _as_text(struct.pack(f"<{end - first}I", *self.quote_ids[first:end]))
+    def acknowledgements(self, first: int, end: int, number: int, uuid: int, now_ns: int) -> list[bytes]:
+        model = bytearray(self.model.acknowledgement)
+        struct.pack_into("<Q", model, _ACK_AT["UUID"], uuid)
+        struct.pack_into("<QQ", model, _ACK_AT["RequestTime"], now_ns, now_ns)
+        start, _, middle, _, before_count, _, rest = _ACK.unpack(model)
+        differing = zip(count(number), self.quote_ids[first:end], self.counts[first:end])
         return [
-            (_ACK_TYPE, f"{head}{ids[4 * n : 4 * n + 4]}{before_count}{chr(count)}{rest}", "")
-            for n, count in enumerate(self.counts[first:end])
+            _ACK.pack(start, n, middle, quote_id, before_count, entries, rest)
+            for n, quote_id, entries in differing
         ]
-
-
-def _as_text(data: bytes) -> str:
-    return data.decode("latin-1")
 
 
 def read_burst(frames: list[bytes], first: int, number: int) -> ILinkBurst | None:
@@ -109,19 +111,19 @@ def read_burst(frames: list[bytes], first: int, number: int) -> ILinkBurst | Non
     for data in islice(frames, first, None):
         if len(data) <= _HEAD.size:
             break
-        start, manual, sequence, who, quote_id, total, flags, count = _HEAD.unpack_from(data)
+        start, manual, sequence, who, quote_id, total, flags, entries = _HEAD.unpack_from(data)
         if shared is None:
             shared = start, manual, who, flags
         if not (
             sequence == number + len(taken)
-            and total == count
-            and len(data) == _HEAD.size + count * _ENTRY_BYTES
+            and total == entries
+            and len(data) == _HEAD.size + entries * _ENTRY_BYTES
             and (start, manual, who, flags) == shared
         ):
             break
         taken.append(data)
         quote_ids.append(quote_id)
-        counts.append(count)
+        counts.append(entries)
     if not taken or shared is None or (model := _model(*shared)) is None:
         return None
     # If one of them is unlike the rest, those before it are still worth taking together.
@@ -150,23 +152,13 @@ def _model(start: bytes, manual: bytes, who: bytes, flags: bytes) -> _Model | No
         or not (has_usual_entries and values["SenderID"] and values["Location"])
     ):
         return None
-    ack = _as_text(
-        frame(MASS_QUOTE_ACK.encode(values, SenderID=values["SenderID"].upper(), TotNoQuoteEntries=None))
-    )
-    fields = MASS_QUOTE_ACK.root.fields
-    times, quote_id, count = (
-        BODY_AT + fields[name].offset for name in ("RequestTime", "QuoteID", "NoProcessedEntries")
-    )
-    return _Model(
-        values,
-        (ack[:times], ack[times + 16 : quote_id], ack[quote_id + 4 : count], ack[count + 1 :]),
-        echo_of(values, None),
-    )
+    ack = MASS_QUOTE_ACK.encode(values, SenderID=values["SenderID"].upper(), TotNoQuoteEntries=None)
+    return _Model(values, frame(ack), echo_of(values, None))
 
 
 @lru_cache(maxsize=32)
-def _entries(count: int) -> struct.Struct:
-    return struct.Struct(f"<{_ENTRY * count}")
+def _entries(total: int) -> struct.Struct:
+    return struct.Struct(f"<{_ENTRY * total}")
 
 
 def _read(

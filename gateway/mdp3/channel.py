@@ -80,9 +80,6 @@ class MdpChannel:
         for loop in self._loops.values():
             loop.abandon()
 
-    def trade_entry_id(self, trade_id: int) -> int:
-        return self._publisher.trade_entries.id_of(trade_id)
-
     def after_write(self, listener: Callable[[int], None]) -> None:
         self._delivery.listeners.append(listener)
 

@@ -50,7 +50,7 @@ class Publisher:
         self.size = 0
         # By symbol.
         self.series: dict[str, Series] = {}
-        self.trade_entries = TradeEntries()
+        self._trade_entries = TradeEntries()
         self.trade_date = trade_date(market.trading_day)
         self.defined_ns = market.now_ns
         self._misfits: set[str] = set()
@@ -230,7 +230,7 @@ class Publisher:
         if not trades:
             return []
         now_ns, entries, orders = self.market.now_ns, [], []
-        for entry in self.trade_entries.take(trades, self.market.listing):
+        for entry in self._trade_entries.take(trades, self.market.listing):
             series = self.series[entry.symbol]
             if entry.action == books.NEW:
                 series.last_trade = entry.price, entry.size

@@ -12,7 +12,7 @@ from quotepit.engine.model.traders import LEGS
 from quotepit.gateway.mdp3.books import CHANGE, DELETE, NEW
 from quotepit.gateway.mdp3.layouts import TRADE_SUMMARY
 from quotepit.gateway.mdp3.packets import LAST_TRADE, message, room_in
-from quotepit.gateway.sbe.ids import order_id_of
+from quotepit.gateway.sbe.ids import order_id_of, trade_entry_key
 
 
 @dataclass(slots=True)
@@ -34,9 +34,6 @@ class TradeEntries:
         # By trade id, for the trades that share an entry. The engine can bust only its latest trades.
         self._shared: OrderedDict[int, TradeEntry] = OrderedDict()
 
-    def id_of(self, trade_id: int) -> int:
-        return self._shared[trade_id].entry_id if trade_id in self._shared else trade_id
-
     def take(self, trades: Iterable[Trade], listing: Listing) -> list[TradeEntry]:
         """The entries for one command's trades and busts."""
         entries: dict[object, TradeEntry] = {}
@@ -47,8 +44,7 @@ class TradeEntries:
                 entries[trade.trade_id] = self._bust(trade)
                 continue
             first, second = (trade.sell, trade.buy) if trade.sell.is_aggressor else (trade.buy, trade.sell)
-            key = first.instrument.symbol, first.last_price, first.is_aggressor and first.order_id
-            if (entry := entries.get(key)) is None:
+            if (entry := entries.get(key := trade_entry_key(trade))) is None:
                 entry = entries[key] = _entry_for(trade)
             else:
                 self._shared[entry.entry_id] = self._shared[trade.trade_id] = entry

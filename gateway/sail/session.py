@@ -11,7 +11,6 @@ from quotepit.engine.queries import select_orders
 from quotepit.engine.records.rows import read_terms, terms_row
 from quotepit.engine.refusals import Refusal, Refused
 from quotepit.gateway import capacity
-from quotepit.gateway.core.sent import Reply
 from quotepit.gateway.core.session import Outlet, Session, SessionContext
 from quotepit.gateway.core.steps import Burst, Step
 from quotepit.gateway.core.stored_list import StoredList
@@ -188,10 +187,10 @@ class SailSession(Session):
             )
         return burst.run
 
-    def acceptances(self, burst: Burst, first: int, end: int) -> list[Reply]:
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
         assert isinstance(burst, SailBurst)
         rest = f"{burst.group}{burst.quote_id}000"
-        return [("LA", f"{burst.number + index:08}{rest}", "") for index in range(first, end)]
+        return [self.number("LA", f"{burst.number + index:08}{rest}", "") for index in range(first, end)]
 
     def tell(self, event: events.Event, step: Step | None) -> None:
         notices.tell(self, event, step)

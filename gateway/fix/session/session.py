@@ -161,11 +161,11 @@ class FixSession(Session):
         if (rate := self._rates.get(commands.MassQuote)) is not None:
             rate.count(self._clock, messages)
 
-    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
         assert isinstance(burst, FixBurst)
         run = burst.run
         bodies = encode_quotes.acceptances(self.writer, run.terms[first:end], run.counts[first:end])
-        return zip(repeat("b"), bodies, repeat(burst.routing))
+        return self.number_all(zip(repeat("b"), bodies, repeat(burst.routing)))
 
     def tell(self, event: events.Event, step: Step | None) -> None:
         if self.dispatcher.market.now_ns != self._market_ns:

@@ -120,7 +120,7 @@ def _trade_report(client: Client, execution: Execution, fields: Values) -> Layou
         "LastPx": price,
         "LastQty": quantity,
         "SecExecID": execution.exec_id if whole is None else whole.exec_id,
-        "MDTradeEntryID": execution.trade_id,
+        "MDTradeEntryID": client.trade_entry_id(execution.trade_id),
         "SideTradeID": execution.exec_id,
         "TradeDate": client.market.trading_day - FIRST_DAY,
         "TotalNumSecurities": execution.leg_fills,

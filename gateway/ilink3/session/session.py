@@ -2,12 +2,11 @@
 
 import json
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Final
 
 from quotepit.engine import commands
 from quotepit.engine.rules import QuotingRules
-from quotepit.gateway.core.sent import Reply
 from quotepit.gateway.core.session import Outlet, SessionContext
 from quotepit.gateway.core.steps import Burst
 from quotepit.gateway.ilink3 import tuned
@@ -173,6 +172,8 @@ class ILinkSession(TradingSession):
         if (rate := self._rates.get(commands.MassQuote)) is not None:
             rate.count(self._clock, messages)
 
-    def acceptances(self, burst: Burst, first: int, end: int) -> Iterable[Reply]:
+    def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
         assert isinstance(burst, tuned.ILinkBurst)
-        return burst.acknowledgements(first, end, self._clock.item_ns)
+        messages = burst.acknowledgements(first, end, self.next_out, self._uuids.current, self._clock.item_ns)
+        self.sent.extend(messages)
+        return messages

@@ -23,6 +23,7 @@ from quotepit.gateway.ilink3.codec.codes import BusinessError, Ending, Rejected
 from quotepit.gateway.ilink3.codec.fields import SCHEMA
 from quotepit.gateway.ilink3.codec.framing import FIRST_BUSINESS_TEMPLATE, frame
 from quotepit.gateway.sbe.blocks import Values
+from quotepit.gateway.sbe.ids import trade_entry_ids
 from quotepit.gateway.sbe.layouts import Layout, Undecodable
 from quotepit.gateway.spec import SessionSpec
 
@@ -55,6 +56,9 @@ class TradingSession(Session):
         self.cancelled_by: tuple[str, Layout] | None = None
         self._was_terminated_cleanly = False
         self._rates = rates_of(self.spec)
+        # The latest command's events that had a fill for it, and their trades' entry ids.
+        self._entry_ids_of: list[events.Event] | None = None
+        self._entry_ids: dict[int, int] = {}
 
     @abstractmethod
     def terminate(self, code: Ending, reason: str) -> None:
@@ -86,6 +90,12 @@ class TradingSession(Session):
     @property
     def received_ns(self) -> int:
         return self._clock.item_ns
+
+    def trade_entry_id(self, trade_id: int) -> int:
+        """It is worked out here and not asked of the feed, so that a replay without one sends the same."""
+        if (told := self.dispatcher.telling) is not self._entry_ids_of:
+            self._entry_ids_of, self._entry_ids = told, trade_entry_ids(told or ())
+        return self._entry_ids.get(trade_id, trade_id)
 
     def adopt(self, spec: SessionSpec) -> None:
         super().adopt(spec)

@@ -39,6 +39,17 @@ def test_ilink_and_mdp_give_the_same_ids(open_venue, tap):
     assert {fill["MDTradeEntryID"] for fill in fills} == {news[48]["NoMDEntries"][0]["MDTradeEntryID"]}
 
 
+def test_fills_of_one_order_at_one_price_name_the_one_entry_that_shows_them(open_venue, tap):
+    exchange, _ = open_venue(profile="cme", ilink_port=0, mdp=tap.address)
+    with closing(ILink(exchange.ilink_port).logon()) as trader:
+        for terms in ("1@50", "1@50", "1@51"):
+            trader.order(1001, "sell", terms)
+        fills = [each for each in trader.order(1001, "buy", "3@51") if each == (525, {"Side": 1})]
+    news = dict(read(message) for packet in tap.waiting("A") for message in split(packet))
+    assert [fill["MDTradeEntryID"] for fill in fills] == [1, 1, 3]
+    assert [entry["MDTradeEntryID"] for entry in news[48]["NoMDEntries"]] == [1, 3]
+
+
 def test_a_client_finds_a_served_venue_through_config_xml(tap, tmp_path):
     with served(tmp_path, "--mdp", tap.address, "--mdp-port", "0") as venue:
         written = run("config", "cme", "--mdp", tap.address, "--mdp-port", venue.mdp_port, "--out", tmp_path)
