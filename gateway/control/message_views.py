@@ -31,6 +31,7 @@ class MessageViews:
             text,
             [views.Field(*each) for each in fields],
             self._log.rejections.get(number),
-            cut=max_bytes is not None and len(data) > max_bytes,
+            # A binary message is small, and is decoded whole.
+            cut=max_bytes is not None and len(data) > max_bytes and not self._wires[wire].is_binary,
             unsent=self._log.unsent.get(number),
         )

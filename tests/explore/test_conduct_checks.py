@@ -1,7 +1,9 @@
 """Each check fails a quoter with its flaw. `scripts/prove_explore.py` shows that the search finds them."""
 
 import asyncio
+import re
 import threading
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -34,6 +36,13 @@ async def test_flaws_fail_their_checks(tmp_path):
         *(play(FLAWS[name], tmp_path / name, kinds, limit) for name, (kinds, limit, _) in cases.items())
     )
     assert [each.reason.partition(":")[0] for each in played] == [check for _, _, check in cases.values()]
+
+
+async def test_a_failed_gap_check_shows_the_lost_fill_behind_later_quotes(tmp_path):
+    copy = replace(FLAWS["iLink: never asks for a retransmission"], quoter_flags=("--interval", "0.01"))
+    played = await play(copy, tmp_path, "lost_fill", 0.7)
+    fill = re.search(r"TradeOutright525 SeqNum=(\d+).*not sent", played.transcript)
+    assert played.reason.startswith(f"gaps: QUOTER1 has not asked for message {fill[1]},")
 
 
 async def test_the_examples_pass_overlapping_disruptions(tmp_path):

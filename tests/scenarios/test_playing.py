@@ -20,6 +20,7 @@ from quotepit import ConfigError, Exchange
 from quotepit.cli import app
 from quotepit.scenarios import quoter, remote_venue
 from quotepit.scenarios.json_schema import scenario_schema
+from quotepit.scenarios.model import Scenario
 from quotepit.scenarios.runner import play
 from quotepit.scenarios.scenario_file import load_scenario
 from quotepit.scenarios.setup import Setup
@@ -330,3 +331,12 @@ def test_strategies_and_controls_are_steps_and_a_failover_needs_no_flag():
     with Exchange(backup_fix_port=0) as exchange:
         for _ in range(2):
             assert played(CONTROLS, url=f"http://127.0.0.1:{exchange.http_port}").stop is None
+
+
+def test_a_placeholder_turns_its_wire_on():
+    def ports_on(*command):
+        return set(Setup(command).venue_for(Scenario("", [])).server.options.wire_ports)
+
+    assert ports_on("quoter", "${ilink_port}") == {"fix"}
+    assert ports_on("quoter", "--port={sail_port}") == {"fix", "sail"}
+    assert ports_on("quoter", "{backup_ilink_port}") == {"fix", "ilink", "backup_ilink"}

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from quotepit import FixClient, QuoteEntry
+from quotepit import FixClient, ILinkClient, QuoteEntry
 from quotepit.gateway.core import message_log
 
 sync_api = pytest.importorskip("playwright.sync_api", reason="all of the console's tests need Playwright")
@@ -602,3 +602,14 @@ def test_mdps_faults_and_its_log(tab, mdp):
     operate(tab, "MDP channel…", {"Action": "reset"}, "Reset the channel.")
     tab.goto("about:blank")
     assert mdp.exchange.messages(session="mdp", type="4")
+
+
+@pytest.mark.quotepit(ilink_port=0)
+def test_an_ilink_maker_is_welcomed_and_its_messages_are_shown_by_name(page, exchange):
+    expect(page.locator("#welcome")).to_contain_text(f":{exchange.ilink_port} with iLink 3")
+    press(page, CALL)
+    expect(page.locator("#ladder")).to_contain_text("SecurityID 1001")
+    with ILinkClient(exchange.host, exchange.ilink_port) as client:
+        client.mass_quote([QuoteEntry("1001", "49.75", 20, "50.25", 30)])
+        expect(page.get_by_role("group", name="Session ABC123")).to_contain_text("iLink 3 · ")
+        expect(page.locator("#messages")).to_contain_text("BidPx=49.75 OfferPx=50.25")

@@ -7,7 +7,7 @@ import { choicesOf } from "../fields.js";
 import { fills, whole, words } from "../format.js";
 import { selection } from "../selection.js";
 import { setTicketPrice } from "./ticket.js";
-import { button, cell, dim, empty, numberCell, stateBadge, table } from "../widgets.js";
+import { button, cell, empty, numberCell, stateBadge, table } from "../widgets.js";
 
 const LEVELS = 6;
 const QUOTES = 6;
@@ -22,7 +22,7 @@ export async function refreshLadder() {
     const book = await get("book", { symbol, depth: LEVELS });
     const quotes = await get("quotes", { symbol, limit: QUOTES + 1 });
     if (symbol !== selection.symbol) return;
-    show([symbol, book.state !== "open" && [" ", stateBadge(book.state)]], opening(book), levels(book), makers(quotes), dim(`SecurityID ${book.numeric_id}`));
+    show([symbol, book.state !== "open" && [" ", stateBadge(book.state)]], opening(book), levels(book), makers(quotes), empty(`SecurityID ${book.numeric_id}`));
     render(byId("series-state"), book.state !== "expired" && button("Halt or reopen…", () => setSeriesState(book)));
   } catch (error) {
     // A reset takes added instruments away.

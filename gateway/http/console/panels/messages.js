@@ -14,7 +14,7 @@ import { badge, button, cell, empty, table } from "../widgets.js";
 // A Mass Quote can hold thousands of entries, and the engine task does the decoding.
 const BYTES_DECODED = 600;
 const ENVELOPE_TAGS = new Set([8, 9, 10, 34, 35, 49, 52, 56]);
-const ENVELOPE_NAMES = new Set(["UUID", "HMACSignature", "SendingTimeEpoch", "RequestTime", "RequestTimestamp", "SenderID", "Location", "ManualOrderIndicator", "PartyDetailsListReqID"]);
+const ENVELOPE_NAMES = new Set(["SeqNum", "UUID", "HMACSignature", "SendingTimeEpoch", "RequestTime", "RequestTimestamp", "SenderID", "Location", "ManualOrderIndicator", "PartyDetailsListReqID"]);
 const pager = new Pager("messages", 10);
 const pause = new Pause(pager, (status) => status.messages);
 

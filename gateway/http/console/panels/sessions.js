@@ -51,6 +51,8 @@ const failBack = () => attempt(() => post("fail-back").then(() => "The primary g
 
 const settingFields = (blank) => [
   { name: "password", label: "Password", type: "password", hint: blank },
+  { name: "access_key", label: "iLink 3 access key", hint: blank },
+  { name: "secret", label: "iLink 3 secret", type: "password", hint: blank },
   { name: "groups", label: "Groups", hint: blank },
   { name: "max_entries", label: "Entries in a Mass Quote", hint: blank },
   { name: "cancel_on_disconnect", label: "Cancel on disconnect", choices: choicesOf({ "": blank, quotes: "Quotes", quotes_and_orders: "Quotes and orders", nothing: "Nothing" }) },
