@@ -80,7 +80,7 @@ class AsyncILinkClient(ILinkSessionLayer):
         return reply
 
     async def register_party(
-        self, account: str | None = None, timeout: float = DEFAULT_TIMEOUT, **fields: Any
+        self, /, account: str | None = None, timeout: float = DEFAULT_TIMEOUT, **fields: Any
     ) -> int:
         """Use these party details from now on. `fields` are a 518's. Returns their PartyDetailsListReqID."""
         party = self._party_details(account, fields)
@@ -108,7 +108,7 @@ class AsyncILinkClient(ILinkSessionLayer):
         return latest
 
     async def mass_quote(
-        self, entries: Sequence[QuoteEntry], *, reset_protection: bool = False, **fields: Any
+        self, /, entries: Sequence[QuoteEntry], *, reset_protection: bool = False, **fields: Any
     ) -> int:
         """Send a 517 with one set. An entry's id defaults to its SecurityID. Returns the QuoteID."""
         usual = {
@@ -133,6 +133,7 @@ class AsyncILinkClient(ILinkSessionLayer):
 
     async def order(
         self,
+        /,
         instrument: Instrument,
         side: Literal["buy", "sell"],
         quantity: int,
