@@ -1,5 +1,6 @@
 """Two iLink 3 clients of one firm, through the real sessions and engine. A step has its frame in hex."""
 
+import re
 import struct
 from pathlib import Path
 from random import Random
@@ -115,7 +116,7 @@ class _Client:
                 reply = Reply(data)
             except AssertionError as difference:
                 # The outside decoder drops the bytes above 127 that a client's own text had.
-                if str(difference).isascii():
+                if not re.search(r"\\x[89a-f]", ascii(difference)):
                     raise
                 continue
             if reply.template == 513:

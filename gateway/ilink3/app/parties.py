@@ -9,6 +9,10 @@ from quotepit.gateway.ilink3.codec.requests import PARTY_DETAILS_DEFINITION_REQU
 
 # The PartyDetailsListReqID(1505) of details that are sent on demand.
 ON_DEMAND: Final = 0
+# For a reply that has no client's details to repeat. Generated decoders throw on a null character of 0x00.
+NO_DETAILS: Final = dict.fromkeys(
+    ("SelfMatchPreventionInstruction", "CmtaGiveupCD", "CustOrderHandlingInst"), "0"
+)
 _ACCOUNT: Final = 24
 _ROLES: Final = (1, _ACCOUNT, 96, 118, 1000)
 

@@ -7,7 +7,7 @@ from quotepit.gateway.capacity import MAX_PARTIES_PER_FIRM
 from quotepit.gateway.core.steps import Step
 from quotepit.gateway.core.stored_list import StoredList
 from quotepit.gateway.ilink3.app.client import Client
-from quotepit.gateway.ilink3.app.parties import ON_DEMAND, Party
+from quotepit.gateway.ilink3.app.parties import NO_DETAILS, ON_DEMAND, Party
 from quotepit.gateway.ilink3.codec import replies
 from quotepit.gateway.ilink3.codec.codes import BusinessError, Rejected
 
@@ -101,7 +101,11 @@ class PartyDesk:
         report, common = replies.PARTY_DETAILS_LIST_REPORT, {_ID: asked[_ID], "TotNumParties": len(found)}
         if not found:
             self._client.reply(
-                report, **common, RequestResult=_NOT_FOUND if is_own else _NOT_AUTHORISED, LastFragment=1
+                report,
+                NO_DETAILS,
+                **common,
+                RequestResult=_NOT_FOUND if is_own else _NOT_AUTHORISED,
+                LastFragment=1,
             )
         for party in found:
             self._client.reply(

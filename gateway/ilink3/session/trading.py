@@ -14,7 +14,7 @@ from quotepit.gateway.core.message_rate import rates_of
 from quotepit.gateway.core.session import Outlet, Session, SessionContext
 from quotepit.gateway.core.steps import Step, UnreadableMessage
 from quotepit.gateway.ilink3.app import quote_cancels, reports
-from quotepit.gateway.ilink3.app.parties import ON_DEMAND, Party
+from quotepit.gateway.ilink3.app.parties import NO_DETAILS, ON_DEMAND, Party
 from quotepit.gateway.ilink3.app.party_desk import PartyDesk
 from quotepit.gateway.ilink3.app.requests import KINDS, Request, check_fields, read_request
 from quotepit.gateway.ilink3.app.tables import ANSWERS, HANDLERS
@@ -247,7 +247,7 @@ class TradingSession(Session):
         groups = {name: party.values[name] for name in layout.groups} if party else {}
         self.reply(
             layout,
-            party.values if party else None,
+            party.values if party else NO_DETAILS,
             **groups,
             ListUpdateAction="A",
             PartyDetailsListReqID=party_id,

@@ -75,6 +75,60 @@ def test_nothing_may_come_between_party_details_on_demand_and_their_message():
     assert client.quote(QUOTE) == [rejected(1)]
 
 
+def test_with_no_party_details_to_repeat_a_null_character_is_one_that_generated_decoders_take():
+    network, client = opened()
+    nulls = {"SelfMatchPreventionInstruction": "0", "CmtaGiveupCD": "0", "CustOrderHandlingInst": "0"}
+    assert client.ask(537, NoPartyIDs=[{"PartyID": 9}]) == [(538, nulls)]
+    network.call("set_state", group="ES", state="closed")
+    assert client.replies() == [(519, nulls), 563]
+
+
+def test_groups_in_quotes_and_in_their_cancels():
+    network, client = opened(groups=("ES", "NQ"))
+    other_group = network.hub.market.listing.numeric_ids.of("NQ Z6 C1115")
+    client.quote(QUOTE)
+    (ack,) = client.quote(quote_entry(2, "1@1"), quote_entry(2, "1@2"), quote_entry(other_group, "1@1"))
+    assert [each["QuoteEntryRejectReason"] for each in ack["NoQuoteEntries"]] == [6, 1]
+    sets = {"NoQuoteEntries": [{"SecurityGroup": "XX"}], "NoQuoteSets": [{"QuoteSetID": 9}]}
+    failed = {"QuoteStatus": 5, "NoQuoteSets": [{"QuoteSetID": 9, "QuoteErrorCode": 1}]}
+    assert client.ask(528, QuoteCancelType=100, **sets) == [(563, failed)]
+    assert client.ask(528, QuoteCancelType=4, QuoteID=8) == [
+        (563, {"CancelledSymbol": code, "NoProcessedEntries": count, "QuoteID": 8, "QuoteStatus": 4})
+        for code, count in (("ES", 2), ("NQ", 0))
+    ]
+    client.quote(QUOTE)
+    network.call("cancel_quotes", group="ES")
+    assert client.replies() == [519, (563, {"UnsolicitedCancelType": "D", "QuoteID": 0, "QuoteStatus": 3})]
+
+
+def test_a_long_mass_action_comes_in_fragments_and_leaves_quotes():
+    network, client = opened()
+    client.send(client.mass_quote(QUOTE) + b"".join(client.new_order(2, "buy", "1@1") for _ in range(101)))
+    client.line.take()
+    first, last = client.ask(529, MassActionScope=9)
+    shared = {"TotalAffectedOrders": 101, "MassActionReportID": first["MassActionReportID"]}
+    assert [first, last] == [(562, shared | {"LastFragment": flag}) for flag in (0, 1)]
+    assert (len(last["NoAffectedOrders"]), len(network.call("quotes"))) == (1, 1)
+    assert client.ask(529, MassActionScope=10, SecurityGroup="XX") == [(562, {"MassActionResponse": 0})]
+
+
+@pytest.mark.parametrize(
+    "legs", [[(1, 2, 1), (2, 1, 1)], [(1, 1, 1), (1, 2, 1)], [(1, 1, 2), (2, 2, 4)], [(1, 1, 1), (99, 2, 1)]]
+)
+def test_spreads_that_are_refused(legs):
+    _, client = opened()
+    legs = [dict(zip(("LegSecurityID", "LegSide", "LegRatioQty"), leg, strict=True)) for leg in legs]
+    assert client.ask(560, SecuritySubType="COMBO", NoLegs=legs) == [(561, {"SecurityResponseType": 5})]
+
+
+def test_market_limit_fill_or_kill_and_minimum_quantity():
+    network, client = opened()
+    network.call("sell", symbol=A, quantity=2, price=50)
+    assert client.order(1, "buy", "3@50", TimeInForce=4) == [522, (524, {"CumQty": 0})]
+    assert client.order(1, "buy", "3@50", TimeInForce=3, MinQty=3) == [522, (524, {"CumQty": 0})]
+    assert client.order(1, "buy", "3", OrdType="K") == [522, (525, {"Price": price(50), "LeavesQty": 1})]
+
+
 BEHALF = {"OrigOrderUser": "ABC123", "CancelText": "XYZ123"}
 
 

@@ -1,4 +1,4 @@
-"""A short, seeded run of the fuzzer's target, and what longer runs have found."""
+"""A short, seeded run of the fuzzer's target."""
 
 from pathlib import Path
 from random import Random
