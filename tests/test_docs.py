@@ -173,7 +173,7 @@ class Terminal:
         self.folder, self.stack, self.venue, self.certifying = folder, stack, None, None
 
     def run(self, words):
-        program, *arguments = words
+        program, *arguments = (word.removeprefix(".venv/bin/") for word in words)
         if program == "scripts/serve.sh":  # Once it has installed, it is this command.
             self.run(["quotepit", "serve"])
         elif program == "curl":
