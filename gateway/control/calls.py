@@ -8,9 +8,7 @@ from typing import Any, Final
 from pydantic import BaseModel
 
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.control.arguments import arguments_model as arguments_model
-from quotepit.gateway.control.arguments import check_arguments as check_arguments
-from quotepit.gateway.control.arguments import given as given
+from quotepit.gateway.control.arguments import given
 from quotepit.gateway.control.disrupting import AllWaits
 from quotepit.gateway.control.names import warn_of_unknown_names
 from quotepit.gateway.control.operations import ACTIONS, Operations

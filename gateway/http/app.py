@@ -20,7 +20,8 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, create_model
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quotepit.gateway.capacity import MAX_PAGE
-from quotepit.gateway.control.calls import arguments_model, given, is_wait, operation_named
+from quotepit.gateway.control.arguments import arguments_model, given
+from quotepit.gateway.control.calls import is_wait, operation_named
 from quotepit.gateway.control.event_views import EventKind
 from quotepit.gateway.control.report.page.style import CONTENT_POLICY
 from quotepit.gateway.control.saved_scenario import saved_scenario

@@ -11,7 +11,8 @@ from typing import Any, Final
 from quotepit.engine.commands import ContinueIds
 from quotepit.engine.records.saving import ChangeCollector
 from quotepit.engine.refusals import Refused
-from quotepit.gateway.control.calls import check_arguments, perform
+from quotepit.gateway.control.arguments import check_arguments
+from quotepit.gateway.control.calls import perform
 from quotepit.gateway.control.operations import ACTIONS, Operations
 from quotepit.gateway.core.faults import FEED_FAULTS
 from quotepit.gateway.core.session import Session

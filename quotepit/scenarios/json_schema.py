@@ -6,8 +6,8 @@ from typing import Any, Final
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from quotepit.gateway.control.arguments import OFF, can_be_off
-from quotepit.gateway.control.calls import arguments_model, operation_named
+from quotepit.gateway.control.arguments import OFF, arguments_model, can_be_off
+from quotepit.gateway.control.calls import operation_named
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.scenarios.file_schema import ScenarioFile, StepKeys
 from quotepit.scenarios.operations import operation_names

@@ -16,7 +16,8 @@ from urllib.parse import quote, urlencode, urlsplit
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from quotepit.gateway.capacity import MAX_PAGE
-from quotepit.gateway.control.calls import arguments_model, is_wait, operation_named
+from quotepit.gateway.control.arguments import arguments_model
+from quotepit.gateway.control.calls import is_wait, operation_named
 from quotepit.gateway.errors import ConfigError, ExpectationFailed, OperationError, QuotepitError, WaitTimeout
 from quotepit.gateway.http.app import ROUTES, Access, Route
 from quotepit.registry import all_wires

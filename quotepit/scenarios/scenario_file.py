@@ -10,7 +10,8 @@ from typing import Any, Final, get_type_hints
 from pydantic import BaseModel, ValidationError
 
 from quotepit.config.venue_file import read_toml
-from quotepit.gateway.control.calls import arguments_model, operation_named
+from quotepit.gateway.control.arguments import arguments_model
+from quotepit.gateway.control.calls import operation_named
 from quotepit.gateway.control.expectations import check_expectation, check_limit
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.errors import ConfigError

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 from wire import Wire, cut_message
 
 from quotepit.config.venue_file import load_venue
-from quotepit.gateway.control.calls import check_arguments, perform
+from quotepit.gateway.control.arguments import check_arguments
+from quotepit.gateway.control.calls import perform
 from quotepit.gateway.control.operations import Operations
 from quotepit.gateway.core.clock import Clock
 from quotepit.gateway.core.hub import Hub
