@@ -138,8 +138,9 @@ class Server:
         """Carry out an operation or a wait. It returns after the commit."""
         # Loaded for the first caller, so that the venue listens sooner.
         from quotepit.gateway.control import calls
+        from quotepit.gateway.control.arguments import check_arguments
 
-        checked = calls.check_arguments(calls.operation_named(name), arguments)
+        checked = check_arguments(calls.operation_named(name), arguments)
         if not calls.is_wait(name):
             return await self.in_engine_task(partial(calls.perform, self.hub, name, checked))
         wait = calls.begin_wait(self.hub, name, checked)

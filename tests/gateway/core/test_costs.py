@@ -10,6 +10,7 @@ from fake_network import FakeVenue, logged_on
 from sail_wire import SailWire, framed
 
 from quotepit.gateway.control import calls
+from quotepit.gateway.control.arguments import check_arguments
 from quotepit.gateway.store import store as storing
 
 SMALL, LARGE = 100, 1000
@@ -66,7 +67,7 @@ def busy_venue(size, folder):
 
 def while_a_wait_is_pending(v, n):
     if not hasattr(v, "wait"):
-        arguments = calls.check_arguments(calls.operation_named("wait_for_quote"), {"bid": 7})
+        arguments = check_arguments(calls.operation_named("wait_for_quote"), {"bid": 7})
         v.wait = calls.begin_wait(v.network.hub, "wait_for_quote", arguments)
     v.send("MM", quotes([1], bid=45 + n))
     assert v.wait.look() is None
