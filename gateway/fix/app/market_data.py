@@ -63,13 +63,13 @@ class Subscription:
     # The groups that it names, whose new series it follows too.
     parts: Collection[GroupPart]
 
-    def send_snapshot(self, book: Book, levels: Levels) -> None:
+    def send_snapshot(self, book: Book, levels: Levels, with_last_trade: bool = True) -> None:
         writer = self.session.writer
         entries = [
             f"269={_TYPE_OF_KIND[key[0]]}{SOH}{_details(key, size, writer.level)}"
             for key, size in levels.items()
         ]
-        if self.wants_trades and book.last_trade is not None:
+        if with_last_trade and self.wants_trades and book.last_trade is not None:
             price, quantity = book.last_trade
             entries.append(f"269={TRADE}{SOH}270={format_price(price)}{SOH}271={quantity}{SOH}")
         updated = optional(tags.LastUpdateTime, writer.now if writer.level == 50 else None)
@@ -196,7 +196,8 @@ class MarketData:
             self._subscribed_books += len(books)
             pictures = self._feed.add_books(subscription, books, subscription.coverage)
             for book, levels in zip(books, pictures, strict=True):
-                subscription.send_snapshot(book, levels)
+                # The order that listed a strategy may have traded already, and the next update shows that.
+                subscription.send_snapshot(book, levels, with_last_trade=False)
 
     def end_all(self, explanation: str | None) -> None:
         while self._subscriptions:

@@ -75,6 +75,18 @@ def test_a_strategy_has_its_own_market_data_and_its_legs_show_no_trade(exchange,
     assert (update.all(269), set(update.all(55))) == (["2", "0"], {VERTICAL})
 
 
+@pytest.mark.quotepit(**venue(legging=True))
+@pytest.mark.parametrize(("update_type", "update"), [(0, "35=W"), (1, "35=X")])
+def test_the_trade_of_an_order_that_lists_its_strategy_is_shown_once(exchange, fix, update_type, update):
+    exchange.sell(A, 3, 11)
+    exchange.buy(B, 3, 5)
+    watcher = fix("WATCHER")
+    watcher.ask(f"35=V|262=v|263=1|265={update_type}|146=1|55=ES")
+    fix().ask(f"35=AB|11=m|54=1|{SPREAD}|38=3|40=2|44=6")
+    shown = [each for each in watcher.replies() if VERTICAL in each.all(55)]
+    assert shown == ["35=W|268=0", f"{update}|269=2|270=6|271=3"]
+
+
 @pytest.mark.parametrize("version", VERSIONS)
 def test_a_series_has_the_stricter_of_its_own_state_and_its_groups(exchange, fix, version):
     client = fix(version=version)
