@@ -6,6 +6,7 @@ from collections.abc import Collection, Container, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from enum import IntEnum
+from itertools import pairwise
 from typing import Final, NamedTuple
 
 from quotepit.engine.commands import StrategyName
@@ -63,6 +64,8 @@ class LoggedGroups:
         self._mentions: dict[_Mention, None] = {}
         # Pairs that one Mass Quote named, with the place of the latest such message.
         self._together: dict[tuple[_Mention, _Mention], int] = {}
+        # The same for the legs of one strategy.
+        self._fellow_legs: dict[tuple[_Mention, _Mention], int] = {}
         self._named_by_venue: dict[str, None] = {}
         self._cancelled: dict[str, None] = {}
         # By the venue's symbol for it.
@@ -84,7 +87,7 @@ class LoggedGroups:
             elif legs_in(entry):
                 is_rejection = message.values.get(tags.ExecType) == "8"
                 if kind in _LISTING_TYPES or (kind in _DEFINING_TYPES and not is_rejection):
-                    self._read_strategy(entry, is_from_venue)
+                    self._read_strategy(place, entry, is_from_venue)
             elif is_from_venue or kind in _LISTING_TYPES:
                 triggered = group if is_trigger else ""
                 mention = _Mention(tuple(entry.items()), is_from_venue, triggered)
@@ -93,12 +96,15 @@ class LoggedGroups:
                     self._together[previous, mention] = place
                 previous = mention
 
-    def _read_strategy(self, entry: dict[int, str], is_from_venue: bool) -> None:
+    def _read_strategy(self, place: int, entry: dict[int, str], is_from_venue: bool) -> None:
         """Its legs are listed, whoever names them. The strategy itself is listed when the log is played."""
+        legs = []
         for leg in legs_in(entry):
             named = {tag: leg[leg_tag] for leg_tag, tag in LEG_NAMING.items() if leg_tag in leg}
             if has_identity(named):
-                self._mentions[_Mention(tuple(named.items()), False, "")] = None
+                legs.append(_Mention(tuple(named.items()), False, ""))
+        self._mentions |= dict.fromkeys(legs)
+        self._fellow_legs |= dict.fromkeys(pairwise(legs), place)
         if is_from_venue:
             with suppress(InvalidMessage, Refused):
                 name = instrument_name(entry, _READER)
@@ -119,9 +125,11 @@ class LoggedGroups:
             )
             for each in listing.added
         }
+        in_one_group = list(self._fellow_legs.items())
         if market.default_trader.rules.one_group_per_message:
-            pairs = (pair for pair, place in self._together.items() if place not in rejected)
-            _join(chosen, ((symbols.get(one, ""), symbols.get(other, "")) for one, other in pairs), known)
+            in_one_group += self._together.items()
+        pairs = (pair for pair, place in in_one_group if place not in rejected)
+        _join(chosen, ((symbols.get(one, ""), symbols.get(other, "")) for one, other in pairs), known)
         used = {code for _, code in chosen.values()}
         used |= {group.code for group in market.groups if group.instruments}
         if len(self._named_by_venue) == 1 and used.isdisjoint(self._named_by_venue):
@@ -202,7 +210,7 @@ class LoggedGroups:
 
 
 def _join(chosen: dict[str, tuple[_Source, str]], pairs: Iterable[tuple[str, str]], known: list[str]) -> None:
-    """Where a Mass Quote holds one group only, the guessed groups that one message mixes are the same."""
+    """Each pair of symbols is in one group, so the groups that were guessed for the two are the same."""
     sure = {*known, *(code for source, code in chosen.values() if source >= _Source.CLIENT)}
     joined: dict[str, str] = {}
 

@@ -27,7 +27,7 @@ def from_log(exchange, folder, session=None):
     return [(each.symbol, each.quantity, each.buyer, each.seller) for each in report.trades.values()]
 
 
-def test_a_recording_replays_through_controls_and_an_expiry_in_the_downtime(tmp_path):
+def test_a_recording_replays_through_controls_a_restart_and_a_later_expiry(tmp_path):
     call, other = "ES H7 C5500", "ES H7 C5525"
     options = {"data_dir": tmp_path, "http_port": None, "sample": "today", "manual_clock": True}
     with Exchange(**options, start_time="2027-03-10T15:00:00Z", backup_fix_port=0) as exchange:
@@ -107,3 +107,26 @@ def test_a_logged_iceberg_keeps_its_hidden_part_and_a_stop_is_set_off(exchange, 
     buyer.ask(f"35=D|11=all|54=1|{order}|38=9|40=2|44=51")
     seller.replies()
     assert [trade[1] for trade in from_log(exchange, tmp_path)] == [2, 2, 2, 2, 1, 1]
+
+
+def test_the_legs_of_a_strategy_join_the_groups_that_were_guessed_for_them(open_venue, tmp_path):
+    near, far, foreign = "WK1 100 CALL", "WK2 100 CALL", "OIL 70 CALL"
+    groups = [
+        {"code": "INDEX", "tick": 1, "instruments": [{"symbol": near}, {"symbol": far}]},
+        {"code": "OIL", "tick": 1, "instruments": [{"symbol": foreign}]},
+    ]
+    exchange, fix = open_venue(config={"group": groups})
+    seller, buyer = fix(), fix("MM2")
+    calendar = f"555=2|600={far}|624=1|600={near}|624=2"
+    multileg(seller, "a", 2, 5, 2, calendar)
+    multileg(buyer, "b", 1, 3, 2, calendar)
+    assert multileg(buyer, "c", 1, 3, 2, f"555=2|600={far}|624=1|600={foreign}|624=2") == ["150=8"]
+    seller.replies()
+    (tmp_path / "fix.log").write_bytes(exchange.fix_log())
+    report = replay(tmp_path / "fix.log", VenueChoice())
+    legs = {
+        (each.symbol, each.quantity, each.buyer) for each in report.trades.values() if not each.is_strategy
+    }
+    assert (legs, dict(report.warnings)) == ({(far, 3, "MM2"), (near, 3, "MM1")}, {})
+    # The strategy that the venue refused joins nothing.
+    assert any("'OIL', whose limits are its own, holds 1 instrument" in note for note in report.notes)
