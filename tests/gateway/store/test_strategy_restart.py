@@ -1,12 +1,17 @@
 """Strategies, series states, expiry, icebergs and stops outlast a restart."""
 
 import shutil
+import time
+from functools import partial
 from pathlib import Path
 
 import pytest
-from wire import PUT, A, B, C, venue
+from wire import PUT, A, B, C, entry, venue
 
 from quotepit import Exchange, OperationError
+from quotepit.gateway.core.clock import Clock
+from quotepit.replay.command import replay
+from quotepit.replay.venues import VenueChoice
 
 SAMPLE = Path(__file__).parents[2] / "data" / "format-2-strategies"
 OLD, FUTURE = "ES Z6 W1 C1115", "ES Z6"
@@ -85,3 +90,60 @@ def test_a_restart_changes_nothing(open_venue, tmp_path):
 def test_the_stored_sample_opens(tmp_path):
     with Exchange(**options(shutil.copytree(SAMPLE, tmp_path / "data"))) as exchange:
         check_that_it_goes_on(exchange)
+
+
+def test_an_expiry_in_the_downtime_settles_at_the_price_of_its_instant(open_venue, tmp_path, monkeypatch):
+    # The series expire at 16:00, an hour after the start, and market time follows the wall.
+    settings = {**options(tmp_path), "manual_clock": False}
+    exchange, fix = open_venue(**settings)
+    exchange.add_instruments("ES", [{"symbol": OLD, "kind": "call", "strike": 1115, "expiry": "20261204"}])
+    exchange.add_strategy(legs(buy=A, sell=OLD), "CALENDAR")
+    fix().quote(entry(OLD, "3@5", "3@6"))
+    exchange.buy(OLD, 3)
+    exchange.order("CALENDAR", "buy", 1, 1, "gtc")
+    exchange.play_prices("ES", [(1800, 1125), (5400, 1100)])
+    exchange.stop()
+
+    two_hours_on = partial(Clock, wall_ns=lambda: time.time_ns() + 7200 * 10**9)
+    monkeypatch.setattr("quotepit.gateway.server.Clock", two_hours_on)
+    exchange, fix = open_venue(**settings)
+    # At 16:00 the future stood at 1125. At 1100, where it is now, the call would have lapsed.
+    (settled,) = exchange.settlements("MM1")
+    assert (settled.outcome, settled.price, f"{settled.time:%H:%M:%S}") == ("assigned", 10, "16:00:00")
+    assert {(each.trader, each.symbol, each.quantity) for each in exchange.positions()} == {
+        ("MM1", FUTURE, -3),
+        ("(house)", FUTURE, 3),
+    }
+    assert exchange.orders(symbol="CALENDAR") == []
+    assert {each.symbol for each in exchange.instruments() if each.state == "expired"} == {OLD, "CALENDAR"}
+    exchange.stop()
+    report = replay(tmp_path, VenueChoice(measures_all=True))
+    # Three sold at 6 and assigned at 1115, with the future now at 1100: 3 x (6 + 15) x 50.
+    assert [each.pnl for each in report.makers] == [3150]
+
+
+def test_positions_and_trades_are_reported_after_a_restart(open_venue, tmp_path):
+    exchange, fix = open_venue(**options(tmp_path))
+    exchange.add_instruments("ES", [{"symbol": OLD, "kind": "call", "strike": 1115, "expiry": "20261204"}])
+    client = fix()
+    client.order(OLD, "sell", "3@6", "1=acct")
+    client.order("LISTED", "sell", "3@15", "1=acct")
+    exchange.buy(OLD, 3)
+    exchange.buy("LISTED", 2)
+    fills = [each for each in client.replies() if each[55] != "LISTED"]
+    exchange.bust(exchange.buy("LISTED", 1).fills[0].trade_id)
+    exchange.advance_clock(3600)
+    exchange.stop()
+
+    _, fix = open_venue(**options(tmp_path))
+    client = fix(logon=False).logon("141=Y")
+    ack, *held = client.ask("35=AN|710=p|724=0")
+    assert ack == "35=AO|727=3|728=0|729=0"
+    assert {each[55]: int(each[704]) - int(each[705]) for each in held} == {A: -2, C: 2, FUTURE: -3}
+    assert client.ask("35=AN|710=p|724=3") == ["727=1", f"55={OLD}|730=5|731=1|703=AS|705=3"]
+    ack, *reports = client.ask("35=AD|568=t|569=0")
+    assert (ack, {each[55] for each in reports}) == (f"35=AQ|748={len(fills)}|749=0", {OLD, A, C})
+    assert reports == [
+        "|".join(f"{tag}={fill[tag]}" for tag in (17, 527, 37, 11, 1, 55, 54, 32, 31)) for fill in fills
+    ]
+    assert reports[1:] == ["442=2|820=2"] * (len(fills) - 1)
