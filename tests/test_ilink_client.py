@@ -179,6 +179,12 @@ def test_a_garbled_fill_is_no_fill_even_for_a_client_that_ignores_the_encoding_t
     client.close()
 
 
+def test_a_type_given_by_name_is_answered_with_its_template(exchange, maker):
+    exchange.messages(type="Mass Quote")
+    assert exchange.warnings[0].endswith("the nearest is '517'")
+    exchange.reset()
+
+
 def test_the_transcript_has_names_and_the_fix_log_says_what_it_lacks(exchange, maker):
     assert "ABC123 --> MassQuote517 " in exchange.transcript()
     assert "|BidPx=49.75|OfferPx=50.25|" in exchange.transcript()

@@ -72,9 +72,10 @@ def nearest_name_hint(hub: Hub, kind: Kind, name: str) -> str:
     """To end a sentence with. It is empty if no name of the kind is at all alike."""
     spellings = {each.casefold(): each for each in _known_names(hub, kind) if each != name}
     if kind == "type":
-        # People write "Mass Quote" for "i".
+        # People write "Mass Quote" for "i". Wires share such names, so take the sessions' own, or else FIX.
+        in_use = dict.fromkeys(session.wire for session in hub.sessions) or list(hub.wires)[:1]
         spellings |= {
-            title.casefold(): code for wire in hub.wires.values() for code, title in wire.type_names().items()
+            title.casefold(): code for wire in in_use for code, title in hub.wires[wire].type_names().items()
         }
     wanted = name[:MAX_ID_LENGTH].casefold()
     alike = nlargest(_NAMES_COMPARED, spellings, key=lambda each: sum(map(eq, each, wanted)))
