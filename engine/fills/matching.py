@@ -73,7 +73,7 @@ def _plan_with_icebergs(book: Book, incoming: Resting, queue: Iterable[Resting],
 def _plan_what_is_shown(book: Book, incoming: Resting, queue: Iterable[Resting], wanted: int) -> Plan:
     own_id = incoming.terms.self_match_id
     # An order's minimum is for its total, which the caller checks. A quote's is for each fill.
-    least = incoming.minimum if isinstance(incoming, QuoteSide) else 0
+    least = incoming.minimum if type(incoming) is QuoteSide else 0
     steps: Plan = []
     if not book.group.spec.pro_rata:
         for resting in queue:
@@ -82,7 +82,7 @@ def _plan_what_is_shown(book: Book, incoming: Resting, queue: Iterable[Resting],
                 if _self_match_action(incoming) != "resting":
                     break
                 continue
-            quantity = min(wanted, resting.size)
+            quantity = wanted if wanted < resting.size else resting.size
             if (least or resting.minimum) and not _large_enough(quantity, resting, min(least, wanted)):
                 continue
             steps.append((resting, quantity))
@@ -140,11 +140,10 @@ def execute(market: Market, book: Book, incoming: Resting, steps: Plan) -> None:
         if quantity == SELF_MATCH:
             prevent_self_match(market, incoming, resting)
             continue
-        news = (is_first_fill, True)
-        trades.trade(market, book, incoming, resting, quantity, resting.price, is_new_execution=news)
+        trades.trade(market, book, incoming, resting, quantity, resting.price, (is_first_fill, True))
         is_first_fill = False
         for side in (resting, incoming):
-            if isinstance(side, QuoteSide):
+            if type(side) is QuoteSide:
                 protecting.check(market, side.slot.maker_group)
                 report_if_emptied(market, side.slot)
                 if side.size < side.minimum:

@@ -28,7 +28,6 @@ def trade(
     resting: Resting,
     quantity: int,
     price: int,
-    *,
     is_new_execution: tuple[bool, bool],
     at_opening: bool = False,
 ) -> None:

@@ -112,7 +112,7 @@ class Order(Resting):
 
     @property
     def limit(self) -> int | None:
-        return self.price if -UNBOUNDED < self.price < UNBOUNDED else None
+        return self.price if abs(self.price) < UNBOUNDED else None
 
 
 class Leeway:

@@ -12,6 +12,7 @@ from quotepit.engine.core import Engine
 from quotepit.engine.events import (
     DayStarted,
     Event,
+    Execution,
     GroupStateChanged,
     InstrumentsListed,
     InstrumentStateChanged,
@@ -169,6 +170,8 @@ class Dispatcher:
                         session.tell(event, step if session is origin else None)
             except Exception as error:
                 self._counters.report_error(error, event.owner or "")
+            if type(event) is Execution:
+                continue  # Most events are, and none needs more.
             if type(event) is Trade:
                 self._feed.note_trade(event)
                 self.event_log.add(event)

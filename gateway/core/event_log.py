@@ -73,7 +73,7 @@ class EventLog:
         self._last += 1
         self.entries[self._last] = self._market_ns(), happening
         if len(self.entries) > capacity.EVENTS_KEPT:
-            del self.entries[self.dropped + 1]
+            del self.entries[self._last - capacity.EVENTS_KEPT]
 
     def add_rejection(self, session: str, wire: str, message: int, reason: str) -> None:
         self.add(Rejection(session, wire, message, reason[:_LONGEST_REASON]))

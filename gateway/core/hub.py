@@ -44,7 +44,9 @@ class Hub:
         self.sessions = SessionRegistry()
         self.connections = ConnectionTable()
         pending = Pending()
-        self.events = EventLog(lambda: self.market.now_ns, lambda action: pending.after_commit.append(action))
+        self.events = EventLog(
+            lambda: self.dispatcher.market.now_ns, lambda action: pending.after_commit.append(action)
+        )
         self.messages = MessageLog(clock, self.events.add_rejection)
         self.counters = Counters()
         self.faults = Faults()
