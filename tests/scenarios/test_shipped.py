@@ -23,6 +23,7 @@ EXAMPLES = [
         Setup([sys.executable, str(ROOT / "examples" / "quoter.py"), "--profile", name], profile=name)
         for name in ("standard", "cme", "mx")
     ),
+    Setup([sys.executable, str(ROOT / "examples" / "quoter.py")], profile="cme", wire_ports={"ilink": 0}),
 ]
 
 
