@@ -77,6 +77,7 @@ class Acknowledger : public FIX::NullApplication {
       series.sell = std::move(order);
       series.hasSell = true;
     } else if (series.hasSell) {
+      ++trades_;
       report(series, order, "2", now, id);
       report(series, series.sell, "1", now, id);
       series.hasSell = false;
@@ -127,6 +128,7 @@ class Acknowledger : public FIX::NullApplication {
     reply.setField(Tag::SecurityType, "OPT");
     reply.setField(Tag::PutOrCall, series.putOrCall);
     reply.setField(Tag::StrikePrice, series.strike);
+    if (liquidity) reply.setField(Tag::SecondaryExecID, std::to_string(trades_));
     if (liquidity) reply.setField(Tag::LastLiquidityInd, liquidity);
     FIX::Session::sendToTarget(reply, id);
   }
@@ -134,6 +136,7 @@ class Acknowledger : public FIX::NullApplication {
   std::mutex mutex_;
   std::unordered_map<std::string, Series> series_;
   long orders_ = 0;
+  long trades_ = 0;
   long reports_ = 0;
 };
 

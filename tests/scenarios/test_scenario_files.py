@@ -119,9 +119,7 @@ def test_a_fault_takes_a_name_but_not_a_title(load):
     assert [step.arguments.get("name") for step in scenario.steps] == ["slow", "a b", "a b", None]
 
 
-@pytest.mark.parametrize(
-    ("word", "words"), [("{fixport}", "did you mean {fix_port}"), ("{sail_port}", "is off")]
-)
+@pytest.mark.parametrize(("word", "words"), [("{fixport}", "did you mean {fix_port}"), ("{mdp}", "is off")])
 def test_a_port_that_the_command_cannot_get_is_a_mistake(load, word, words):
     with pytest.raises(ConfigError, match=words):
         load(QUOTING, command=["quoter", word])

@@ -330,6 +330,7 @@ def test_a_double_click_acts_once(exchange, maker, page):
     quote(maker, CALL)
     press(page, CALL)
     page.get_by_role("tab", name="Messages").press("ArrowLeft")
+    page.get_by_role("tab", name="Settlements").press("ArrowLeft")
     page.get_by_label("Price", exact=True).fill("40")
     orders, status = page.locator("#orders tbody tr"), page.get_by_role("status")
     rests = f"to buy 1 {CALL} at 40, rests with 1."
