@@ -1,8 +1,12 @@
 """The layouts of the session layer's messages, which have no sequence number."""
 
+import re
+import textwrap
 from typing import Final
 
 from quotepit.gateway.ilink3.codec.fields import SCHEMA
+
+_REASON_BYTES: Final = 48
 
 NEGOTIATE: Final = SCHEMA.add(
     500, "Negotiate", "HMACSignature AccessKeyID UUID RequestTimestamp Session Firm", has_data=True
@@ -59,3 +63,11 @@ RETRANSMIT_REJECT: Final = SCHEMA.add(
     510, "RetransmitReject", "Reason UUID LastUUID RequestTimestamp ErrorCodes SplitMsg"
 )
 NOT_APPLIED: Final = SCHEMA.add(513, "NotApplied", "UUID FromSeqNo MsgCount:u32 SplitMsg")
+
+
+def short_reason(text: str) -> str:
+    """What fits in Reason(39011): the text's first clauses, or else its first words. The log has it whole."""
+    if len(text) <= _REASON_BYTES:
+        return text
+    clauses = re.match(rf"(.{{1,{_REASON_BYTES}}})[,;] ", text)
+    return clauses[1] if clauses else textwrap.shorten(text, _REASON_BYTES, placeholder="...")

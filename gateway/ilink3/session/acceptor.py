@@ -249,7 +249,7 @@ class ILinkConnection(SessionLayer):
         assert self._logon is not None
         layout, message = self._logon
         self.reject_unread(rejected.text, without_signature(data)[:SAMPLE_BYTES], "logon refused")
-        fields: Values = {"Reason": rejected.text, "ErrorCodes": rejected.code}
+        fields: Values = {"Reason": admin.short_reason(rejected.text), "ErrorCodes": rejected.code}
         if self.context.for_sessions.spec.session(self.claimed_name).terminates_failed_logon:
             self._send(admin.TERMINATE, message, **fields)
         else:

@@ -101,7 +101,8 @@ class ILinkSession(TradingSession):
         except Rejected as rejected:
             # The client cannot know when we have finished writing.
             self.note_rejection(rejected.text, "race" if self._is_retransmitting else "invalid_message")
-            self.reply(admin.RETRANSMIT_REJECT, request, Reason=rejected.text, ErrorCodes=rejected.code)
+            reason = admin.short_reason(rejected.text)
+            self.reply(admin.RETRANSMIT_REJECT, request, Reason=reason, ErrorCodes=rejected.code)
             return
         kept = self.sent.read(self.sent.span(asked.start, asked.stop - 1))
 
@@ -145,7 +146,7 @@ class ILinkSession(TradingSession):
     def terminate(self, code: Ending, reason: str) -> None:
         if self.connection is not None:
             numbers = {"UUID": self._uuids.current, "RequestTimestamp": self._clock.item_ns}
-            self.reply(admin.TERMINATE, **numbers, Reason=reason, ErrorCodes=code)
+            self.reply(admin.TERMINATE, **numbers, Reason=admin.short_reason(reason), ErrorCodes=code)
             self.send_gathered()
             self.connection.drop(reason)
 

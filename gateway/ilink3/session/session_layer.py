@@ -159,7 +159,7 @@ class SessionLayer(Connection):
 
     def _terminate_fields(self, code: Ending, reason: str) -> Values:
         return {
-            "Reason": reason,
+            "Reason": admin.short_reason(reason),
             "UUID": self._uuid,
             "RequestTimestamp": self._clock.wall_ns(),
             "ErrorCodes": code,

@@ -309,6 +309,19 @@ def test_a_reset_forgets_the_uuid_and_the_party_details():
     client.logon()
 
 
+def test_a_reason_beyond_48_characters_ends_with_a_whole_clause_or_word():
+    network, client = opened()
+    second = ILink(network).connect()
+    second.negotiate()
+    network.advance(0.25)
+    assert second.replies() == [(502, {"Reason": "'ABC123' is logged on already"})]
+    network.call("reset")
+    assert client.replies() == [(507, {"Reason": "the venue was reset"})]
+    client.logon()
+    too_long = changed(SEQUENCE, 4, 100)
+    assert client.exchange(too_long) == [(507, {"Reason": "the block length of 100 reaches past the end..."})]
+
+
 def test_a_reset_that_keeps_sessions_keeps_numbers_and_party_details_and_lifts_a_block():
     network, client = opened()
     client.quote(QUOTE)
