@@ -6,6 +6,7 @@ from typing import Any, Final
 
 from quotepit.certify.verdicts import Failed
 from quotepit.gateway.control.expectations import Expectation
+from quotepit.gateway.settings.sessions import SECRET_KEYS
 from quotepit.scenarios.model import Step
 from quotepit.scenarios.operations import with_nulls
 from quotepit.scenarios.references import is_reference, resolved
@@ -35,7 +36,8 @@ async def play_step(step: Step, venue: Venue, results: Mapping[str, Any]) -> Any
 def title_of(step: Step) -> str:
     if step.name:
         return step.name
-    keys = (f"{key}={_written(value)}" for key, value in step.table().items() if key != "do")
+    shown = {key: "***" if key in SECRET_KEYS else value for key, value in step.table().items()}
+    keys = (f"{key}={_written(value)}" for key, value in shown.items() if key != "do")
     title = " ".join([step.do, *keys])
     return title if len(title) <= _MAX_TITLE_LENGTH else f"{title[:_MAX_TITLE_LENGTH]}..."
 

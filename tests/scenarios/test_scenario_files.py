@@ -13,6 +13,7 @@ from quotepit.scenarios.catalogue import load_all, shipped
 from quotepit.scenarios.json_schema import scenario_schema
 from quotepit.scenarios.operations import operation_names
 from quotepit.scenarios.setup import Setup
+from quotepit.scenarios.steps import title_of
 
 QUOTING = '[[step]]\nname = "quoting"\ndo = "wait_for_quote"\n'
 
@@ -105,6 +106,12 @@ def test_a_file_reads_alike_however_it_was_saved(load, encoding, newline):
     scenario = load(text.replace("\n", newline), encoding)
     [step] = scenario.steps
     assert (scenario.name, step.line, step.arguments["price"]) == ("Montréal", 3, Decimal("0.1"))
+
+
+@pytest.mark.parametrize("key", ["password", "secret"])
+def test_the_title_that_reports_give_a_step_hides_its_secret(load, key):
+    scenario = load(f'{QUOTING}[[step]]\ndo = "add_session"\ncomp_id = "ABC123"\n{key} = "aGlkZGVu"\n')
+    assert title_of(scenario.steps[1]) == f"add_session comp_id=ABC123 {key}=***"
 
 
 def test_a_fault_takes_a_name_but_not_a_title(load):
