@@ -50,7 +50,7 @@ def replay_recording(folder: Path, choice: VenueChoice) -> Report:
             for record in chain([first], records):
                 run.play(record)
             return run.finish()
-    except StoreError as error:
+    except (ConfigError, StoreError) as error:
         raise ConfigError(str(error)) from None
     except Refused as refused:
         raise ConfigError(f"{folder}: the run does not fit this venue: {refused.refusal.text}") from None
@@ -149,6 +149,9 @@ class _Run:
             self._report.warnings[f"records of the unknown operation {name!a} were left out"] += 1
         elif name == "set_protection" and not self._keeps_recorded_limits:
             self._report.notes["set_protection calls left out, so that the venue file's limits apply"] += 1
+        elif name == "set_session" and arguments.keys() == {"comp_id"}:
+            # It gave only a password or a secret, and those are not recorded.
+            return
         elif name in _PLAYED_OPERATIONS and not (name == "add_fault" and arguments["kind"] in FEED_FAULTS):
             try:
                 result = perform(hub, name, check_arguments(getattr(Operations, name), arguments))

@@ -252,3 +252,19 @@ def test_a_triggers_fills_include_those_before_a_restart(tmp_path, window):
                 maker.sync()
                 exchange.buy(CALL, quantity)
     assert [[fill.quantity for fill in trip.fills] for trip in replayed(tmp_path).triggers] == [[9, 1]]
+
+
+def test_giving_a_session_its_secret_is_no_rejection(tmp_path):
+    with venue(tmp_path) as exchange:
+        exchange.set_session("ABC123", secret="aGlkZGVu")
+        exchange.set_session("MM1", password="hidden")
+    assert not replayed(tmp_path).rejections
+
+
+def test_a_mistake_in_the_venue_file_is_not_blamed_on_the_recording(tmp_path):
+    with venue(tmp_path / "data") as exchange:
+        exchange.buy(CALL, 1, 1)
+    (config := tmp_path / "limits.toml").write_text('profile = "CME"')
+    with pytest.raises(ConfigError) as refused:
+        replayed(tmp_path / "data", config=config)
+    assert str(refused.value).startswith(f"{config}: profile: must be")
