@@ -25,7 +25,7 @@ def quote_chain(exchange: Exchange, maker: FixClient, ticks_wide: int, size: int
 
 def play(exchange: Exchange, careful: FixClient, bold: FixClient) -> None:
     exchange.set_protection("ES", executions=5, volume=200, delta=60, interval=15, window="rolling")
-    exchange.start_market(seed=3, makers=3)
+    exchange.start_market(seed=3, rate=1, makers=3)
     quote_chain(exchange, careful, 3, 50)
     quote_chain(exchange, bold, 2, 25)
     exchange.buy(SHOWN, 120, 33)
@@ -44,7 +44,7 @@ def main() -> None:
     options = parser.parse_args()
     chromium = shutil.which("chromium") or sys.exit("chromium is not on PATH")
     with (
-        Exchange(manual_clock=True) as exchange,
+        Exchange() as exchange,
         FixClient(exchange.host, exchange.fix_port, "MM1") as careful,
         FixClient(exchange.host, exchange.fix_port, "MM2", version="4.2") as bold,
         sync_playwright() as playwright,
