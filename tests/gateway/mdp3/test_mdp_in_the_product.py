@@ -1,6 +1,7 @@
 """MDP beside the rest: iLink 3, `serve`, `run`, recordings, and the configuration files."""
 
 import json
+import shutil
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -107,3 +108,11 @@ def test_over_http_and_in_a_recording_which_replays_without_the_channel(tap, tmp
     assert [number_of(each) for each in tap.waiting("A")][last:][:1] == [last + 2]
     replay = run("replay", tmp_path, "--json")
     assert replay.exit_code == 0 and "MDP" not in replay.output and json.loads(replay.stdout)["trades"]
+
+
+def test_the_stored_sample_goes_on_from_the_last_packet_that_its_run_sent(tap, tmp_path):
+    """A listener heard packets 1 to 7 of that run, in which one of three contracts that were bid traded."""
+    folder = shutil.copytree(Path(__file__).parents[2] / "data" / "format-2-mdp", tmp_path / "data")
+    with Exchange(mdp=tap.address, data_dir=folder) as exchange:
+        assert [(level.price, level.quantity) for level in exchange.book(A).bids] == [(50, 2)]
+    assert number_of(tap.waiting("A")[0]) == 8
