@@ -17,7 +17,7 @@ class ILinkTrader(Client):
     def __init__(self, session, firm, chance):
         super().__init__(session + firm)
         self.wire, self.chance = ILink(None, session, firm), chance
-        self.is_registered, self.earlier_asks = False, 0
+        self.is_registered, self.earlier_asks, self.refusals = False, 0, 0
         # By UUID, oldest first: the next number to read, and the last that the venue is known to have used.
         self.expected, self.known = {}, {}
         # The earlier UUIDs whose last number is certain.
@@ -115,6 +115,7 @@ class ILinkTrader(Client):
             self.skip_gap(message["FromSeqNo"], message["MsgCount"])
         elif template in (502, 505, 507):
             self.wants_to_hang_up = True
+            self.refusals += template != 507
             if template == 505 and message["ErrorCodes"] == UNKNOWN_UUID:
                 assert not self.is_established, f"the venue forgot {self.name}'s UUID"
                 # The Negotiate was lost.

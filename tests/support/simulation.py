@@ -81,12 +81,13 @@ class Cable:
 class Simulation:
     def __init__(self, seed, folder):
         self.chance, self.folder, self.spec = random.Random(seed), folder, SPECS[seed % len(SPECS)]
+        self.ilink = ILinkTrader("ABC", "123", self.chance)
         self.clients = [
             FixTrader("MM1", "4.4"),
             FixTrader("MM2", "5.0SP2"),
             FixTrader("MM3", "4.4"),
             SailMaker("SAIL1"),
-            ILinkTrader("ABC", "123", self.chance),
+            self.ilink,
         ]
         for client in self.clients:
             client.may_pass_limit = self.spec.market.groups[0].legging
@@ -200,6 +201,9 @@ class Simulation:
             for client in self.clients:
                 self.cut(client)
             self.venue.settle()
+            if self.ilink.refusals > 2:
+                # Five bad logons close its port for a minute, and it may not have heard of them all.
+                self.venue.advance(61)
             for client in self.clients:
                 self.connect(client)
         for _ in range(3):
@@ -272,7 +276,7 @@ class Simulation:
             self.tally["blocked at the end"] += client.blocked
             self.tally[f"fills on {client.wire_name}"] += client.fills.total()
         self.tally["trades"] += len(trades)
-        self.tally["recoveries from an earlier UUID"] += self.clients[-1].earlier_asks
+        self.tally["recoveries from an earlier UUID"] += self.ilink.earlier_asks
 
 
 def simulate(seed):
