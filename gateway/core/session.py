@@ -21,6 +21,7 @@ from quotepit.gateway.core.dispatcher import Dispatcher
 from quotepit.gateway.core.event_log import Logon
 from quotepit.gateway.core.faults import CONNECTION_FAULTS, FaultKind, Faults
 from quotepit.gateway.core.message_log import MessageLog
+from quotepit.gateway.core.message_rate import MessageRate
 from quotepit.gateway.core.pending import Pending
 from quotepit.gateway.core.recorder import Recorder
 from quotepit.gateway.core.sent import Reply, SentMessages
@@ -101,6 +102,8 @@ class Session(ABC):
         # Whether it has a subscription to the book feed.
         self.is_subscriber = False
         self.conduct = ConductRecord()
+        # By the command that each counts. A wire that has throttles fills it in.
+        self._rates: dict[type, MessageRate] = {}
         self.logons = self.last_logon_ns = 0
         self._warnings = Throttle()
         self._hints: set[str] = set()
@@ -123,8 +126,15 @@ class Session(ABC):
     def run_of(self, burst: Burst, first: int) -> MassQuoteRun | None:
         """The burst as the engine takes it, or None if the message at `first` must go on its own."""
 
-    def count_booked(self, messages: int) -> None:  # noqa: B027 - SAIL has no rate limit
+    def _is_within_rate(self, burst: Burst, first: int) -> bool:
+        """Whether the throttle has room for all of the burst from `first` on."""
+        rate = self._rates.get(MassQuote)
+        return rate is None or rate.has_room(self._clock, len(burst.messages) - first)
+
+    def count_booked(self, messages: int) -> None:
         """So many messages of a burst were booked, and `handle` will not see them."""
+        if (rate := self._rates.get(MassQuote)) is not None:
+            rate.count(self._clock, messages)
 
     @abstractmethod
     def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:

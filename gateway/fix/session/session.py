@@ -153,13 +153,7 @@ class FixSession(Session):
     def run_of(self, burst: Burst, first: int) -> commands.MassQuoteRun | None:
         assert isinstance(burst, FixBurst)
         self.routing = burst.routing
-        rate = self._rates.get(commands.MassQuote)
-        has_room = rate is None or rate.has_room(self._clock, len(burst.messages) - first)
-        return burst.run if has_room else None
-
-    def count_booked(self, messages: int) -> None:
-        if (rate := self._rates.get(commands.MassQuote)) is not None:
-            rate.count(self._clock, messages)
+        return burst.run if self._is_within_rate(burst, first) else None
 
     def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
         assert isinstance(burst, FixBurst)

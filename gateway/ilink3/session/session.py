@@ -162,16 +162,12 @@ class ILinkSession(TradingSession):
 
     def run_of(self, burst: Burst, first: int) -> commands.MassQuoteRun | None:
         assert isinstance(burst, tuned.ILinkBurst)
-        party, rate = self._parties.registered.get(burst.values[_ID]), self._rates.get(commands.MassQuote)
-        has_room = rate is None or rate.has_room(self._clock, len(burst.messages) - first)
+        party = self._parties.registered.get(burst.values[_ID])
+        has_room = self._is_within_rate(burst, first)
         if party is None or self._parties.waiting or self.is_blocked or not has_room:
             return None
         self._latest_party = party
         return burst.run_for(self.name, party)
-
-    def count_booked(self, messages: int) -> None:
-        if (rate := self._rates.get(commands.MassQuote)) is not None:
-            rate.count(self._clock, messages)
 
     def acceptances(self, burst: Burst, first: int, end: int) -> list[bytes]:
         assert isinstance(burst, tuned.ILinkBurst)
