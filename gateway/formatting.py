@@ -1,4 +1,4 @@
-"""Numbers, times and bytes as people read and write them."""
+"""Numbers, times, text and bytes as people read and write them."""
 
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -35,6 +35,15 @@ def is_same_value(one: str, other: str) -> bool:
 def readable(data: bytes) -> str:
     """A message as logs show it, with `|` for SOH and control characters escaped."""
     return data.replace(b"\x01", b"|").decode("latin-1").encode("unicode_escape").decode("ascii")
+
+
+def printable(text: str) -> str:
+    """Control characters become escapes, so that neither a terminal nor an XML parser acts on them."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def to_datetime(time_ns: int) -> datetime:

@@ -7,6 +7,8 @@ from typing import Any, Final
 import tomlkit
 from tomlkit.items import Array, Float, Item, Trivia
 
+from quotepit.gateway.formatting import printable
+
 # A longer list is written with one item on each line.
 _LONGEST_LIST_LINE: Final = 80
 
@@ -18,16 +20,12 @@ def scenario_text(head: Mapping[str, Any], steps: Sequence[Mapping[str, Any]], c
     parses floats as Decimals.
     """
     parts = [
-        "".join(f"# {_printable(line)}".rstrip() + "\n" for line in comment.splitlines()),
+        # A comment has no escapes of its own, and may hold no control character.
+        "".join(f"# {printable(line)}".rstrip() + "\n" for line in comment.splitlines()),
         tomlkit.dumps(_with_headings(head)).strip("\n") + "\n",
         *("[[step]]\n" + tomlkit.dumps(_inline_values(step)) for step in steps),
     ]
     return "\n".join(part for part in parts if part.strip())
-
-
-def _printable(text: str) -> str:
-    """A comment has no escapes of its own, and may hold no control character."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
 def _is_list_of_tables(value: Any) -> bool:

@@ -10,7 +10,7 @@ from quotepit.certify.stage import Stage
 from quotepit.certify.verdicts import CannotRun, Failed, Outcome, ScenarioResult, Verdict
 from quotepit.gateway.control.queries import Queries
 from quotepit.gateway.errors import QuotepitError
-from quotepit.wording import printable
+from quotepit.gateway.formatting import printable
 
 TRANSCRIPT_MESSAGES: Final = 40
 _STYLES: Final = {"passed": "green", "failed": "red", "could not run": "yellow"}

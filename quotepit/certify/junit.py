@@ -5,7 +5,7 @@ from typing import Final
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from quotepit.certify.verdicts import ScenarioResult, Verdict
-from quotepit.wording import printable, printable_lines
+from quotepit.gateway.formatting import printable, printable_lines
 
 _ELEMENTS: Final = {"failed": "failure", "could not run": "error", "skipped": "skipped"}
 

@@ -19,12 +19,12 @@ from quotepit.explore.search import CannotExplore, Findings, Plan, Search
 from quotepit.explore.sequences import summary
 from quotepit.gateway.control.disruptions import DISRUPTIONS
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.formatting import printable
 from quotepit.scenarios.conduct import ConductSettings
 from quotepit.scenarios.conduct_positions import PORT_PLACEHOLDER, is_loopback
 from quotepit.scenarios.model import Played, Scenario
 from quotepit.scenarios.setup import Setup
 from quotepit.scenarios.steps import title_of
-from quotepit.wording import printable
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,8 +11,8 @@ from typing import Any, Final
 from quotepit.gateway.control.report.page.page import render_page
 from quotepit.gateway.control.views import Trade
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.formatting import printable
 from quotepit.replay.report import Report
-from quotepit.wording import printable
 
 _FORMULA_MARKS: Final = ("=", "+", "-", "@")
 

@@ -12,9 +12,8 @@ from rich.text import Text
 
 from quotepit.gateway.control.report.report_text import report_text
 from quotepit.gateway.control.views import Trade
-from quotepit.gateway.formatting import counted
+from quotepit.gateway.formatting import counted, printable
 from quotepit.replay.report import Rejection, Report, Trip
-from quotepit.wording import printable
 
 TRADES_SHOWN: Final = 50
 REASONS_SHOWN: Final = 20

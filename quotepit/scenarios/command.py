@@ -9,9 +9,9 @@ from typer.core import TyperCommand
 
 from quotepit.flags import AutoListFlag, ConfigFlag, HostFlag, ProfileFlag, flag, port_flag
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.formatting import printable
 from quotepit.port_flags import channels_given, ports_given, with_port_flags
 from quotepit.scenarios.setup import Setup
-from quotepit.wording import printable
 
 
 class _WithQuoter(TyperCommand):

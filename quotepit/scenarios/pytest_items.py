@@ -8,12 +8,12 @@ from typing import Any
 import pytest
 
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.formatting import printable, printable_lines
 from quotepit.scenarios.command import setup_from_words
 from quotepit.scenarios.model import Scenario
 from quotepit.scenarios.runner import play
 from quotepit.scenarios.scenario_file import load_scenario
 from quotepit.scenarios.setup import Setup
-from quotepit.wording import printable, printable_lines
 
 
 def setup_for(command: str, options: str) -> Setup:

@@ -8,8 +8,8 @@ from typing import Final
 from quotepit.gateway.control.report.page.markup import remark
 from quotepit.gateway.control.report.page.page import render_page
 from quotepit.gateway.control.report.page.tables import verdict
+from quotepit.gateway.formatting import printable
 from quotepit.scenarios.model import Played
-from quotepit.wording import printable
 
 _ABOUT_THE_REPORT: Final = (
     "The makers' report follows. It includes the quoter's start, unless a step called restart_report. "

@@ -18,6 +18,7 @@ from quotepit.gateway.control.names import warnings_about
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.core.faults import LASTING
 from quotepit.gateway.errors import ExpectationFailed, OperationError, QuotepitError, WaitTimeout
+from quotepit.gateway.formatting import printable
 from quotepit.scenarios.conduct import Judge
 from quotepit.scenarios.conduct_positions import free_port
 from quotepit.scenarios.model import FINISH, START, Played, Scenario, Step
@@ -25,7 +26,6 @@ from quotepit.scenarios.quoter import Quoter, channel_values
 from quotepit.scenarios.setup import Setup
 from quotepit.scenarios.stage import Stage
 from quotepit.scenarios.steps import play_step, title_of
-from quotepit.wording import printable
 
 _MESSAGES_SHOWN: Final = 12
 _REJECTIONS_SHOWN: Final = 5

@@ -15,6 +15,7 @@ from quotepit.gateway.control.calls import operation_named
 from quotepit.gateway.control.expectations import check_expectation, check_limit
 from quotepit.gateway.control.operations import QUERIES
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.formatting import printable
 from quotepit.gateway.settings.mistakes import MAX_MISTAKES_SHOWN, explain_one
 from quotepit.gateway.settings.underlying import PathRows, rows_from_file
 from quotepit.scenarios.file_schema import ScenarioFile, StepKeys
@@ -22,7 +23,6 @@ from quotepit.scenarios.model import SUFFIX, Scenario, Step
 from quotepit.scenarios.operations import STATE_WAITS, operation_names, result_type, with_nulls
 from quotepit.scenarios.references import Reference, hint, is_reference
 from quotepit.scenarios.toml_lines import Lines, Location
-from quotepit.wording import printable
 
 MAX_SCENARIO_BYTES: Final = 4 * 1024 * 1024
 Mistakes = Iterator[tuple[Location, str]]

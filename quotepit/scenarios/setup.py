@@ -11,6 +11,7 @@ from quotepit.gateway.control.disruptions import DISRUPTIONS
 from quotepit.gateway.control.operations import ACTIONS
 from quotepit.gateway.core.wire import port_names
 from quotepit.gateway.errors import ConfigError
+from quotepit.gateway.formatting import printable_lines
 from quotepit.gateway.server import ServerOptions
 from quotepit.gateway.settings.mistakes import did_you_mean
 from quotepit.registry import all_wires, wire_ports
@@ -19,7 +20,6 @@ from quotepit.scenarios.model import Scenario, Step
 from quotepit.scenarios.operations import result_type
 from quotepit.scenarios.quoter import channel_values, fill_in, placeholders
 from quotepit.scenarios.venues import OwnVenue, Venue
-from quotepit.wording import printable_lines
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,10 +6,10 @@ from typing import Final
 from rich.console import Console
 
 from quotepit.certify.verdicts import Verdict
+from quotepit.gateway.formatting import printable
 from quotepit.scenarios.model import FINISH, START, Played, Scenario
 from quotepit.scenarios.runner import Progress
 from quotepit.scenarios.stage import Stage
-from quotepit.wording import printable
 
 _STYLES: Final = {"passed": "green", "failed": "bold red", "could not run": "bold yellow", "skipped": "dim"}
 _MARKS: Final = {"passed": "ok", "failed": "FAILED", "could not run": "COULD NOT RUN"}
