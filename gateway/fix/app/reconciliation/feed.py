@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from quotepit.engine.events import Event
+from quotepit.engine.refusals import Refused
 from quotepit.gateway.fix.app.client import Client
 
 Request = TypeVar("Request")
@@ -31,8 +32,8 @@ class ReportFeed(ABC, Generic[Request]):
         self._subscriptions[request_id] = request
         self._session.dispatcher.observers[self._key] = self
 
-    def _unsubscribe(self, request_id: str) -> bool:
-        was_live = self._subscriptions.pop(request_id, None) is not None
+    def _unsubscribe(self, request_id: str) -> None:
+        if self._subscriptions.pop(request_id, None) is None:
+            raise Refused("unknown_order", f"no subscription has the id {request_id!a}")
         if not self._subscriptions:
             self._session.dispatcher.observers.pop(self._key, None)
-        return was_live

@@ -63,8 +63,7 @@ class PositionFeed(ReportFeed[_Request]):
         request = _Request(request_id, kind, account, step.routing, step.number)
         try:
             if action == "unsubscribe":
-                if not self._unsubscribe(request_id):
-                    raise Refused("unknown_order", f"no subscription has the id {request_id!a}")
+                self._unsubscribe(request_id)
                 self._acknowledge(request, 0, _VALID, _COMPLETED, "the subscription has ended")
                 return
             if kind != _POSITIONS and kind not in _OUTCOMES:

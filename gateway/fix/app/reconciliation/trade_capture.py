@@ -96,8 +96,7 @@ class TradeCaptureFeed(ReportFeed[_Request]):
         request = _Request(request_id, kind, step.routing)
         try:
             if action == "unsubscribe":
-                if not self._unsubscribe(request_id):
-                    raise Refused("unknown_order", f"no subscription has the id {request_id!a}")
+                self._unsubscribe(request_id)
                 self._acknowledge(request, 0, _SUCCESSFUL, _COMPLETED, "the subscription has ended")
                 return
             if kind not in (_ALL_TRADES, _MATCHED):
