@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from quotepit.config.sample_chain import sample_group
 from quotepit.load.codec import Codec
 from quotepit.load.options import LoadError, LoadOptions
 from quotepit.load.tally import Counts
@@ -18,6 +19,12 @@ class Choice(NamedTuple):
 
     series: list[Series]
     origin: str
+
+
+def sample_ids(options: LoadOptions) -> range:
+    """For a wire with no request for a list of instruments: ids from the sample chain's first option on."""
+    ids = [int(each.security_id) for each in sample_group().instruments if each.is_option]
+    return range(min(ids), min(ids) + (options.series or len(ids)))
 
 
 class Shape(ABC):

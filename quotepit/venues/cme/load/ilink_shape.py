@@ -3,13 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Final
 
-from quotepit.config.sample_chain import sample_group
 from quotepit.gateway.ilink3.wire import ILinkWire
 from quotepit.gateway.sbe.layouts import MAX_GROUP_ENTRIES
 from quotepit.gateway.settings.sessions import decode_secret
 from quotepit.load.codec import Codec
 from quotepit.load.options import LoadError, LoadOptions
-from quotepit.load.shape import Choice, Shape
+from quotepit.load.shape import Choice, Shape, sample_ids
 from quotepit.load.tally import Counts
 from quotepit.load.traffic import Series
 from quotepit.venues.cme import VENUE
@@ -70,9 +69,7 @@ class ILinkShape(Shape):
             )
 
     def default_series(self, options: LoadOptions) -> Choice:
-        """iLink has no request for a list of instruments, so we assume the sample chain."""
-        sample = [int(each.security_id) for each in sample_group().instruments if each.is_option]
-        ids = range(min(sample), min(sample) + (options.series or len(sample)))
+        ids = sample_ids(options)
         return Choice([Series(options.group, str(number)) for number in ids], f"SecurityIDs from {ids[0]}")
 
     def advice_on_rejections(self, options: LoadOptions, counts: Counts) -> str | None:

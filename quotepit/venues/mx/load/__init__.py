@@ -5,14 +5,10 @@ from typing import ClassVar, Final
 
 from quotepit.gateway.sail.wire import SailWire
 from quotepit.load.options import LoadError, LoadOptions
-from quotepit.load.shape import Choice, Shape
+from quotepit.load.shape import Choice, Shape, sample_ids
 from quotepit.load.traffic import Series
 from quotepit.venues.mx.load.codec import SailCodec
 from quotepit.venues.mx.load.templates import SailRenderer
-
-# The ids of the sample chain's options.
-_FIRST_SAMPLE_ID: Final = 1001
-_SAMPLE_SERIES: Final = 20
 
 
 class SailShape(Shape):
@@ -52,10 +48,9 @@ class SailShape(Shape):
             )
 
     def default_series(self, options: LoadOptions) -> Choice:
-        """SAIL has no request for a list of instruments, so we assume the sample chain."""
-        ids = range(_FIRST_SAMPLE_ID, _FIRST_SAMPLE_ID + (options.series or _SAMPLE_SERIES))
+        ids = sample_ids(options)
         series = [Series(options.group, str(number)) for number in ids]
-        return Choice(series, f"ids from {_FIRST_SAMPLE_ID} in group {options.group}")
+        return Choice(series, f"ids from {ids[0]} in group {options.group}")
 
 
 SHAPES: Final = (SailShape(),)
